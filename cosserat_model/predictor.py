@@ -1,0 +1,29 @@
+"""The protocol that joins the model to the filter and the controller."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+from cosserat_model.arrays import Array, ArrayLike
+
+RATE = 70.0
+"""The default control rate, Hz."""
+
+
+class Predictor(Protocol):
+    """Maps a batch of rod states to the states one tick later."""
+
+    @property
+    def tick(self) -> float:
+        """The length of a step, s."""
+
+    @property
+    def compliance_range(self) -> tuple[float, float]:
+        """The lowest and highest bending compliance that `step` is valid for."""
+
+    def step(self, states: Array, pressures: ArrayLike, bending_compliance: ArrayLike) -> Array:
+        """The states (batch, 12 × nodes) after one tick.
+
+        `pressures` (batch, 3) or (3,) are the mean chamber pressures over the tick, in gauge Pa.
+        `bending_compliance` is (batch,) or a number. A failed step raises `SolverError`.
+        """

@@ -1,0 +1,122 @@
+"""The description of a robot, and its file."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from pathlib import Path
+
+import numpy as np
+
+from cosserat_model.errors import InputError
+from cosserat_model.settings import REQUIRED, Settings, setting
+from cosserat_model.shipped import find_file
+from cosserat_model.yaml_files import format_yaml, read_yaml, take_format_version
+
+FORMAT_VERSION = 1
+CHAMBERS = 3
+
+Vector = tuple[float, float, float]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Robot(Settings):
+    """A three-chamber actuator, in SI units. Its base frame has +z along the straight rod.
+
+    What no robot may inherit from another, such as its pressure limit, has no default.
+    """
+
+    name: str = setting("robot", "A label for reports")
+    length: float = setting(REQUIRED, "Unloaded length of the soft part, m", above=0)
+    outer_diameter: float = setting(REQUIRED, "Outer diameter, m", above=0)
+    inner_diameter: float = setting(0.0, "Diameter of the central bore, m", at_least=0)
+    chamber_area: float = setting(REQUIRED, "Cross-section of one chamber, m²", above=0)
+    chamber_radius: float = setting(REQUIRED, "From the axis to a chamber's centre, m", above=0)
+    chamber_angles_deg: Vector = setting(
+        (0.0, 120.0, 240.0),
+        "Azimuth of chambers 1 to 3 from +x; each bends the tip away from itself",
+    )
+    density: float = setting(REQUIRED, "Density of the material, kg/m³", above=0)
+    tip_mass: float = setting(0.0, "Cap and markers, spread over the last interval, kg", at_least=0)
+    bending_compliance: float = setting(REQUIRED, "Curvature per moment, 1/(N m²)", above=0)
+    axial_compliance: float = setting(REQUIRED, "Stretch per force, 1/N", above=0)
+    shear_compliance: float | None = setting(None, "1/N; unset: 3 × axial", above=0)
+    torsion_compliance: float | None = setting(None, "1/(N m²); unset: 1.5 × bending", above=0)
+    damping_time: float = setting(0.005, "Kelvin-Voigt time of all six strains, s", above=0)
+    base_offset: float = setting(0.0, "Rigid length along z from the base frame to the rod, m")
+    tip_offset: Vector = setting(
+        (0.0, 0.0, 0.0), "From the rod's end to the marker, in its frame, m"
+    )
+    gravity: Vector = setting((0.0, 0.0, -9.81), "In the base frame, m/s²; +z means hanging")
+    nodes: int = setting(6, "Nodes along the rod, of 12 states each", at_least=2, at_most=200)
+    max_pressure: float = setting(REQUIRED, "The largest command, gauge Pa", at_least=100)
+    lag_rate: float = setting(10.94, "Pole of the pressure loop, 1/s", above=0)
+    lag_gain: float = setting(1.0, "Settled chamber pressure per command", at_least=0.5, at_most=2)
+    base_position: Vector = setting((0.0, 0.0, 0.0), "The base frame's origin for the tracker, m")
+    base_orientation: tuple[float, float, float, float] = setting(
+        (0.0, 0.0, 0.0, 1.0), "The base frame's orientation for the tracker, quaternion x, y, z, w"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.inner_diameter >= self.outer_diameter:
+            raise InputError(
+                f"inner_diameter: expected less than outer_diameter ({self.outer_diameter}), "
+                f"got {self.inner_diameter}"
+            )
+        if self.solid_area <= 0:
+            raise InputError(
+                f"chamber_area: three chambers of {self.chamber_area} m² do not fit in the "
+                f"cross-section of {self.ring_area:.4g} m²"
+            )
+        if self.chamber_radius > self.outer_diameter / 2 * (1 + 1e-9):
+            raise InputError(
+                f"chamber_radius: expected at most the outer radius ({self.outer_diameter / 2}), "
+                f"got {self.chamber_radius}"
+            )
+        angles = np.radians(self.chamber_angles_deg)
+        if abs(np.linalg.det([np.ones(CHAMBERS), np.cos(angles), np.sin(angles)])) < 1e-3:
+            raise InputError(
+                f"chamber_angles_deg: two chambers coincide: {self.chamber_angles_deg}"
+            )
+        if abs(math.hypot(*self.base_orientation) - 1) > 1e-2:
+            raise InputError(
+                f"base_orientation: expected a unit quaternion, got {self.base_orientation}"
+            )
+
+    @property
+    def ring_area(self) -> float:
+        """The cross-section with its chambers, m²."""
+        return math.pi / 4 * (self.outer_diameter**2 - self.inner_diameter**2)
+
+    @property
+    def solid_area(self) -> float:
+        """The cross-section without its chambers, m²."""
+        return self.ring_area - CHAMBERS * self.chamber_area
+
+    @property
+    def area_moment(self) -> float:
+        """The ring's second moment of area, scaled by the solid fraction, m⁴."""
+        ring = math.pi / 64 * (self.outer_diameter**4 - self.inner_diameter**4)
+        return ring * self.solid_area / self.ring_area
+
+    @property
+    def state_size(self) -> int:
+        """The number of rod states."""
+        return 12 * self.nodes
+
+
+def load_robot(name: str | Path = "default") -> Robot:
+    """The robot in a file, or a shipped robot by name."""
+    path = find_file("robots", name)
+    values = read_yaml(path)
+    take_format_version(values, FORMAT_VERSION, path)
+    try:
+        return Robot.from_mapping(values)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def format_robot(robot: Robot) -> str:
+    """The text of a robot file."""
+    return format_yaml({"format_version": FORMAT_VERSION, **robot.to_mapping()})

@@ -1,0 +1,147 @@
+"""Frozen dataclasses that describe and validate their own fields.
+
+A field is declared once, with `setting`. Files, `--set`, ROS parameters and the tables in the
+docs all read that declaration.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+import numbers
+import operator
+import types
+import typing
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from cosserat_model.errors import InputError, suggestion
+
+S = TypeVar("S", bound="Settings")
+
+REQUIRED: Any = dataclasses.MISSING
+_BOUNDS = {"above": operator.gt, "at_least": operator.ge, "at_most": operator.le}
+
+
+def setting(default: Any, description: str, **bounds: float) -> Any:
+    """A documented field. `bounds` are any of `above`, `at_least` and `at_most`."""
+    return dataclasses.field(default=default, metadata={"description": description, **bounds})
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Checks each field against its annotation and bounds on construction.
+
+    Annotations may be bool, int, float, str, Literal, tuple, another Settings, or `X | None`.
+    """
+
+    def __post_init__(self) -> None:
+        kinds = field_types(type(self))
+        for field in dataclasses.fields(self):
+            value = _convert(field.name, getattr(self, field.name), kinds[field.name])
+            _check_bounds(field, value)
+            object.__setattr__(self, field.name, value)
+
+    @classmethod
+    def from_mapping(cls: type[S], values: Mapping[str, Any]) -> S:
+        """Build from parsed YAML. Unknown and missing keys are errors."""
+        _check_known(cls, values)
+        missing = [
+            field.name
+            for field in dataclasses.fields(cls)
+            if field.default is REQUIRED and field.name not in values
+        ]
+        if missing:
+            raise InputError(f"{', '.join(missing)}: required but missing")
+        return cls(**values)
+
+    def replace(self: S, **changes: Any) -> S:
+        """A validated copy. A mapping given for a nested section changes only its own keys."""
+        _check_known(type(self), changes)
+        for name, change in changes.items():
+            section = getattr(self, name)
+            if isinstance(section, Settings) and isinstance(change, Mapping):
+                try:
+                    changes[name] = section.replace(**{str(key): change[key] for key in change})
+                except InputError as error:
+                    raise InputError(f"{name}.{error}") from None
+        return dataclasses.replace(self, **changes)
+
+    def to_mapping(self) -> dict[str, Any]:
+        """Plain values that YAML and JSON can hold, and that `from_mapping` takes back."""
+        return {field.name: _plain(getattr(self, field.name)) for field in dataclasses.fields(self)}
+
+
+@functools.cache
+def field_types(cls: type) -> dict[str, Any]:
+    """The evaluated annotations of a settings class."""
+    return typing.get_type_hints(cls)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Settings):
+        return value.to_mapping()
+    return [_plain(item) for item in value] if isinstance(value, tuple) else value
+
+
+def _check_known(cls: type, values: Mapping[str, Any]) -> None:
+    known = [field.name for field in dataclasses.fields(cls)]
+    for key in values:
+        if key not in known:
+            raise InputError(f"{key}: unknown key. {suggestion(str(key), known)}")
+
+
+def _check_bounds(field: dataclasses.Field[Any], value: Any) -> None:
+    for item in value if isinstance(value, tuple) else [value]:
+        for word, holds in _BOUNDS.items():
+            bound = field.metadata.get(word)
+            if item is not None and bound is not None and not holds(item, bound):
+                wanted = f"{word.replace('_', ' ')} {bound:g}"
+                raise InputError(f"{field.name}: expected a value {wanted}, got {item!r}")
+
+
+def _convert(name: str, value: Any, kind: Any) -> Any:
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if origin in (typing.Union, types.UnionType):
+        return None if value is None else _convert(name, value, arguments[0])
+    if origin is typing.Literal:
+        if not isinstance(value, str) or value not in arguments:
+            raise InputError(f"{name}: {value!r} is no choice. {suggestion(str(value), arguments)}")
+        return value
+    if origin is tuple:
+        return _convert_tuple(name, value, arguments)
+    if not issubclass(kind, Settings):
+        return _convert_scalar(name, value, kind)
+    if isinstance(value, kind):
+        return value
+    if not isinstance(value, Mapping):
+        raise InputError(f"{name}: expected a section of keys and values, got {value!r}")
+    try:
+        return kind.from_mapping(value)
+    except InputError as error:
+        raise InputError(f"{name}.{error}") from None
+
+
+def _convert_tuple(name: str, value: Any, kinds: tuple[Any, ...]) -> tuple[Any, ...]:
+    any_length = kinds[-1] is Ellipsis
+    is_list = hasattr(value, "__len__") and not isinstance(value, (str, Mapping))
+    if not is_list or not (any_length or len(value) == len(kinds)):
+        wanted = "a list" if any_length else f"a list of {len(kinds)} values"
+        raise InputError(f"{name}: expected {wanted}, got {value!r}")
+    return tuple(
+        _convert(name, item, kinds[0 if any_length else i]) for i, item in enumerate(value)
+    )
+
+
+def _convert_scalar(name: str, value: Any, kind: type) -> Any:
+    number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if kind in (bool, str) and isinstance(value, kind):
+        return value
+    if kind is str and number and isinstance(value, int):
+        return str(value)
+    if kind in (int, float) and number and abs(value) < 1e300 and math.isfinite(value):
+        if kind is float or value == int(value):
+            return kind(value)
+    wanted = {bool: "true or false", int: "a whole number", float: "a finite number", str: "text"}
+    raise InputError(f"{name}: expected {wanted[kind]}, got {value!r}")

@@ -1,0 +1,1 @@
+"""The domain-decoupled physics-informed network: a fast surrogate of the rod model."""

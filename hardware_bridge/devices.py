@@ -1,0 +1,65 @@
+"""What the bridge nodes ask of a device, so that simulation and bench share the same nodes."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Protocol
+
+from cosserat_model.arrays import Array
+
+
+@dataclasses.dataclass(frozen=True)
+class Health:
+    """A device's condition, for diagnostics."""
+
+    problem: str = ""
+    """What is wrong now, in a sentence; empty when nothing is."""
+    figures: Mapping[str, float] = dataclasses.field(default_factory=dict)
+
+
+@dataclasses.dataclass(frozen=True)
+class TrackedPose:
+    """A rigid body in the tracker's Z-up frame."""
+
+    captured: float
+    """The middle of the exposure on this computer's wall clock, s."""
+    position: Array
+    """(3,), m."""
+    orientation: Array
+    """Quaternion x, y, z, w."""
+
+
+class PoseSource(Protocol):
+    """A tracker. It reconnects by itself, and never raises after construction."""
+
+    def poll(self) -> list[TrackedPose]:
+        """The tracked poses that arrived since the last call, oldest first. Never blocks."""
+
+    def health(self) -> Health:
+        """Why there are no poses, if there are none."""
+
+    def close(self) -> None:
+        """Release the device."""
+
+
+class Valves(Protocol):
+    """Three pressure regulators. They start vented. No method blocks."""
+
+    def regulate(self, pressures: Array) -> None:
+        """Hold these gauge pressures (3,), Pa. Must be repeated every tick, or the device vents."""
+
+    def vent(self) -> None:
+        """Open all chambers to the air."""
+
+    def pressures(self) -> Array:
+        """The newest measured gauge pressures (3,), Pa; NaN where there is no valid reading."""
+
+    def health(self) -> Health:
+        """A problem here means that the device has vented, and stays so until `clear`."""
+
+    def clear(self) -> None:
+        """Forget a latched problem. It latches again if its cause remains."""
+
+    def close(self) -> None:
+        """Vent, and release the device."""

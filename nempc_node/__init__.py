@@ -1,0 +1,1 @@
+"""The evolutionary model-predictive controller, the Koopman baseline, and their node."""

@@ -1,0 +1,1 @@
+"""Model-predictive control of a pneumatic soft continuum robot."""

@@ -1,0 +1,7 @@
+"""`python -m softrod`."""
+
+import sys
+
+from softrod.cli import main
+
+sys.exit(main())

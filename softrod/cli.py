@@ -1,0 +1,108 @@
+"""The `softrod` command. Only the chosen command's module is imported, so `--help` is quick."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import importlib
+import json
+import math
+import os
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from cosserat_model.errors import InputError, SolverError
+
+COMMANDS = {
+    "pose": "the static shape under given pressures",
+    "predict": "open-loop motion from a log's chamber pressures",
+    "sim": "the closed loop in one process, as fast as it goes",
+    "up": "the ROS 2 nodes: in simulation, on the bench, or over a bag",
+    "inspect": "what a log holds",
+    "replay": "the filter over a log, offline",
+    "identify": "fit a robot file to a log",
+    "train": "train the DD-PINN for a robot",
+    "tune": "search the filter's, controller's or network's settings",
+    "reproduce": "the paper's experiments, in simulation",
+    "benchmark": "speed, side by side on one core",
+    "check": "test a bench before it is pressurised",
+    "calibrate": "find a bench's base frame, or start its valve calibration file",
+}
+
+
+def add_common_arguments(parser: argparse.ArgumentParser) -> None:
+    """The options that every command takes."""
+    group = parser.add_argument_group("options of every command")
+    group.add_argument("--robot", metavar="FILE", help="a robot file, or a shipped robot's name")
+    group.add_argument(
+        "--preset",
+        metavar="NAME",
+        action="append",
+        default=[],
+        help="a shipped preset, or a configuration file (repeatable; later ones win)",
+    )
+    group.add_argument(
+        "--set",
+        metavar="KEY=VALUE",
+        action="append",
+        default=[],
+        help="change one setting, such as ukf.adapt=false (repeatable)",
+    )
+    group.add_argument("--json", action="store_true", help="print one JSON object, nothing else")
+
+
+def _parse(arguments: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="softrod", description="Model, estimate and control a pneumatic soft continuum robot."
+    )
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        # Abbreviations would become promises that a later option could break.
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if arguments and arguments[0] == name:
+            module = importlib.import_module(f"softrod.commands.{name}")
+            module.add_arguments(command)
+            add_common_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser.parse_args(arguments)
+
+
+def _json_ready(value: Any) -> Any:
+    """Plain JSON values; what is not finite becomes null."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _json_ready(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [_json_ready(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON from results that hold arrays, paths or NaN."""
+    return json.dumps(_json_ready(value), indent=2)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. Exit status: 0 done, 1 failed, 2 the user's mistake, 130 interrupted."""
+    # The matrices are small: more threads only wait for each other.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    try:
+        args = _parse(sys.argv[1:] if arguments is None else list(arguments))
+        from softrod.configuration import load_configuration
+
+        configuration = load_configuration(args.robot, args.preset, args.set)
+        with contextlib.redirect_stdout(sys.stderr):
+            outcome = args.run(args, configuration)
+    except (InputError, OSError, SolverError) as error:
+        print(f"softrod: {error}", file=sys.stderr)
+        return 1 if isinstance(error, SolverError) else 2
+    except KeyboardInterrupt:
+        print("softrod: interrupted", file=sys.stderr)
+        return 130
+    print(to_json(outcome.values) if args.json else outcome.text)
+    return int(outcome.status)

@@ -1,0 +1,78 @@
+"""Every setting of a run, resolved from defaults, presets, the robot file and `--set`."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from cosserat_model.errors import InputError
+from cosserat_model.predictor import RATE
+from cosserat_model.robot import Robot, load_robot
+from cosserat_model.settings import REQUIRED, Settings, setting
+from cosserat_model.shipped import find_file
+from cosserat_model.yaml_files import format_yaml, parse_yaml, read_yaml, take_format_version
+
+FORMAT_VERSION = 1
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Configuration(Settings):
+    """One section per part of the loop. `--set ukf.adapt=false` changes `ukf.adapt`."""
+
+    robot: Robot = setting(REQUIRED, "The robot as the filter and controller know it")
+    rate: float = setting(RATE, "Ticks per second", at_least=5, at_most=1000)
+    seed: int = setting(0, "Seeds all noise and sampling", at_least=0)
+    predictor: Literal["ddpinn", "physics"] = setting("ddpinn", "The model that the loop steps")
+    network: str | None = setting(None, "A network file; unset: one found for this robot")
+    device: Literal["cpu", "cuda"] = setting("cpu", "Where the network trains and rolls out")
+    controller: Literal["nempc", "koopman"] = setting("nempc", "The controller")
+
+
+def load_configuration(
+    robot: str | Path | None = None,
+    presets: Sequence[str | Path] = (),
+    changes: Sequence[str] = (),
+) -> Configuration:
+    """The defaults, then each preset or configuration file, the robot, and each `key=value`."""
+    configuration = Configuration(robot=load_robot())
+    for preset in presets:
+        path = find_file("presets", preset)
+        values = read_yaml(path)
+        take_format_version(values, FORMAT_VERSION, path)
+        configuration = _changed(configuration, values, str(path))
+    if robot is not None:
+        configuration = configuration.replace(robot=load_robot(robot))
+    return _changed(configuration, _nested(changes), "--set")
+
+
+def format_configuration(configuration: Configuration) -> str:
+    """The text of a file that `--preset` takes back."""
+    return format_yaml({"format_version": FORMAT_VERSION, **configuration.to_mapping()})
+
+
+def _changed(configuration: Configuration, values: dict[str, Any], source: str) -> Configuration:
+    try:
+        return configuration.replace(**values)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def _nested(changes: Sequence[str]) -> dict[str, Any]:
+    """`["a.b=1"]` as `{"a": {"b": 1}}`. A vector may be written with or without brackets."""
+    values: dict[str, Any] = {}
+    for change in changes:
+        key, equals, text = (part.strip() for part in change.partition("="))
+        if not equals or not key:
+            raise InputError(f"--set {change}: expected key=value, such as ukf.adapt=false")
+        if "," in text and text[0] not in "[{'\"":
+            text = f"[{text}]"
+        *sections, name = key.split(".")
+        section = values
+        for part in sections:
+            section = section.setdefault(part, {})
+            if not isinstance(section, dict):
+                raise InputError(f"--set {change}: {part} was already set to a single value")
+        section[name] = parse_yaml(text, f"--set {key}")
+    return values

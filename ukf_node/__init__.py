@@ -1,0 +1,1 @@
+"""The unscented Kalman filter that estimates shape and bending compliance, and its node."""
