@@ -1,0 +1,84 @@
+"""The layout, names and typical sizes of the rod states.
+
+With n nodes the 12 n states are, six numbers each and in the cross-section's own frame:
+the velocities at nodes 1 to n − 1 (the base is clamped), the elastic wrenches at nodes 0 to n − 1,
+and the base reaction.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+
+import numpy as np
+
+from cosserat_model.arrays import Array
+from cosserat_model.robot import Robot
+
+_TWIST = [f"{kind}_{axis}" for kind in ("velocity", "angular_velocity") for axis in "xyz"]
+_WRENCH = [f"{kind}_{axis}" for kind in ("force", "moment") for axis in "xyz"]
+
+
+def state_names(nodes: int) -> list[str]:
+    """Names such as `node_3_moment_x`, in the order of the state vector."""
+    return [
+        *(f"node_{node}_{part}" for node in range(1, nodes) for part in _TWIST),
+        *(f"node_{node}_{part}" for node in range(nodes) for part in _WRENCH),
+        *(f"base_{part}" for part in _WRENCH),
+    ]
+
+
+def wrench_slice(nodes: int) -> slice:
+    """Where the nodes' elastic wrenches lie in the state vector."""
+    return slice(6 * (nodes - 1), 12 * nodes - 6)
+
+
+def bending_moments(nodes: int) -> Array:
+    """The indices of the moments that the bending compliance turns into curvature."""
+    return np.arange(12 * nodes)[wrench_slice(nodes)].reshape(nodes, 6)[:, 3:5].ravel()
+
+
+@dataclasses.dataclass(frozen=True)
+class Groups:
+    """One number for each kind of state. Some single states are always zero, so none has its own."""
+
+    velocity: float
+    angular_velocity: float
+    shear_force: float
+    axial_force: float
+    moment: float
+
+    def per_state(self, nodes: int) -> Array:
+        """The number for each of the 12 × nodes states."""
+        twist = [self.velocity] * 3 + [self.angular_velocity] * 3
+        wrench = [self.shear_force] * 2 + [self.axial_force] + [self.moment] * 3
+        return np.array(twist * (nodes - 1) + wrench * (nodes + 1), dtype=float)
+
+
+def typical_sizes(robot: Robot) -> Groups:
+    """How large the states get when one chamber swings over its range as fast as its lag allows.
+
+    Noise levels, cost weights and the network's loss are all relative to these sizes, which is
+    what lets them carry over from one robot to the next.
+    """
+    force = robot.max_pressure * robot.chamber_area
+    moment = force * robot.chamber_radius
+    turn_rate = robot.bending_compliance * moment * robot.length * robot.lag_rate / 3
+    return Groups(
+        velocity=0.6 * robot.length * turn_rate,
+        angular_velocity=turn_rate,
+        shear_force=moment / robot.length,
+        axial_force=force,
+        moment=moment,
+    )
+
+
+def reach(robot: Robot) -> float:
+    """The distance from the rod's base to the marker when the rod is straight, m."""
+    x, y, z = robot.tip_offset
+    return math.hypot(x, y, z + robot.length)
+
+
+def tip_noise(robot: Robot) -> float:
+    """The tracker's standard deviation per axis, m: the paper's 0.16 mm, scaled by the length."""
+    return 1.29e-3 * robot.length

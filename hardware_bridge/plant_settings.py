@@ -1,0 +1,36 @@
+"""How the simulated robot and its sensors differ from the model that the loop knows."""
+
+from __future__ import annotations
+
+import dataclasses
+
+from cosserat_model.errors import InputError
+from cosserat_model.robot import Vector
+from cosserat_model.settings import Settings, setting
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class PlantSettings(Settings):
+    """The simulated plant's own parameters. The filter and the controller never see them."""
+
+    nodes: int | None = setting(None, "Unset: the robot's", at_least=2, at_most=200)
+    bending_compliance: float | None = setting(None, "1/(N m²); unset: the robot's", above=0)
+    lag_rate: float | None = setting(None, "Of the pressure loop, 1/s; unset: the robot's", above=0)
+    payload_kg: float = setting(0.0, "Added to the tip mass", at_least=0)
+    noise: float = setting(1.0, "Scales all sensor noise; 0 turns it off", at_least=0)
+    latency: float = setting(0.0, "From a pose's capture to its arrival, s", at_least=0, at_most=1)
+    dropout: float = setting(0.0, "The share of poses that are lost", at_least=0, at_most=1)
+    poke_times: tuple[float, ...] = setting((), "When each poke starts, s", at_least=0)
+    poke_forces: tuple[float, ...] = setting((), "The peak force of each poke, N")
+    poke_direction: Vector = setting((1.0, 0.0, 0.0), "Of all pokes, in the base frame")
+    poke_duration: float = setting(0.3, "A poke is half a sine wave this long, s", above=0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.poke_times) != len(self.poke_forces):
+            raise InputError(
+                f"poke_forces: expected one for each of the {len(self.poke_times)} poke_times, "
+                f"got {len(self.poke_forces)}"
+            )
+        if not any(self.poke_direction):
+            raise InputError("poke_direction: expected a direction, got zeros")
