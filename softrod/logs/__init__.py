@@ -1,0 +1,18 @@
+"""One reader for CSV tables, Motive exports and ROS 2 bags. It needs no ROS."""
+
+from softrod.logs.bag_files import BagMessage, bag_messages
+from softrod.logs.log import BASE_FRAME_ID, Log, Series
+from softrod.logs.options import LogOptions, add_log_arguments
+from softrod.logs.reader import log_from_arguments, read_log
+
+__all__ = [
+    "BASE_FRAME_ID",
+    "BagMessage",
+    "Log",
+    "LogOptions",
+    "Series",
+    "add_log_arguments",
+    "bag_messages",
+    "log_from_arguments",
+    "read_log",
+]

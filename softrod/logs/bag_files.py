@@ -1,0 +1,131 @@
+"""The raw messages of a rosbag2 recording, whole or cut short, with no need of its metadata."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+import shutil
+import sqlite3
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from cosserat_model.errors import InputError
+
+MAX_BAG_BYTES = 64 * 2**30
+_MCAP, _SQLITE, _ZSTD = b"\x89MCAP", b"SQLite format 3", b"\x28\xb5\x2f\xfd"
+_SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
+
+
+class BagMessage(NamedTuple):
+    """One recorded message, still serialised as CDR."""
+
+    topic: str
+    """With a leading slash."""
+    type: str
+    """Such as 'geometry_msgs/msg/PoseStamped'."""
+    received_ns: int
+    data: bytes
+
+
+def natural_order(name: str) -> list[str]:
+    """A sort key under which 'bag_2' comes before 'bag_10'."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
+
+
+def storage_files(path: Path) -> list[Path]:
+    """The files of the bag at `path`, or of the one bag in a run's folder. None if it is no bag."""
+    if path.name == "metadata.yaml":
+        path = path.parent
+    if not path.is_dir():
+        is_bag = path.is_file() and _magic(path).startswith((_MCAP, _SQLITE, _ZSTD))
+        return [path] if is_bag or path.name.endswith(_SUFFIXES) else []
+    for pattern in ("[!.]*", "*/[!.]*"):
+        files = {file for file in path.glob(pattern) if file.name.endswith(_SUFFIXES)}
+        # A crash while compressing leaves both the plain file and half of its copy.
+        files -= {file.with_name(f"{file.name}.zstd") for file in files}
+        bags = sorted(
+            {file.parent / re.sub(r"(_\d+)?\.\w+(\.zstd)?$", "", file.name) for file in files}
+        )
+        if len(bags) > 1:
+            names = ", ".join(sorted(str(file.relative_to(path)) for file in files)[:20])
+            raise InputError(f"{path}: holds {len(bags)} bags. Name one: {names}")
+        if files:
+            return sorted(files, key=lambda file: natural_order(file.name))
+    return []
+
+
+def bag_messages(path: str | Path, notes: list[str] | None = None) -> Iterator[BagMessage]:
+    """Every message in the order recorded. Damage ends a file early, and adds to `notes`."""
+    from softrod.logs.mcap import MAX_RECORD_BYTES, Damaged, zstd
+
+    files = storage_files(Path(path))
+    if not files:
+        raise InputError(f"{path}: is no ROS 2 bag: expected .mcap or .db3 files")
+    if sum(file.stat().st_size for file in files) > MAX_BAG_BYTES:
+        raise InputError(
+            f"{path}: is over the limit of {MAX_BAG_BYTES >> 30} GiB. "
+            "Keep the pose and pressure topics alone, with ros2 bag convert."
+        )
+    for file in files:
+        count = 0
+        try:
+            for topic, kind, received, data in _stored_messages(file):
+                if data.startswith(_ZSTD):
+                    data = zstd.ZstdDecompressor().decompress(data, MAX_RECORD_BYTES)
+                yield BagMessage(topic if topic[:1] == "/" else f"/{topic}", kind, received, data)
+                count += 1
+        except (Damaged, sqlite3.DatabaseError, zstd.ZstdError):
+            if notes is not None:
+                notes.append(f"{file.name} is cut short or damaged after {count} messages.")
+
+
+def _magic(file: Path) -> bytes:
+    with file.open("rb") as stream:
+        return stream.read(len(_SQLITE))
+
+
+def _stored_messages(file: Path) -> Iterator[tuple[str, str, int, bytes]]:
+    from softrod.logs.mcap import mcap_messages
+
+    with contextlib.ExitStack() as stack:
+        journal = file.with_name(f"{file.name}-wal")
+        if _magic(file).startswith(_ZSTD):
+            file = _unpacked(file, Path(stack.enter_context(tempfile.TemporaryDirectory())))
+        elif journal.is_file():
+            # After a crash the newest messages are in the journal. Merging it writes to the
+            # database, so that happens in a copy.
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            shutil.copyfile(journal, folder / journal.name)
+            file = shutil.copyfile(file, folder / file.name)
+        if _magic(file) == _SQLITE:
+            yield from _sqlite_messages(file, merge_journal=journal.is_file())
+        else:
+            yield from mcap_messages(stack.enter_context(file.open("rb")))
+
+
+def _unpacked(file: Path, folder: Path) -> Path:
+    from softrod.logs.mcap import zstd
+
+    plain = folder / "unpacked"
+    # A cut-off archive unpacks to a cut-off bag, which the readers then report.
+    with zstd.open(file) as source, plain.open("wb") as target, contextlib.suppress(EOFError):
+        while block := source.read1(2**20):
+            target.write(block)
+            if target.tell() > MAX_BAG_BYTES:
+                raise InputError(f"{file}: unpacks to over the limit of {MAX_BAG_BYTES >> 30} GiB")
+    return plain
+
+
+def _sqlite_messages(file: Path, merge_journal: bool) -> Iterator[tuple[str, str, int, bytes]]:
+    address = file.resolve().as_uri() + ("" if merge_journal else "?immutable=1")
+    with contextlib.closing(sqlite3.connect(address, uri=True)) as database:
+        # Without this, SQLite refuses outright a file that is shorter than its header says.
+        database.execute("PRAGMA writable_schema = ON")
+        topics = {row[0]: row[1:] for row in database.execute("SELECT id, name, type FROM topics")}
+        for topic, received, data in database.execute(
+            "SELECT topic_id, timestamp, data FROM messages ORDER BY id"
+        ):
+            if topic in topics and isinstance(data, bytes):
+                yield topics[topic][0], topics[topic][1], received, data

@@ -1,0 +1,142 @@
+"""Which of a bag's topics carry the tip, the pressures, the commands and the wrench."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from cosserat_model.errors import InputError
+from softrod.logs.bag_files import natural_order
+from softrod.logs.options import LogOptions
+
+CHAMBER_NAMES = ("chamber_1", "chamber_2", "chamber_3")
+POSES = ("PoseStamped", "TransformStamped")
+TRIPLES = ("JointState", "Float64MultiArray", "Float32MultiArray")
+SINGLES = ("FluidPressure", "Float64", "Float32")
+TYPES = {
+    "tip": (*POSES, "TFMessage", "PoseWithCovarianceStamped", "PointStamped", "Odometry"),
+    "pressures": (*TRIPLES, *SINGLES),
+    "commands": (*TRIPLES, *SINGLES),
+    "wrench": ("WrenchStamped",),
+}
+_OWN = {
+    "tip": "/mocap/pose",
+    "pressures": "/pressure/measured",
+    "commands": "/pressure/command",
+    "wrench": "/force/wrench",
+}
+_COMMAND = re.compile(r"command|cmd|setpoint|desired|target|reference", re.IGNORECASE)
+
+
+@dataclasses.dataclass
+class Topic:
+    """A topic, with its first message if that is of a type that can be read."""
+
+    name: str
+    type: str
+    count: int = 0
+    first: Any = None
+
+    @property
+    def kind(self) -> str:
+        """The type without its package."""
+        return self.type.rpartition("/")[2]
+
+
+def listing(topics: Sequence[Topic]) -> str:
+    """Topics and their types, for a message."""
+    return ", ".join(f"{topic.name} ({topic.type})" for topic in topics) or "no messages"
+
+
+def chamber_values(message: Any) -> Sequence[float]:
+    """The numbers in a JointState or a float array; by name where chambers are named."""
+    if not hasattr(message, "effort"):
+        return message.data
+    values = message.effort if len(message.effort) else message.position
+    if len(values) != len(message.name):
+        return values
+    named = dict(zip(message.name, values, strict=True))
+    if named.keys() >= set(CHAMBER_NAMES):
+        return [named[name] for name in CHAMBER_NAMES]
+    return [named[name] for name in sorted(named, key=natural_order)] if len(named) == 3 else values
+
+
+def choose_topics(
+    topics: Sequence[Topic], options: LogOptions, notes: list[str]
+) -> dict[str, list[Topic]]:
+    """For each signal in the bag one topic, or one per chamber. Doubt is an error."""
+    chosen = {
+        signal: [_named(signal, name, topics) for name in names]
+        for signal, names in options.topics.items()
+        if options.pressures is None or any(_matches(names[0], topic) for topic in topics)
+    }
+    free = [t for t in topics if t.first is not None and not any(t in g for g in chosen.values())]
+    is_own = any(topic.name.endswith(_OWN["pressures"]) for topic in topics)
+    for signal in [signal for signal in TYPES if signal not in chosen]:
+        typed = [topic for topic in free if topic.kind in TYPES[signal]]
+        found = [topic for topic in typed if topic.name.endswith(_OWN[signal])]
+        if signal == "tip" and (not found or options.body):
+            found = _pose_candidates(typed, options.body, notes) or found
+        elif not found and not is_own:
+            found = typed if signal == "wrench" else _pressure_candidates(signal, typed)
+        if _is_one_source(found):
+            chosen[signal] = found
+        elif found and signal in ("commands", "wrench"):
+            notes.append(f"{signal}: not read. Choose with --topic {signal}=: {listing(found)}.")
+        elif found:
+            raise InputError(
+                f"the {signal} may come from {listing(found)}. Choose with --topic {signal}=TOPIC."
+            )
+    for signal, group in chosen.items():
+        if not _is_one_source(group):
+            raise InputError(
+                f"--topic {signal}: expected one topic, or for pressures three of one number "
+                f"each, got {listing(group)}"
+            )
+    return chosen
+
+
+def _is_one_source(topics: Sequence[Topic]) -> bool:
+    singles = [topic.kind in SINGLES for topic in topics]
+    return singles == [False] or (singles == [True] * 3 and len({t.kind for t in topics}) == 1)
+
+
+def _matches(name: str, topic: Topic) -> bool:
+    return topic.name.endswith("/" + name.strip("/"))
+
+
+def _named(signal: str, name: str, topics: Sequence[Topic]) -> Topic:
+    exact = [topic for topic in topics if topic.name == "/" + name.strip("/")]
+    found = exact or [topic for topic in topics if _matches(name, topic)]
+    if len(found) != 1:
+        raise InputError(f"--topic {signal}={name}: choose one of {listing(found or topics)}")
+    if found[0].kind not in TYPES[signal]:
+        raise InputError(
+            f"--topic {signal}={name}: expected one of the types {', '.join(TYPES[signal])}, "
+            f"got {found[0].type}"
+        )
+    return found[0]
+
+
+def _pose_candidates(topics: Sequence[Topic], body: str | None, notes: list[str]) -> list[Topic]:
+    poses = [topic for topic in topics if topic.kind in POSES]
+    trees = [t for t in topics if t.kind == "TFMessage" and not t.name.endswith("_static")]
+    if body is not None:
+        return [topic for topic in poses if body in topic.name.split("/")] or trees or poses
+    if len(poses) == 1 and trees:
+        notes.append(f"The tip is {poses[0].name}. To take it from tf, name its frame with --body.")
+    return poses or trees
+
+
+def _pressure_candidates(signal: str, topics: Sequence[Topic]) -> list[Topic]:
+    topics = [t for t in topics if bool(_COMMAND.search(t.name)) == (signal == "commands")]
+    topics.sort(key=lambda topic: natural_order(topic.name))
+    triples = [t for t in topics if t.kind in TRIPLES and len(chamber_values(t.first)) == 3]
+    sensors = [topic for topic in topics if topic.kind == "FluidPressure"]
+    numbers = [topic for topic in topics if topic.kind in ("Float64", "Float32")]
+    # One barometer, or one stray number, is not a set of chambers.
+    return triples + (sensors if len(sensors) >= 3 else []) or (
+        numbers if len(numbers) >= 3 else []
+    )

@@ -1,0 +1,221 @@
+"""A rosbag2 recording as a log."""
+
+from __future__ import annotations
+
+import array
+import collections
+import functools
+import math
+import struct
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rosbags.serde import SerdeError
+from rosbags.typesys import Stores, get_typestore
+
+from cosserat_model.arrays import Array
+from cosserat_model.errors import InputError
+from softrod.logs.bag_files import BagMessage, bag_messages
+from softrod.logs.bag_topics import (
+    CHAMBER_NAMES,
+    SINGLES,
+    TRIPLES,
+    TYPES,
+    Topic,
+    chamber_values,
+    choose_topics,
+    listing,
+)
+from softrod.logs.log import BASE_FRAME_ID, Log, Series
+from softrod.logs.options import LogOptions
+from softrod.logs.stamps import MAX_SAMPLES, clean_series, common_clock
+from softrod.logs.units import ABSOLUTE, UNITS, to_gauge
+
+_READABLE = {kind for kinds in TYPES.values() for kind in kinds}
+
+
+def read_bag_log(path: Path, options: LogOptions) -> Log:
+    """The signals on the bag's own clock. One pass surveys the topics, a second reads them."""
+    notes: list[str] = []
+    topics = _survey(path, notes)
+    try:
+        chosen = choose_topics(topics, options, notes)
+        if not chosen.keys() & {"tip", "pressures", "commands"}:
+            raise InputError(
+                " ".join([f"has no pose or pressure. It holds {listing(topics)}.", *notes])
+            )
+        units = {
+            signal: _pressure_unit(chosen[signal][0], options)
+            for signal in ("pressures", "commands")
+            if signal in chosen
+        }
+        rows, frames = _read_rows(path, chosen, options.body, notes)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+    stamps = {name: (table[:, 0], table[:, 1]) for name, table in rows.items()}
+    times = common_clock(stamps, options.stamps, notes)
+
+    def series(signal: str, topic: str, columns: slice) -> Series | None:
+        values = rows[topic][:, 2:][:, columns]
+        return clean_series(
+            signal, times[topic], values, lambda row: f"{path}, {topic}, message {row + 1}", notes
+        )
+
+    signals, sources = {}, {}
+    for signal, group in chosen.items():
+        names = [topic.name for topic in group]
+        found = {signal: _merged([series(signal, name, slice(_WIDTHS[signal])) for name in names])}
+        if signal == "tip":
+            found["orientation"] = series("orientation", names[0], slice(3, 7))
+        for name, values in found.items():
+            if values is not None:
+                signals[name], sources[name] = values, ", ".join(names)
+    for signal in units.keys() & signals.keys():
+        factor = UNITS["pressure"][units[signal]]
+        signals[signal] = Series(signals[signal].time, signals[signal].values * factor)
+        if units[signal].endswith(ABSOLUTE):
+            signals[signal] = to_gauge(signals[signal], options.ambient_kpa, notes)
+    if "tip" in signals:
+        sources["tip"] += f" in frame '{frames[0]}'" if frames[0] else ""
+        if options.length_unit not in (None, "m"):
+            metres = UNITS["length"][str(options.length_unit)]
+            signals["tip"] = Series(signals["tip"].time, signals["tip"].values * metres)
+    log = Log(
+        path=path,
+        kind="ROS 2 bag",
+        notes=tuple(notes),
+        sources=sources,
+        is_in_base_frame=frames == [BASE_FRAME_ID],
+    )
+    return log.with_signals(signals)
+
+
+_WIDTHS = {"tip": 3, "pressures": 3, "commands": 3, "wrench": 6}
+
+
+@functools.cache
+def _typestore() -> Any:
+    # The standard messages that are read here are the same in every distribution.
+    return get_typestore(Stores.ROS2_HUMBLE)
+
+
+def _decoded(message: BagMessage) -> Any:
+    """None for a message that is damaged, or whose type only shares a standard one's name."""
+    try:
+        return _typestore().deserialize_cdr(message.data, message.type)
+    except (SerdeError, struct.error, KeyError, IndexError, ValueError, AssertionError):
+        return None
+
+
+def _survey(path: Path, notes: list[str]) -> list[Topic]:
+    topics: dict[str, Topic] = {}
+    for message in bag_messages(path, notes):
+        topic = topics.get(message.topic)
+        if topic is None:
+            topic = topics[message.topic] = Topic(message.topic, message.type)
+        if topic.first is None and topic.kind in _READABLE:
+            topic.first = _decoded(message)
+        topic.count += 1
+        if topic.count > MAX_SAMPLES:
+            raise InputError(f"{path}: {topic.name} is over the limit of {MAX_SAMPLES:,} messages")
+    return list(topics.values())
+
+
+def _pressure_unit(topic: Topic, options: LogOptions) -> str:
+    first = topic.first
+    is_own = hasattr(first, "effort") and len(first.effort) and set(first.name) >= {*CHAMBER_NAMES}
+    if options.pressure_unit is not None:
+        return options.pressure_unit
+    if topic.kind == "FluidPressure" or is_own:
+        return "pa" if is_own else "pa_abs"
+    choices = ", ".join(unit for unit in UNITS["pressure"] if ABSOLUTE not in unit)
+    raise InputError(
+        f"{topic.name} ({topic.kind}) states no unit. Give --pressure-unit: {choices}, "
+        "with _abs if absolute."
+    )
+
+
+def _read_rows(
+    path: Path, chosen: dict[str, list[Topic]], body: str | None, notes: list[str]
+) -> tuple[dict[str, Array], list[str]]:
+    """Per topic, rows of header stamp, receive time and values. And the frames of the tip."""
+    kinds = {topic.name: topic.kind for group in chosen.values() for topic in group}
+    numbers: dict[tuple[str, str], array.array[float]] = collections.defaultdict(
+        lambda: array.array("d")
+    )
+    frames: dict[str, set[str]] = collections.defaultdict(set)
+    widths, unread = {}, collections.Counter[str]()
+    for message in bag_messages(path):
+        if message.topic not in kinds:
+            continue
+        decoded = _decoded(message)
+        samples = [] if decoded is None else list(_samples(decoded, kinds[message.topic]))
+        unread[message.topic] += not samples and kinds[message.topic] != "TFMessage"
+        for child, header, values in samples:
+            stamp = math.nan if header is None else header.stamp.sec + header.stamp.nanosec * 1e-9
+            numbers[message.topic, child].extend([stamp, message.received_ns * 1e-9, *values])
+            widths[message.topic] = 2 + len(values)
+            if len(values) == 7:
+                frames[child].add(header.frame_id.lstrip("/"))
+    for topic, kind in kinds.items():
+        if topic not in widths:
+            raise InputError(f"{topic}: no message holds what a {kind} of this signal should")
+        if unread[topic]:
+            notes.append(f"{topic}: {unread[topic]} messages are damaged or of another length.")
+    tip = _chosen_frame(sorted(frames), body) if frames else ""
+    if len(frames[tip]) > 1:
+        raise InputError(f"the tip is given in several frames: {', '.join(sorted(frames[tip]))}")
+    rows = {
+        topic: np.frombuffer(values).reshape(-1, widths[topic])
+        for (topic, child), values in numbers.items()
+        if child in ("", tip)
+    }
+    return rows, sorted(frames[tip])
+
+
+def _chosen_frame(children: list[str], body: str | None) -> str:
+    if children == [""] or (body is None and len(children) == 1):
+        return children[0]
+    if body is None or body.lstrip("/") not in children:
+        problem = f"has no frame '{body}'" if body else f"holds {len(children)} frames"
+        raise InputError(f"{problem}. Choose the tip with --body: {', '.join(children)}.")
+    return body.lstrip("/")
+
+
+def _samples(message: Any, kind: str) -> Iterator[tuple[str, Any, Sequence[float]]]:
+    """The child frame (empty if there is none), the header and the numbers of each sample."""
+    header = getattr(message, "header", None)
+    if kind in ("TFMessage", "TransformStamped"):
+        for each in message.transforms if kind == "TFMessage" else [message]:
+            pose = _pose(each.transform.translation, each.transform.rotation)
+            yield each.child_frame_id.lstrip("/"), each.header, pose
+    elif kind in TRIPLES:
+        if len(values := chamber_values(message)) == 3:
+            yield "", header, values
+    elif kind in SINGLES:
+        yield "", header, [message.fluid_pressure if kind == "FluidPressure" else message.data]
+    elif kind == "WrenchStamped":
+        force, torque = message.wrench.force, message.wrench.torque
+        yield "", header, [force.x, force.y, force.z, torque.x, torque.y, torque.z]
+    elif kind == "PointStamped":
+        yield "", header, [message.point.x, message.point.y, message.point.z, *[math.nan] * 4]
+    else:
+        inner = getattr(message.pose, "pose", message.pose)
+        yield "", header, _pose(inner.position, inner.orientation)
+
+
+def _pose(position: Any, rotation: Any) -> list[float]:
+    return [position.x, position.y, position.z, rotation.x, rotation.y, rotation.z, rotation.w]
+
+
+def _merged(parts: Sequence[Series | None]) -> Series | None:
+    """One topic per chamber, side by side on the first one's stamps."""
+    present = [part for part in parts if part is not None]
+    if len(present) < len(parts):
+        return None
+    time = present[0].time
+    time = time[np.all([part.covers(time) for part in present], axis=0)]
+    return Series(time, np.hstack([part.at(time) for part in present])) if len(time) else None

@@ -1,0 +1,118 @@
+"""What a file cannot say about itself, and the flags that say it."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import typing
+from collections.abc import Collection, Sequence
+from typing import Any, Literal
+
+from cosserat_model.errors import InputError, suggestion
+from cosserat_model.settings import Settings, field_types, setting
+from softrod.logs.units import UNITS, unit_named
+
+TOPIC_SIGNALS = ("tip", "pressures", "commands", "wrench")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class LogOptions(Settings):
+    """Each field is a flag of the same name. A unit applies where the file states none."""
+
+    time_unit: str | None = setting(None, "s, ms, us, ns or min")
+    length_unit: str | None = setting(None, "m, cm, mm or in")
+    pressure_unit: str | None = setting(
+        None, "pa, hpa, kpa, mpa, mbar, bar or psi; with _abs, such as bar_abs, if absolute"
+    )
+    ambient_kpa: float | None = setting(
+        None, "what absolute sensors read when vented", at_least=30, at_most=200
+    )
+    decimal: Literal["point", "comma"] | None = setting(None, "the decimal mark of a table")
+    column: tuple[str, ...] = setting(
+        (), "read the column HEADER as NAME, such as tip_x_mm=PosX (repeatable)"
+    )
+    body: str | None = setting(None, "the tip's rigid body in a Motive export, or its tf frame")
+    topic: tuple[str, ...] = setting(
+        (), "the topic of tip, pressures, commands or wrench; or three, with commas (repeatable)"
+    )
+    stamps: Literal["header", "receive"] | None = setting(None, "the clock to trust in a bag")
+    pressures: str | None = setting(None, "a second log, which holds the pressures")
+    pressures_offset: float | None = setting(None, "seconds to add to the second log's stamps")
+    up_axis: Literal["y", "z"] | None = setting(None, "the tracker's; y in Motive exports, else z")
+    frame: Literal["tracker", "base"] | None = setting(
+        None, "the frame of the poses; base in softrod's own recordings, else tracker"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for quantity in ("time", "length", "pressure"):
+            given = getattr(self, f"{quantity}_unit")
+            if given is not None:
+                unit = unit_named(given.casefold())
+                if unit not in UNITS[quantity]:
+                    choices = ", ".join(UNITS[quantity])
+                    raise InputError(f"--{quantity}-unit: {given!r} is none of {choices}")
+                object.__setattr__(self, f"{quantity}_unit", unit)
+        if self.pressures_offset is not None and self.pressures is None:
+            raise InputError("--pressures-offset shifts a second log: name it with --pressures")
+        _pairs("--column", self.column)
+        _pairs("--topic", self.topic, TOPIC_SIGNALS)
+
+    @property
+    def headers(self) -> list[tuple[str, str]]:
+        """Our column name, and the header that the file has instead."""
+        return _pairs("--column", self.column)
+
+    @property
+    def topics(self) -> dict[str, list[str]]:
+        """The topics that were named for each signal."""
+        pairs = _pairs("--topic", self.topic)
+        return {signal: [name.strip() for name in names.split(",")] for signal, names in pairs}
+
+    @classmethod
+    def from_arguments(cls, args: argparse.Namespace) -> LogOptions:
+        """The options that the flags of `add_log_arguments` spell."""
+        given = {
+            field.name: getattr(args, f"log_{field.name}") for field in dataclasses.fields(cls)
+        }
+        return cls(**{name: value for name, value in given.items() if value is not None})
+
+
+_PLACEHOLDERS = {
+    "column": "NAME=HEADER",
+    "topic": "SIGNAL=TOPIC",
+    "body": "NAME",
+    "pressures": "FILE",
+    "ambient_kpa": "KPA",
+    "pressures_offset": "SECONDS",
+}
+
+
+def add_log_arguments(parser: argparse.ArgumentParser) -> None:
+    """One flag for each field of `LogOptions`."""
+    group = parser.add_argument_group("reading a log, where the file leaves something open")
+    for field in dataclasses.fields(LogOptions):
+        kind = typing.get_args(field_types(LogOptions)[field.name])[0]
+        details: dict[str, Any] = {"action": "append" if field.default == () else "store"}
+        if choices := typing.get_args(kind):
+            details["choices"] = choices
+        else:
+            details.update(type=kind, metavar=_PLACEHOLDERS.get(field.name, "UNIT"))
+        flag = "--" + field.name.replace("_", "-")
+        group.add_argument(
+            flag, dest=f"log_{field.name}", help=field.metadata["description"], **details
+        )
+
+
+def _pairs(
+    flag: str, texts: Sequence[str], known: Collection[str] | None = None
+) -> list[tuple[str, str]]:
+    pairs = []
+    for text in texts:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value:
+            raise InputError(f"{flag} {text}: expected {_PLACEHOLDERS[flag[2:]]}")
+        if known is not None and name not in known:
+            raise InputError(f"{flag} {text}: '{name}' is no signal. {suggestion(name, known)}")
+        pairs.append((name, value))
+    return pairs
