@@ -28,6 +28,11 @@ def settling_time(time: Array, error_mm: Array) -> float | None:
     return float(time[known][first]) if first < known.sum() else None
 
 
+def worst_tick(time: Array, error: Array) -> int:
+    """Where the error is largest after the approach to the goal; 0 if it is never known."""
+    return int(np.argmax(np.nan_to_num(error) * (time >= TRANSIENT_SECONDS)))
+
+
 def chatter(commands: Array) -> float | None:
     """The RMS over ticks and chambers of u[k+1] − 2 u[k] + u[k−1].
 

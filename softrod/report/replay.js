@@ -67,14 +67,12 @@
   }
 
   // A null among the points leaves a gap.
-  function stroke(points, colour, width, dashes = []) {
+  function stroke(points, colour, width) {
     pen.beginPath();
     points.forEach((p, i) => p && pen[points[i - 1] ? "lineTo" : "moveTo"](...project(p)));
     pen.strokeStyle = colour;
     pen.lineWidth = width;
-    pen.setLineDash(dashes);
     pen.stroke();
-    pen.setLineDash([]);
   }
 
   function tubeFaces(line, radius, colour) {
@@ -129,18 +127,19 @@
     }
   }
 
-  function drawPath(frame, index, colour, dashes) {
+  function drawPath(frame, index, colour) {
     const trail = [];
     for (let k = frameAt(times[frame] - TRAIL_SECONDS); k <= frame; k++) {
       if (times[k] - times[k - 1] > LONGEST_TRAIL_STEP) trail.push(null);
       trail.push(point(k, index));
     }
-    stroke(trail, colour, 1.8, dashes);
+    stroke(trail, index === GOAL ? `${colour}55` : colour, index === GOAL ? 6 : 1.8);
+    pen.lineWidth = 2;
     const head = point(frame, index);
     if (!head) return;
     pen.beginPath();
     pen.arc(...project(head), index === GOAL ? 8 : 4, 0, 2 * Math.PI);
-    pen.fillStyle = colour;
+    pen.fillStyle = pen.strokeStyle = colour;
     pen[index === GOAL ? "stroke" : "fill"]();
   }
 
@@ -188,8 +187,8 @@
       ...tubeFaces(scene.base, 1.15 * scene.radius, [150, 160, 172]),
       ...(body.every(Boolean) ? tubeFaces(body, scene.radius, [190, 224, 244]) : []),
     ]);
-    drawPath(frame, TIP, scene.colours.tip, []);
-    drawPath(frame, GOAL, scene.colours.goal, [4, 4]);
+    drawPath(frame, GOAL, scene.colours.goal);
+    drawPath(frame, TIP, scene.colours.tip);
     drawLabels(frame);
   }
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from cosserat_model.arrays import Array
 from cosserat_model.robot import Robot
-from softrod.metrics import TRANSIENT_SECONDS, distance_mm
+from softrod.metrics import distance_mm, worst_tick
 from softrod.report.page import Page, asset
 from softrod.report.plots import BLUE, ORANGE
 from softrod.report.shape import backbones, upright
@@ -31,8 +31,7 @@ def replay_frames(time: Array, error: Array) -> Array:
     if count <= MOST_FRAMES:
         return np.arange(count)
     stretch = MOST_FRAMES // 6
-    worst = int(np.argmax(np.nan_to_num(error) * (time >= TRANSIENT_SECONDS)))
-    starts = np.clip([0, worst - stretch // 2, count], 0, count - stretch)
+    starts = np.clip([0, worst_tick(time, error) - stretch // 2, count], 0, count - stretch)
     overview = np.linspace(0, count - 1, MOST_FRAMES - 3 * stretch).astype(int)
     return np.union1d(overview, np.add.outer(starts, np.arange(stretch)))
 
@@ -73,9 +72,8 @@ def _geometry(robot: Robot, goal: Array, tip: Array, body: Array) -> dict[str, A
     mount = robot.base_offset - max(robot.base_offset, radius / 2)
     base = np.outer([mount, robot.base_offset], turn[:, 2])
     # One wild measurement must not shrink the robot to a dot.
-    near = np.linalg.norm(points - base[1], axis=-1) < 2 * robot.length + math.hypot(
-        *robot.tip_offset
-    )
+    reach = 2 * robot.length + math.hypot(*robot.tip_offset)
+    near = np.linalg.norm(points - base[1], axis=-1) < reach
     framed = np.vstack([points[near], base, base[1] + robot.length * turn[:, 2]])
     low, high = framed.min(axis=0), framed.max(axis=0)
     centre = (low + high) / 2

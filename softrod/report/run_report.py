@@ -10,7 +10,7 @@ import numpy as np
 
 from cosserat_model.arrays import Array
 from softrod.configuration import Configuration, format_configuration
-from softrod.metrics import SETTLED_MM, TRANSIENT_SECONDS, distance_mm
+from softrod.metrics import SETTLED_MM, TRANSIENT_SECONDS, distance_mm, worst_tick
 from softrod.report.page import Page, format_value
 from softrod.report.plots import BLUE, COLOURS, GREEN, GREY, ORANGE, legend, plot_series
 from softrod.report.replay import add_replay
@@ -20,10 +20,13 @@ _HEADLINES = (
     ("Mean tip error", "mean_error_mm", "mm"),
     ("Largest tip error", "max_error_mm", "mm"),
     (f"Within {SETTLED_MM:g} mm from", "settling_time_s", "s"),
-    ("Mean estimation error", "mean_estimation_error_mm", "mm"),
+    ("Estimation error", "mean_estimation_error_mm", "mm"),
     ("Command chatter", "chatter_pa", "Pa"),
     ("Median tick", "tick_median_ms", "ms"),
 )
+_LONG_RUN_SECONDS, _CLOSE_UP_SECONDS = 60.0, 10.0
+_ALL = slice(None)
+_COMPONENT = re.compile(r"_([xyz])(?=_|$)")
 _SHOWN_UNITS = {"m": ("mm", 1e3), "pa": ("kPa", 1e-3)}
 
 
@@ -49,6 +52,8 @@ def run_report(
         _add_compliance(page, record)
         _add_tick_times(page, record, 1e3 / configuration.rate)
         _add_columns(page, record)
+        if summary["duration_s"] > _LONG_RUN_SECONDS:
+            _add_close_up(page, record, tip_estimates)
     else:
         page.note("The run ended before its first tick, so there is nothing to draw.")
     page.heading("All figures")
@@ -66,11 +71,13 @@ def _add_headlines(page: Page, summary: Mapping[str, Any]) -> None:
             f"The run is shorter than {TRANSIENT_SECONDS:g} s, so its errors count from the first "
             "tick, with the approach to the goal."
         )
+    else:
+        page.paragraph(f"These errors count from {TRANSIENT_SECONDS:g} s on.")
     if summary["mean_error_mm"] is not None and summary["settling_time_s"] is None:
         page.note(f"The tip ends more than {SETTLED_MM:g} mm from its goal.")
 
 
-def _add_tip(page: Page, record: RunRecord, tip_estimates: Array) -> None:
+def _add_tip(page: Page, record: RunRecord, tip_estimates: Array, ticks: slice = _ALL) -> None:
     caption = (
         "The tip in the base frame: the plant's true tip in simulation, else the measured one."
     )
@@ -82,7 +89,7 @@ def _add_tip(page: Page, record: RunRecord, tip_estimates: Array) -> None:
     with page.figure(caption, rows=3, height=5.2) as rows:
         for index, axes in enumerate(rows):
             for points, style in lines:
-                plot_series(axes, record.time, 1e3 * points[:, index], **style)
+                plot_series(axes, record.time[ticks], 1e3 * points[ticks, index], **style)
             axes.set_ylabel(f"{'xyz'[index]}, mm")
         legend(rows[0])
         rows[-1].set_xlabel("time, s")
@@ -98,7 +105,7 @@ def _add_errors(page: Page, record: RunRecord, tip_estimates: Array) -> None:
         return
     counted = record.time >= TRANSIENT_SECONDS
     has_transient = counted.any() and not counted.all()
-    caption = "How far the tip is from the goal and from the estimate."
+    caption = f"Distances: {' and '.join(errors)}."
     if has_transient:
         caption += f" The shaded first {TRANSIENT_SECONDS:g} s do not count, and may be off scale."
     with page.figure(caption, rows=len(errors), height=3.9) as rows:
@@ -112,15 +119,16 @@ def _add_errors(page: Page, record: RunRecord, tip_estimates: Array) -> None:
         rows[-1].set_xlabel("time, s")
 
 
-def _add_pressures(page: Page, record: RunRecord) -> None:
+def _add_pressures(page: Page, record: RunRecord, ticks: slice = _ALL) -> None:
     caption = "Gauge pressure in each chamber."
     if _known(record.commands):
         caption += " Chatter is the RMS second difference of the commands."
-    with page.figure(caption, rows=3, height=3.9) as rows:
+    time = record.time[ticks]
+    with page.figure(caption, rows=3, height=3.9 if ticks == _ALL else 5.2) as rows:
         for index, axes in enumerate(rows):
-            command, pressure = record.commands[:, index], record.pressures[:, index]
-            plot_series(axes, record.time, command / 1e3, label="command", color=ORANGE, lw=0.7)
-            plot_series(axes, record.time, pressure / 1e3, label="chamber", color=BLUE)
+            command, pressure = record.commands[ticks, index], record.pressures[ticks, index]
+            plot_series(axes, time, command / 1e3, label="command", color=ORANGE, lw=0.7)
+            plot_series(axes, time, pressure / 1e3, label="chamber", color=BLUE)
             axes.set_ylabel(f"p{index + 1}, kPa")
         legend(rows[0])
         rows[-1].set_xlabel("time, s")
@@ -155,18 +163,31 @@ def _add_columns(page: Page, record: RunRecord) -> None:
     groups: dict[str, list[str]] = {}
     for name, values in record.columns.items():
         if _known(values):
-            groups.setdefault(re.sub(r"_[xyz](?=_|$)", "", name), []).append(name)
+            groups.setdefault(_COMPONENT.sub("", name), []).append(name)
     for group, names in groups.items():
         quantity, _, suffix = group.rpartition("_")
         unit, factor = _SHOWN_UNITS.get(suffix, (None, 1.0))
         with page.figure(f"{', '.join(names)} in run.csv.") as (axes,):
             for name, colour in zip(names, COLOURS * len(names), strict=False):
                 values = factor * record.columns[name]
-                plot_series(axes, record.time, values, label=name, color=colour, linewidth=0.8)
+                component = "".join(_COMPONENT.findall(name))
+                plot_series(axes, record.time, values, label=component, color=colour, lw=0.8)
             label = f"{quantity}, {unit}" if unit else group
             axes.set(xlabel="time, s", ylabel=label.replace("_", " "))
             if len(names) > 1:
                 legend(axes)
+
+
+def _add_close_up(page: Page, record: RunRecord, tip_estimates: Array) -> None:
+    """A long run's plots show only the envelope of its motion."""
+    error = distance_mm(record.tip, record.goal if _known(record.goal) else tip_estimates)
+    if not _known(error):
+        return
+    middle = record.time[worst_tick(record.time, error)]
+    ticks = slice(*np.searchsorted(record.time, middle + _CLOSE_UP_SECONDS * np.array([-0.5, 0.5])))
+    page.heading(f"Around the largest error, at {middle:.1f} s")
+    _add_tip(page, record, tip_estimates, ticks)
+    _add_pressures(page, record, ticks)
 
 
 def _summary_rows(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
