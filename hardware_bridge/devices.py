@@ -16,6 +16,8 @@ class Health:
     problem: str = ""
     """What is wrong now, in a sentence; empty when nothing is."""
     figures: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    notice: str = ""
+    """A recent upset that the device rode through, such as a damaged packet: worth a warning."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,6 +30,18 @@ class TrackedPose:
     """(3,), m."""
     orientation: Array
     """Quaternion x, y, z, w."""
+
+
+@dataclasses.dataclass(frozen=True)
+class StampedWrench:
+    """A force sensor's reading, in the sensor's own frame."""
+
+    captured: float
+    """Its arrival on this computer's wall clock, s."""
+    force: Array
+    """(3,), N."""
+    torque: Array
+    """(3,), N m."""
 
 
 class PoseSource(Protocol):

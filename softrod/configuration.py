@@ -13,6 +13,7 @@ from cosserat_model.robot import Robot, load_robot
 from cosserat_model.settings import REQUIRED, Settings, setting
 from cosserat_model.shipped import find_file
 from cosserat_model.yaml_files import format_yaml, parse_yaml, read_yaml, take_format_version
+from hardware_bridge.bench_settings import EthercatSettings, ForceSensorSettings, NatNetSettings
 from hardware_bridge.plant_settings import PlantSettings
 
 FORMAT_VERSION = 1
@@ -30,6 +31,9 @@ class Configuration(Settings):
     device: Literal["cpu", "cuda"] = setting("cpu", "Where the network trains and rolls out")
     controller: Literal["nempc", "koopman"] = setting("nempc", "The controller")
     plant: PlantSettings = setting(PlantSettings(), "The simulated plant")
+    natnet: NatNetSettings = setting(NatNetSettings(), "The bench's OptiTrack system")
+    ethercat: EthercatSettings = setting(EthercatSettings(), "The bench's valves")
+    force_sensor: ForceSensorSettings = setting(ForceSensorSettings(), "The bench's force sensor")
 
 
 def load_configuration(

@@ -1,0 +1,1 @@
+"""The pressure loop on Beckhoff EtherCAT terminals, and their emulator."""

@@ -1,0 +1,110 @@
+"""One cycle of the pressure loop: input bytes in, output bytes out. No clock, no socket."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from hardware_bridge.bench_settings import EthercatSettings
+from hardware_bridge.ethercat.calibration import Calibration
+from hardware_bridge.ethercat.monitors import ResponseMonitor, SensorMonitor
+from hardware_bridge.ethercat.pid import Pid
+from hardware_bridge.ethercat.process_image import INPUTS
+
+_MOST_LOST_FRAMES = 5
+
+
+class PressureLoop:
+    """Starts vented. The first problem vents all chambers, and stays until `clear`."""
+
+    def __init__(
+        self,
+        settings: EthercatSettings,
+        calibration: Calibration,
+        max_pressure: float,
+        lag_rate: float,
+    ) -> None:
+        self._settings, self._calibration = settings, calibration
+        self._max_pressure, self._limit = max_pressure, settings.overpressure * max_pressure
+        chambers = self._chambers = calibration.chambers
+        self._pids = [Pid(settings, integral_band=0.01 * max_pressure) for _ in chambers]
+        self._sensors = [SensorMonitor(chamber, settings) for chamber in chambers]
+        self._responses = [ResponseMonitor(settings, max_pressure, lag_rate) for _ in chambers]
+        self._outputs = self._vent_outputs = calibration.vent_outputs()
+        self._targets: list[float] | None = None
+        self._command_age = self._unread = 0.0
+        self._lost_frames = 0
+        self.pressures = [math.nan] * len(chambers)
+        self.problem = ""
+
+    def regulate(self, pressures: Sequence[float]) -> None:
+        """Hold these gauge pressures, Pa, kept within the robot's range."""
+        if len(pressures) != len(self._chambers) or not all(map(math.isfinite, pressures)):
+            self.trip(f"The pressure command {list(pressures)} is not three finite numbers.")
+        if not self.problem:
+            self._targets = [min(max(value, 0.0), self._max_pressure) for value in pressures]
+            self._command_age = 0.0
+
+    def vent(self) -> None:
+        self._targets, self._outputs = None, self._vent_outputs
+        for pid in self._pids:
+            pid.reset()
+
+    def trip(self, problem: str) -> None:
+        self.problem = self.problem or problem
+        self.vent()
+
+    def clear(self) -> None:
+        """Forget the problem. After one, the chambers stay vented until the next `regulate`."""
+        self.problem = ""
+        for response in self._responses:
+            response.reset()
+
+    def step(self, inputs: bytes | None, elapsed: float) -> bytes:
+        """The next outputs. `inputs` is None if the frame was lost or its working counter wrong."""
+        self._unread += elapsed
+        if self._targets is not None:
+            if elapsed > self._settings.watchdog:
+                self.trip(f"The pressure loop stalled for {elapsed * 1e3:.0f} ms.")
+            elif self._command_age > self._settings.command_timeout:
+                self.trip(f"No pressure command came for {self._command_age * 1e3:.0f} ms.")
+            self._command_age += elapsed
+        if inputs is None or len(inputs) != INPUTS.size:
+            self._lose_frame()
+            return self._outputs
+        elapsed, self._unread, self._lost_frames = self._unread, 0.0, 0
+        self._measure(INPUTS.unpack(inputs), elapsed)
+        if self._targets is not None:
+            parts = zip(self._chambers, self._pids, self._targets, self.pressures, strict=True)
+            self._outputs = self._calibration.outputs(
+                [
+                    chamber.valve_volts(pid.opening(target, pressure, elapsed))
+                    for chamber, pid, target, pressure in parts
+                ]
+            )
+        return self._outputs
+
+    def _lose_frame(self) -> None:
+        self._lost_frames += 1
+        if self._lost_frames >= _MOST_LOST_FRAMES:
+            self.pressures = [math.nan] * len(self._chambers)
+            self.trip(
+                "The EtherCAT bus is lost: frames do not return with the right working counter. "
+                "Check the cable and the terminals' power."
+            )
+
+    def _measure(self, words: Sequence[int], elapsed: float) -> None:
+        for i, chamber in enumerate(self._chambers):
+            first = 2 * (chamber.sensor_channel - 1)
+            pressure, problem = self._sensors[i].read(words[first], words[first + 1], elapsed)
+            self.pressures[i] = pressure
+            if pressure > self._limit:
+                problem = (
+                    f"overpressure of {pressure / 1e3:.1f} kPa, "
+                    f"above the limit of {self._limit / 1e3:.1f} kPa"
+                )
+            if not problem and not self.problem:
+                target = 0.0 if self._targets is None else self._targets[i]
+                problem = self._responses[i].check(target, pressure, elapsed)
+            if problem:
+                self.trip(f"Chamber {i + 1}: {problem}{'' if problem.endswith('?') else '.'}")

@@ -1,0 +1,45 @@
+"""What the Beckhoff terminals are called, and what their bytes mean."""
+
+from __future__ import annotations
+
+import struct
+
+VENDOR = 2
+PRODUCTS = {"EK1100": 0x044C2C52, "EL3164": 0x0C5C3052, "EL4004": 0x0FA43052}
+CHANNELS = 4
+
+INPUTS = struct.Struct("<" + "Hh" * CHANNELS)
+"""The EL3164: a status word and a value for each channel."""
+OUTPUTS = struct.Struct(f"<{CHANNELS}h")
+"""The EL4004: a value for each channel."""
+
+FULL_VOLTS, FULL_COUNTS = 10.0, 32767
+
+UNDERRANGE, OVERRANGE, ERROR, SYNC_ERROR, INVALID, TOGGLE = (1 << n for n in (0, 1, 6, 13, 14, 15))
+BAD_STATUS = {
+    UNDERRANGE: "underrange",
+    OVERRANGE: "overrange",
+    ERROR: "error",
+    SYNC_ERROR: "sync error",
+    INVALID: "invalid data",
+}
+
+# The states of a slave, as the EtherCAT standard numbers them.
+INIT, PREOP, SAFEOP, OP = 1, 2, 4, 8
+STATE_MASK, STATE_ERROR = 0x0F, 0x10
+
+# Subindices of a channel's settings.
+WATCHDOG_MODE, WATCHDOG_VALUE, FILTER = 0x05, 0x13, 0x06
+
+
+def settings_index(channel: int) -> int:
+    """The object 0x80n0 of channel n, counted from 0."""
+    return 0x8000 + 0x10 * channel
+
+
+def to_counts(volts: float) -> int:
+    return round(min(max(volts / FULL_VOLTS, 0.0), 1.0) * FULL_COUNTS)
+
+
+def to_volts(counts: int) -> float:
+    return counts * FULL_VOLTS / FULL_COUNTS

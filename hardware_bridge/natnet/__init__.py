@@ -1,0 +1,1 @@
+"""OptiTrack's NatNet protocol: its packets, a client, and an emulated Motive."""
