@@ -1,0 +1,111 @@
+"""A log as the arrays that a fit takes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cosserat_model.arrays import Array
+from cosserat_model.errors import InputError
+from cosserat_model.identification.experiments import Recording
+from cosserat_model.identification.pressure_lag import Commanded, lagged
+from cosserat_model.identification.selection import noise_level
+from cosserat_model.robot import Robot
+from softrod.logs import Log, Series
+
+Window = tuple[float, float]
+
+_FEWEST_ROWS = 6
+_LEAST_PRESSURE = 100.0
+_LEAST_MOTION = 1e-3
+"""Of the robot's length."""
+
+
+def within(times: Array, windows: Sequence[Window]) -> Array:
+    """Which times lie in any of the windows."""
+    inside = np.zeros(len(times), bool)
+    for begin, end in windows:
+        inside |= (begin <= times) & (times <= end)
+    return inside
+
+
+def recording_of(log: Log, robot: Robot, held_out: Sequence[Window], notes: list[str]) -> Recording:
+    """The rows at which the log has both a tip and pressures, in the robot's base frame."""
+    log = log.in_base_frame(robot)
+    if log.pressures is None and log.commands is not None and log.tip is not None:
+        notes.append(
+            f"{log.path.name} has no measured pressures: its commands were lagged instead."
+        )
+        log = log.with_signals({"pressures": _expected_pressures(log.commands, log.tip, robot)})
+    tip, pressures = log.require("tip", "pressures")
+    rows, measured = pressures.covers(tip.time), tip.values
+    if log.wrench is not None:
+        with_wrench = rows & log.wrench.covers(tip.time)
+        if with_wrench.sum() > rows.sum() / 2 and np.ptp(log.wrench.values, axis=0).all():
+            rows, measured = with_wrench, np.hstack([measured, log.wrench.at(tip.time)])
+        else:
+            notes.append(f"The wrench in {log.path.name} is mostly absent or stuck, and is unused.")
+    recording = Recording(
+        time=tip.time[rows],
+        measured=measured[rows],
+        held_out=within(tip.time[rows], held_out),
+        pressure_time=pressures.time,
+        pressures=pressures.values,
+    )
+    for begin, end in held_out:
+        if not within(recording.time, [(begin, end)]).any():
+            raise InputError(
+                f"--hold-out {begin:g}:{end:g}: no row lies there. Time counts from the start of "
+                f"{log.path}, which lasts {log.duration:.6g} s."
+            )
+    _check_informative(log, recording, robot)
+    return recording
+
+
+def commanded_of(log: Log) -> Commanded | None:
+    """The commands and the measured pressures, if the log has both."""
+    if log.commands is None or log.pressures is None:
+        return None
+    return _commanded(log.commands, log.pressures)
+
+
+def _commanded(commands: Series, pressures: Series) -> Commanded:
+    return Commanded(
+        command_time=commands.time,
+        commands=commands.values,
+        time=pressures.time,
+        pressures=pressures.values,
+    )
+
+
+def _expected_pressures(commands: Series, tip: Series, robot: Robot) -> Series:
+    if len(tip) < _FEWEST_ROWS:
+        return commands
+    settled = Series(tip.time, robot.lag_gain * commands.at(tip.time))
+    return Series(tip.time, lagged(_commanded(commands, settled), robot.lag_rate, robot.lag_gain))
+
+
+def _check_informative(log: Log, recording: Recording, robot: Robot) -> None:
+    fitted = ~recording.held_out
+    left = " outside --hold-out" if recording.held_out.any() else ""
+    if fitted.sum() < _FEWEST_ROWS or len(recording.pressure_time) < _FEWEST_ROWS:
+        raise InputError(
+            f"{log.path}: has {fitted.sum()} rows with both a tip and pressures{left}, and a fit "
+            f"needs at least {_FEWEST_ROWS}"
+        )
+    pressures, tip = recording.pressures_at(recording.time[fitted]), recording.measured[fitted, :3]
+    # In a table of single poses, neighbouring rows differ by design and not by noise.
+    noise = noise_level(pressures) if recording.period < 0.25 else 0.0
+    change = np.ptp(pressures, axis=0).max()
+    if change < max(_LEAST_PRESSURE, 12 * noise):
+        raise InputError(
+            f"{log.path}: the pressures change by only {change:.3g} Pa{left}, so there is nothing "
+            "to fit. Check their unit, or record the robot as it bends."
+        )
+    travel = np.ptp(tip, axis=0).max()
+    if not _LEAST_MOTION * robot.length < travel < 20 * robot.length:
+        raise InputError(
+            f"{log.path}: the tip moves by {travel:.3g} m{left}, which does not suit a robot "
+            f"{robot.length:g} m long. Check the unit of length, the body, and --robot."
+        )
