@@ -50,11 +50,11 @@ class EthercatSettings(Settings):
     interface: str | None = setting(None, "The network interface wired to the EK1100")
     calibration: str | None = setting(None, "The file begun by `softrod calibrate valves`")
     rate: float = setting(1000.0, "Cycles per second", at_least=200, at_most=4000)
-    gain: float = setting(9e-6, "Opening per pressure error, 1/Pa", above=0)
+    gain: float = setting(9.5e-6, "Opening per pressure error, 1/Pa", above=0)
     integral_time: float = setting(0.5, "The PID's integral time, s", above=0)
     derivative_time: float = setting(0.0, "The PID's derivative time, s", at_least=0)
     exhaust_boost: float = setting(
-        2.4, "Extra gain when emptying, which less pressure drives than filling", above=0
+        2.1, "Extra gain when emptying, which less pressure drives than filling", above=0
     )
     overpressure: float = setting(
         1.15, "Vent above this multiple of robot.max_pressure", above=1, at_most=1.5

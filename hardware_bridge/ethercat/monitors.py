@@ -62,13 +62,14 @@ class ResponseMonitor:
 
     A sound chamber closes its error e at the rate lag_rate · e. This sums the shortfall against
     a third of that rate. It may reach the tolerance plus a fifth of e, which allows for the
-    valve's dead time. So a blind loop stops within 0.6 e and three tolerances of where it was.
+    valve's dead time. Under an error of a few per cent of the range, a blocked sensor looks like
+    a leak or a sticky spool, and is noticed late or never.
     """
 
     def __init__(self, settings: EthercatSettings, max_pressure: float, lag_rate: float) -> None:
         self._tolerance = settings.response_tolerance * max_pressure
         self._settled = 0.01 * max_pressure
-        self._nearly_empty = max(0.1 * max_pressure, 5e3)  # little drives the air out below this
+        self._nearly_empty = max(0.2 * max_pressure, 12e3)  # little drives the air out below this
         self._saturating = 1 / settings.gain
         self._slowest_rate = lag_rate / 3
         self.reset()

@@ -1,0 +1,139 @@
+"""Where the robot's base stands for the tracker, from how the tip moves under each chamber."""
+
+from __future__ import annotations
+
+import dataclasses
+import time
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.spatial.transform import Rotation
+
+from cosserat_model.arrays import Array
+from cosserat_model.errors import InputError
+from cosserat_model.outputs import RodOutputs
+from cosserat_model.robot import CHAMBERS, Robot
+from cosserat_model.statics import equilibrium
+from hardware_bridge.devices import PoseSource, Valves
+
+SURVEY_LEVEL = 0.4
+"""The share of robot.max_pressure that `survey` applies."""
+_TICK, _HOLD, _AVERAGED = 0.02, 3.0, 1.0  # s
+_LARGEST_TILT_DEG = 20.0
+_LARGEST_MISFIT = 0.25  # of the tip's movement
+
+
+@dataclasses.dataclass(frozen=True)
+class BaseFit:
+    robot: Robot
+    """With its new base_position and base_orientation."""
+    residual: float
+    """Root mean square distance between the model's tips and the measured ones, m."""
+    response: float
+    """How strongly the robot answers pressure, against the model. 1 is a match."""
+
+
+def survey(
+    valves: Valves, tracker: PoseSource, robot: Robot, wait: Callable[[float], None] = time.sleep
+) -> tuple[Array, Array]:
+    """Hold the robot at rest, then under each chamber. Returns pressures and tips, each (4, 3)."""
+    levels = SURVEY_LEVEL * robot.max_pressure * np.vstack([np.zeros(CHAMBERS), np.eye(CHAMBERS)])
+    try:
+        pressures, tips = zip(*(_hold(valves, tracker, row, wait) for row in levels), strict=True)
+    finally:
+        valves.vent()
+    return np.array(pressures), np.array(tips)
+
+
+def _hold(
+    valves: Valves, tracker: PoseSource, command: Array, wait: Callable[[float], None]
+) -> tuple[Array, Array]:
+    pressures, tips = [], []
+    for elapsed in np.arange(0, _HOLD, _TICK):
+        valves.regulate(command)
+        wait(_TICK)
+        poses, measured = tracker.poll(), valves.pressures()
+        if problem := valves.health().problem:
+            raise InputError(f"The valves have vented. {problem}")
+        if elapsed >= _HOLD - _AVERAGED:
+            pressures.append(measured)
+            tips += [pose.position for pose in poses]
+    if not tips:
+        raise InputError(f"The tracker gives no poses. {tracker.health().problem}")
+    return np.mean(pressures, axis=0), np.mean(tips, axis=0)
+
+
+def fit_base_frame(robot: Robot, pressures: Array, tips: Array) -> BaseFit:
+    """The rigid motion that lays the model's static tips on `tips` (n, 3), which are Z-up.
+
+    One factor on the pressures is fitted along, so the stiffness need not be known yet.
+    """
+    outputs, centred = RodOutputs(robot), tips - tips.mean(axis=0)
+
+    def model(response: float) -> Array:
+        return outputs.tip(equilibrium(robot, response * pressures))
+
+    def align(points: Array) -> tuple[Rotation, float]:
+        spread = points - points.mean(axis=0)
+        rotation = Rotation.align_vectors(centred, spread)[0]
+        return rotation, _rms(rotation.apply(spread) - centred)
+
+    nominal = model(1.0) if len(tips) >= 3 else tips
+    if min(_width(nominal), _width(tips)) < 0.005 * robot.length:
+        raise InputError(
+            "The tip must be seen at rest and bent by each chamber in turn, but it hardly leaves "
+            "one line. Is the air on, and is this the tip's rigid body?"
+        )
+    guess = _rms(centred) / _rms(nominal - nominal.mean(axis=0))
+    if not 0.2 < guess < 3:
+        raise InputError(
+            f"The tip moves {guess:.3g} times as far as the model's. Check the units, and the "
+            "robot file's size and bending_compliance."
+        )
+    response = minimize_scalar(
+        lambda factor: align(model(factor))[1],
+        bounds=(guess / 1.5, guess * 1.5),
+        method="bounded",
+        options={"xatol": 1e-3},
+    ).x
+    points = model(response)
+    rotation, residual = align(points)
+    if residual > _LARGEST_MISFIT * _rms(centred):
+        raise InputError(
+            f"The model misses the measured tips by {residual * 1e3:.1f} mm however it is placed. "
+            "Are all chambers connected, and in the order of robot.chamber_angles_deg? If they "
+            "are numbered the other way round, swap two of those angles."
+        )
+    _check_gravity(robot, rotation)
+    placed = robot.replace(
+        base_position=tips.mean(axis=0) - rotation.apply(points.mean(axis=0)),
+        base_orientation=rotation.as_quat(),
+    )
+    return BaseFit(placed, residual, float(response))
+
+
+def _rms(vectors: Array) -> float:
+    return float(np.sqrt(np.mean(np.sum(vectors**2, axis=1))))
+
+
+def _width(points: Array) -> float:
+    """The spread of points across their main direction."""
+    if len(points) < 3:
+        return 0.0
+    return (
+        float(np.linalg.svd(points - points.mean(axis=0), compute_uv=False)[1]) / len(points) ** 0.5
+    )
+
+
+def _check_gravity(robot: Robot, rotation: Rotation) -> None:
+    """At small bends, two swapped hoses fit well with the robot upside down. Gravity tells."""
+    x, y, z = rotation.apply(robot.gravity)
+    tilt = np.degrees(np.arctan2(np.hypot(x, y), -z)) if any(robot.gravity) else 0.0
+    if tilt > _LARGEST_TILT_DEG:
+        raise InputError(
+            f"In the fitted frame, robot.gravity points {tilt:.0f}° away from the tracker's down. "
+            "Near 90°, the up axis is wrong (natnet.up_axis, or --up-axis for a log). Near 180°, "
+            "robot.gravity has the wrong sign, or the chambers are numbered the other way round: "
+            "swap two of robot.chamber_angles_deg."
+        )

@@ -1,0 +1,78 @@
+import contextlib
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from cosserat_model.errors import InputError
+from cosserat_model.outputs import RodOutputs
+from cosserat_model.statics import equilibrium
+from hardware_bridge import base_frame
+from hardware_bridge.base_frame import fit_base_frame, survey
+from hardware_bridge.ethercat.emulator import EmulatedTerminals
+from hardware_bridge.ethercat.valves import EthercatValves
+from hardware_bridge.natnet.emulator import EmulatedMotive
+from hardware_bridge.natnet.source import NatNetSource
+
+PRESSURES = 28e3 * np.vstack([np.zeros(3), np.eye(3)])
+ORIGIN = np.array([0.4, -1.2, 0.8])
+TURN = Rotation.from_euler("zx", [130, 3], degrees=True)
+
+
+def seen(robot, pressures=PRESSURES, turn=TURN):
+    return turn.apply(RodOutputs(robot).tip(equilibrium(robot, pressures))) + ORIGIN
+
+
+def assert_found(fit, turn=TURN):
+    assert fit.robot.base_position == pytest.approx(ORIGIN, abs=1e-3)
+    assert (
+        np.degrees((Rotation.from_quat(fit.robot.base_orientation) * turn.inv()).magnitude()) < 0.5
+    )
+
+
+@pytest.mark.parametrize("hanging", [False, True])
+@pytest.mark.parametrize("compliance", [38, 49.9, 62])
+def test_the_frame_is_found_though_the_stiffness_is_wrong(robot, compliance, hanging):
+    turn = TURN * Rotation.from_euler("x", 180 * hanging, degrees=True)
+    robot = robot.replace(gravity=(0, 0, 9.81 if hanging else -9.81))
+    tips = seen(robot.replace(bending_compliance=compliance), turn=turn)
+    assert_found(fit_base_frame(robot, PRESSURES, tips), turn)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda tips: tips[[0, 2, 1, 3]], "other way round"),
+        (lambda tips: tips * [1, -1, -1], "points 17.° away"),
+        (lambda tips: tips[:, [0, 2, 1]] * [1, 1, -1], "points [89].° away"),
+        (lambda tips: tips * 1000, "units"),
+        (lambda tips: tips[[0, 0, 0, 0]], "Is the air on"),
+        (lambda tips: tips[[1, 0, 2, 3]], "however it is placed"),
+    ],
+)
+def test_a_mistake_on_the_bench_is_named(robot, spoil, words):
+    with pytest.raises(InputError, match=words):
+        fit_base_frame(robot, PRESSURES, spoil(seen(robot)))
+
+
+def test_a_survey_of_the_emulated_bench_finds_the_frame_and_vents(robot, monkeypatch):
+    monkeypatch.setattr(base_frame, "_HOLD", 0.4)
+    monkeypatch.setattr(base_frame, "_AVERAGED", 0.05)
+    with (
+        contextlib.closing(EmulatedTerminals(stepped=True)) as terminals,
+        contextlib.closing(EmulatedMotive()) as motive,
+        contextlib.closing(EthercatValves(terminals.settings.replace(rate=4000), robot)) as valves,
+        contextlib.closing(NatNetSource(motive.settings.replace(timeout=600))) as tracker,
+    ):
+
+        def wait(seconds):
+            terminals.advance(seconds)
+            motive.send(seen(robot, terminals.pressures()))
+
+        assert_found(fit_base_frame(robot, *survey(valves, tracker, robot, wait)))
+        terminals.advance(0.2)
+        assert terminals.pressures().max() < 1e3
+        motive.tracked = False
+        with pytest.raises(InputError, match="not tracked"):
+            survey(valves, tracker, robot, wait)
+        assert terminals.pressures().max() < 1e3
