@@ -128,11 +128,19 @@ class Terminals:
     def _enter(self, state: int) -> None:
         self._state = state
         if state == image.OP:
-            self._counts, self._supply_open = self._received, True
+            self._counts = self._received
+            self._open_supply()
         elif state & image.STATE_MASK == image.SAFEOP:
             self._counts = [self._watchdog_output(channel) for channel in range(image.CHANNELS)]
         else:
             self._counts = [0] * image.CHANNELS
+
+    def _open_supply(self) -> None:
+        if not self._supply_open:
+            # Whoever opens the air is slower than the spools, which have left 0 V by then.
+            for chamber, volts in zip(self.chambers, self.volts(), strict=True):
+                chamber.advance(volts, 0.0, 10 * chamber.spool_time)
+        self._supply_open = True
 
     def _watchdog_output(self, channel: int) -> int:
         index = image.settings_index(channel)
