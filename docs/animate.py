@@ -73,9 +73,10 @@ def pictures(record: RunRecord, robot: Robot) -> Iterator[Image.Image]:
             scene.plot(x, y, [low[2] + radius / 2] * 2, color="#e1e6eb", lw=0.8, zorder=0)
 
     plot = figure.add_axes((0.62, 0.17, 0.35, 0.66))
-    mean = run_metrics(record)["mean_error_mm"]
+    metrics = run_metrics(record)
+    mean, top = metrics["mean_error_mm"], 1.2 * metrics["max_error_mm"]
     plot.plot(time[: ticks[-1] + 1], error[: ticks[-1] + 1], color="#dbe3ea")
-    plot.set(xlabel="time, s", ylabel="tip error, mm", xlim=(time[0], end), ylim=(0, 6 * mean))
+    plot.set(xlabel="time, s", ylabel="tip error, mm", xlim=(time[0], end), ylim=(0, top))
     if time[-1] >= TRANSIENT_SECONDS:
         plot.axhline(mean, color=ORANGE, ls="--", label=f"mean from 2 s on: {mean:.2f} mm")
     legend(plot)

@@ -130,6 +130,7 @@ class Page:
             figure = Figure(figsize=size, constrained_layout=True)
             subplot_options.setdefault("sharex", columns == 1)
             yield list(figure.subplots(rows, columns, squeeze=False, **subplot_options).flat)
+            figure.align_ylabels()
             image = base64.b64encode(_svg(figure)).decode()
         self._blocks.append(
             f'<figure class="{"wide" if wide else "half"}"><div>'

@@ -148,13 +148,15 @@ def _add_tick_times(page: Page, record: RunRecord, period_ms: float) -> None:
         return
     caption = (
         f"Computing time per tick: {np.sum(tick_ms > period_ms)} of {np.isfinite(tick_ms).sum()} "
-        "took longer than the period."
+        f"took longer than the period. The longest took {format_value(np.nanmax(tick_ms))} ms."
     )
     with page.figure(caption) as (axes,):
         plot_series(axes, record.time, tick_ms, label="tick", linewidth=0.7)
         axes.axhline(period_ms, color=ORANGE, linestyle="--", label=f"period, {period_ms:.3g} ms")
         axes.set(xlabel="time, s", ylabel="computing time, ms")
-        axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
+        # One stall must not flatten all the other ticks.
+        usual = max(period_ms, float(np.nanpercentile(tick_ms, 99)))
+        axes.set_ylim(0, min(1.05 * axes.get_ylim()[1], 2 * usual))
         legend(axes)
 
 
