@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Collection
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from cosserat_model.arrays import Array
+from cosserat_model.identification.alignment import best_level_rotation, best_rotation
 from cosserat_model.identification.experiments import Experiment
 from cosserat_model.identification.unknowns import Unknowns
 
@@ -30,7 +31,7 @@ class Problem:
 
     def predict(self, points: Array) -> Array:
         """(points, rows, 3 or 9) in each candidate's own base frame."""
-        robots = [self.unknowns.robot(x) for x in points]
+        robots = [self.unknowns.rod(x) for x in points]
         delays = [self.unknowns.tip_delay(x) for x in points]
         return self.experiment.predict(robots, delays)[..., : self.experiment.measured.shape[1]]
 
@@ -49,28 +50,32 @@ class Problem:
         weighted = self.errors(points, predicted) * self.weights[:, None]
         return np.where(np.isfinite(weighted), weighted, FAILED)
 
-    def aligned(self, points: Array, turn: bool, shift: bool) -> tuple[Array, Array]:
+    def aligned(self, points: Array, free: Collection[str], level: bool) -> tuple[Array, Array]:
         """The points with the base frame that suits each best, and their cost.
 
-        Kabsch's closed form finds that frame, so a swarm need not search for it.
+        That frame has a closed form, so a swarm need not search for it. A `level` one has the
+        rod along an axis of the log.
         """
+        unknowns, shifts = self.unknowns, "base_position" in free
         points, predicted = points.copy(), self.predict(points)
         tips, measured = np.nan_to_num(predicted[..., :3]), self.experiment.measured[:, :3]
-        centres = tips.mean(axis=1) * shift
-        centre = measured.mean(axis=0) * shift
-        if turn:
-            left, _, right = np.linalg.svd((measured - centre).T @ (tips - centres[:, None]))
-            left[:, :, 2] *= np.sign(np.linalg.det(left @ right))[:, None]
-            rotations = Rotation.from_matrix(left @ right)
-            turns = self.unknowns.mounting.inv() * rotations
-            points[:, self.unknowns.xyz("base_turn")] = turns.as_rotvec()
-            centres = rotations.apply(centres)
-        if shift:
-            points[:, self.unknowns.xyz("base_shift")] = (
-                centre - centres
-            ) / self.unknowns.half_length
+        centres, centre = tips.mean(axis=1) * shifts, measured.mean(axis=0) * shifts
+        if "base_orientation" in free:
+            correlation = (measured - centre).T @ (tips - centres[:, None])
+            turns = best_level_rotation(correlation) if level else best_rotation(correlation)
+            points[:, unknowns.xyz("base_turn")] = (unknowns.mounting.inv() * turns).as_rotvec()
+            centres = turns.apply(centres)
+        if shifts:
+            points[:, unknowns.xyz("base_shift")] = (centre - centres) / unknowns.half_length
         distances = np.linalg.norm(self.residuals(points, predicted), axis=-1)
         return points, distances.mean(axis=1).sum(axis=1)
+
+    def weighted_by_errors_at(self, point: Array) -> Problem:
+        """The same problem, in which the mean error at `point` is 1 in each signal."""
+        spans = ranges(self.experiment)
+        errors = np.linalg.norm(self.errors(point[None])[0], axis=-1).mean(axis=0)
+        errors = np.where(np.isfinite(errors), np.maximum(errors, 10 * _FINEST * spans), spans)
+        return dataclasses.replace(self, weights=1 / errors)
 
     @property
     def finest(self) -> Array:
@@ -85,12 +90,9 @@ def ranges(experiment: Experiment) -> Array:
 
 
 def weighted_by_initial_errors(
-    experiment: Experiment, unknowns: Unknowns, turn: bool, shift: bool, tared: bool
+    experiment: Experiment, unknowns: Unknowns, free: Collection[str]
 ) -> Problem:
     """The problem in which the starting robot's mean error is 1 in each signal."""
-    spans = ranges(experiment)
-    problem = Problem(experiment, unknowns, 1 / spans, tared)
-    start, _ = problem.aligned(np.zeros((1, len(unknowns.all))), turn, shift)
-    initial = np.linalg.norm(problem.errors(start)[0], axis=-1).mean(axis=0)
-    initial = np.where(np.isfinite(initial), np.maximum(initial, 10 * _FINEST * spans), spans)
-    return dataclasses.replace(problem, weights=1 / initial)
+    problem = Problem(experiment, unknowns, 1 / ranges(experiment), tared="tare" in free)
+    start, _ = problem.aligned(np.zeros((1, len(unknowns.all))), free, level=False)
+    return problem.weighted_by_errors_at(start[0])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
 from collections.abc import Callable, Collection
 
 import numpy as np
@@ -12,19 +11,17 @@ from cosserat_model.arrays import Array
 from cosserat_model.errors import SolverError
 from cosserat_model.identification import selection
 from cosserat_model.identification.estimates import Estimate, estimates_of
-from cosserat_model.identification.experiments import Poses, Recording, is_pressurised
+from cosserat_model.identification.experiments import Recording, is_pressurised
 from cosserat_model.identification.polish import (
     Solution,
     cross_validated_error,
     polish,
     without_undetermined,
 )
-from cosserat_model.identification.problem import Problem, weighted_by_initial_errors
-from cosserat_model.identification.swarm import swarm
+from cosserat_model.identification.problem import Problem
+from cosserat_model.identification.static_fit import fit_poses, with_start_set_up
 from cosserat_model.identification.unknowns import (
     DEFAULT_FREE,
-    SET_UP,
-    Unknowns,
     swing_period,
 )
 from cosserat_model.robot import Robot
@@ -33,8 +30,6 @@ _FEWEST_POSES = 4
 _SETTLED_SHARE = 0.3
 """A log with fewer settled rows than this is fitted as a motion, if it is sampled fast enough."""
 _SAMPLED_POSES = 100
-_WORTH_FREEING = 1.5
-"""By default the set-up is changed only if the squared error is this much larger without it."""
 _DAMPING_SCAN = 15
 
 
@@ -73,7 +68,7 @@ def identify(
         poses, settled = selection.sampled_poses(recording, _SAMPLED_POSES), np.zeros_like(settled)
 
     progress(f"particle swarm on {len(poses.time)} poses")
-    solution = _best_chamber_order(start, poses, groups, seed, notes)
+    solution = fit_poses(start, poses, groups, free is None, seed, notes)
     robot = solution.problem.unknowns.robot(solution.point)
     if not is_static and selection.resolves_swings(recording, robot):
         progress("all parameters on the motion")
@@ -85,7 +80,7 @@ def identify(
             "taken as if at rest."
         )
     if free is None:
-        solution = _simplest_set_up(solution, start, notes)
+        solution = with_start_set_up(solution, start, notes)
     progress("uncertainties and cross-validation")
     offered, solution = solution.free, without_undetermined(solution)
     if not np.isfinite(solution.problem.errors(solution.point[None])).all():
@@ -106,60 +101,6 @@ def identify(
         estimates = [estimate for estimate in estimates if estimate.name not in names] + damping
     error = cross_validated_error(solution)
     return Fit(unknowns.robot(point), estimates, notes, solution, point, settled, error)
-
-
-def _best_chamber_order(
-    start: Robot, poses: Poses, free: Collection[str], seed: int, notes: list[str]
-) -> Solution:
-    """A swarm and a polish for each way to number the chambers. A tie goes to the start's."""
-    orders = list(itertools.permutations(start.chamber_angles_deg))
-    if "chamber_order" not in free:
-        orders = orders[:1]
-    elif "azimuth" in free:  # The other four are these two, turned.
-        orders = orders[:2]
-    turn, shift = "base_orientation" in free, "base_position" in free
-    weighted = weighted_by_initial_errors(poses, Unknowns(start), turn, shift, "tare" in free)
-    solutions = []
-    for angles in orders:
-        unknowns = Unknowns(start.replace(chamber_angles_deg=angles))
-        unknowns, point = swarm(dataclasses.replace(weighted, unknowns=unknowns), free, seed)
-        static = unknowns.of(set(free) - {"damping_time"})
-        solutions.append(polish(dataclasses.replace(weighted, unknowns=unknowns), point, static))
-    best, *others = sorted(solutions, key=lambda solution: solution.cost)
-    if others and not best.is_clearly_better_than(others[0]):
-        notes.append("The log does not show the chambers' order: pressurise each one alone.")
-    if not best.is_clearly_better_than(solutions[0]):
-        return solutions[0]
-    notes.append("The chambers are numbered in another order than in the starting robot.")
-    return best
-
-
-def _simplest_set_up(solution: Solution, start: Robot, notes: list[str]) -> Solution:
-    """The fit with the fewest set-up unknowns that is about as good as the fit with all.
-
-    Spare unknowns soak up the model's own errors. A tilted base, above all, mimics a marker
-    beside the axis, and then predicts other pressures badly.
-    """
-    problem, unknowns = solution.problem, solution.problem.unknowns
-    tilt = unknowns.xyz("base_turn")[:2]
-    plain = unknowns.start == start and not unknowns.mounting.magnitude()
-    steps = [
-        (tilt, problem.tared, "The log shows no tilt of the base, so none was fitted."),
-        (
-            unknowns.of(SET_UP),
-            False,
-            "The log agrees with the starting base frame, chambers and marker, so they stay.",
-        ),
-    ]
-    for held, tared, note in reversed(steps if plain else steps[:1]):
-        point = solution.point.copy()
-        point[held] = 0.0
-        free = [index for index in solution.free if index not in held]
-        simpler = polish(dataclasses.replace(problem, tared=tared), point, free)
-        if simpler.cost <= _WORTH_FREEING * solution.cost:
-            notes.append(note)
-            return simpler
-    return solution
 
 
 def _on_motion(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterator
 
 import numpy as np
 from pymoo.algorithms.soo.nonconvex.pso import PSO
@@ -12,53 +12,66 @@ from pymoo.core.problem import Problem as SearchSpace
 from scipy.spatial.transform import Rotation
 
 from cosserat_model.arrays import Array
+from cosserat_model.identification.alignment import nearest_mounting
 from cosserat_model.identification.experiments import Poses
 from cosserat_model.identification.problem import Problem
 from cosserat_model.identification.selection import fewer_poses
 from cosserat_model.identification.unknowns import ROD, Unknowns
 
-_PARTICLES, _GENERATIONS, _POSES = 32, 25, 42
+_PARTICLES, _GENERATIONS, _POSES, _SIZES = 32, 20, 42, 17
 _SETTLING_ITERATIONS = 100
 """Particles near buckling would hold up the whole batch. They count as failed instead."""
-_BOXES = {"tip_mass": 2.0, "tip_offset": 1.0, "azimuth": math.pi}
+_BOXES = {"tip_mass": 2.0, "tip_offset": 1.0, "axial_compliance": 3.0, "azimuth": math.pi}
 """Where the swarm looks, for unknowns whose bounds are far wider than is likely."""
-_ALONG_EACH_AXIS = [(0, 0, 0), (2, 0, 0), (1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0)]
 
 
-def swarm(problem: Problem, free: Collection[str], seed: int) -> tuple[Unknowns, Array]:
-    """The best point that the swarm finds. The base frame follows from each particle."""
+def swarm(
+    problem: Problem, free: Collection[str], level: bool, seed: int
+) -> Iterator[tuple[Unknowns, Array]]:
+    """Points worth a polish: the swarm's best, and the start scaled to the tip's travel.
+
+    The base frame follows from each particle. A swarm that starts far off can settle on a wrong
+    mounting, which the second point guards against.
+    """
     unknowns, poses = problem.unknowns, problem.experiment
     assert isinstance(poses, Poses)
     poses = dataclasses.replace(fewer_poses(poses, _POSES), iterations=_SETTLING_ITERATIONS)
     problem = dataclasses.replace(problem, experiment=poses)
-    turn, shift = "base_orientation" in free, "base_position" in free
-    twist_is_azimuth = turn and "azimuth" in free and _has_no_heading(problem, free)
+    twist_is_azimuth = {"base_orientation", "azimuth"} <= set(free) and _has_no_heading(
+        problem, free
+    )
     groups = {*ROD, "tip_offset", "azimuth"} - ({"azimuth"} if twist_is_azimuth else set())
-    searched = unknowns.of(groups & set(free))
 
-    def completed(particles: Array) -> tuple[Array, Array]:
+    def completed(searched: list[int], particles: Array) -> tuple[Array, Array]:
         points = np.zeros((len(particles), len(unknowns.all)))
         points[:, searched] = particles
-        return problem.aligned(points, turn, shift)
+        return problem.aligned(points, free, level)
 
-    best = np.zeros(len(searched))
-    if searched:
-        box = np.array([_BOXES.get(unknowns.all[index].group, np.inf) for index in searched])
-        low, high = (
-            np.maximum(unknowns.lowest[searched], -box),
-            np.minimum(unknowns.highest[searched], box),
-        )
-        space = SearchSpace(n_var=len(searched), n_obj=1, xl=low, xu=high)
-        algorithm = PSO(pop_size=_PARTICLES, sampling=_first_particles(low, high, seed))
-        algorithm.setup(space, termination=("n_gen", _GENERATIONS), seed=seed)
-        while algorithm.has_next():
-            particles = algorithm.ask()
-            particles.set("F", completed(particles.get("X"))[1][:, None])
-            algorithm.tell(infills=particles)
-        best = algorithm.result().X
-    point = completed(np.atleast_2d(best))[0][0]
-    unknowns, point = _from_nearest_axis(unknowns, point)
-    return unknowns, _twist_as_azimuth(unknowns, point) if twist_is_azimuth else point
+    wide, size = unknowns.of(groups & set(free)), unknowns.of({"length"} & set(free))
+    low, high = _box(unknowns, wide)
+    best = _minimum(lambda particles: completed(wide, particles)[1], low, high, seed)
+    sizes, costs = completed(size, np.linspace(*_box(unknowns, size), _SIZES))
+    for found in (completed(wide, best[None])[0][0], sizes[np.argmin(costs)]):
+        mounted, point = _from_nearest_axis(unknowns, found)
+        yield mounted, _twist_as_azimuth(mounted, point) if twist_is_azimuth else point
+
+
+def _box(unknowns: Unknowns, searched: list[int]) -> tuple[Array, Array]:
+    box = np.array([_BOXES.get(unknowns.all[index].group, np.inf) for index in searched])
+    return np.maximum(unknowns.lowest[searched], -box), np.minimum(unknowns.highest[searched], box)
+
+
+def _minimum(cost: Callable[[Array], Array], low: Array, high: Array, seed: int) -> Array:
+    if not len(low):
+        return low
+    algorithm = PSO(pop_size=_PARTICLES, sampling=_first_particles(low, high, seed))
+    space = SearchSpace(n_var=len(low), n_obj=1, xl=low, xu=high)
+    algorithm.setup(space, termination=("n_gen", _GENERATIONS), seed=seed)
+    while algorithm.has_next():
+        particles = algorithm.ask()
+        particles.set("F", cost(particles.get("X"))[:, None])
+        algorithm.tell(infills=particles)
+    return np.ravel(algorithm.result().X)
 
 
 def _first_particles(low: Array, high: Array, seed: int) -> Array:
@@ -77,8 +90,7 @@ def _has_no_heading(problem: Problem, free: Collection[str]) -> bool:
 def _from_nearest_axis(unknowns: Unknowns, point: Array) -> tuple[Unknowns, Array]:
     """The same base frame, as a small tilt from the axis that the rod lies nearest to."""
     (turn, _), point = unknowns.base_correction(point), point.copy()
-    mountings = [Unknowns(unknowns.start, quarter_turns) for quarter_turns in _ALONG_EACH_AXIS]
-    nearest = max(mountings, key=lambda each: (each.mounting.inv() * turn).as_matrix()[2, 2])
+    nearest = Unknowns(unknowns.start, nearest_mounting(turn))
     point[unknowns.xyz("base_turn")] = (nearest.mounting.inv() * turn).as_rotvec()
     return nearest, point
 
@@ -89,7 +101,7 @@ def _twist_as_azimuth(unknowns: Unknowns, point: Array) -> Array:
     _, _, z, w = turn.as_quat()
     angle = math.remainder(2 * math.atan2(z, w), 2 * math.pi)
     twist = Rotation.from_rotvec([0, 0, angle])
-    marker = twist.apply(unknowns.robot(point).tip_offset) - unknowns.start.tip_offset
+    marker = twist.apply(unknowns.rod(point).tip_offset) - unknowns.start.tip_offset
     point[unknowns.xyz("base_turn")] = (turn * twist.inv()).as_rotvec()
     point[unknowns.xyz("tip_offset")] = marker / unknowns.half_length
     point[unknowns.index["azimuth"]] = angle

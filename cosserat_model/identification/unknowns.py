@@ -13,7 +13,7 @@ from collections.abc import Collection
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from cosserat_model.arrays import Array, ArrayLike
+from cosserat_model.arrays import Array
 from cosserat_model.robot import Robot
 
 ROD = ("length", "tip_mass", "bending_compliance", "axial_compliance")
@@ -58,12 +58,12 @@ def swing_period(robot: Robot) -> float:
 class Unknowns:
     """Every unknown, in the order in which a fit gives them up when they mimic each other.
 
-    The base's turn counts from `quarter_turns`, which lays the rod along another axis.
+    The base's turn counts from `mounting`, which lays the rod along another axis.
     """
 
-    def __init__(self, start: Robot, quarter_turns: ArrayLike = (0.0, 0.0, 0.0)) -> None:
+    def __init__(self, start: Robot, mounting: Rotation | None = None) -> None:
         self.start = start
-        self.mounting = Rotation.from_rotvec(np.multiply(quarter_turns, math.pi / 2))
+        self.mounting = Rotation.identity() if mounting is None else mounting
         half, mass, radian = start.length / 2, swinging_mass(start), math.degrees(1)
 
         def factor(name: str, unit: str, reach: float) -> Unknown:
@@ -96,6 +96,7 @@ class Unknowns:
         self.lowest = np.array([unknown.lowest for unknown in self.all])
         self.highest = np.array([unknown.highest for unknown in self.all])
         self.half_length = half
+        self.tilt = self.xyz("base_turn")[:2]
 
     def of(self, groups: Collection[str]) -> list[int]:
         """The indices of the unknowns in these groups."""
@@ -105,17 +106,24 @@ class Unknowns:
         """The indices of a vector's components."""
         return [self.index[f"{name}_{axis}"] for axis in "xyz"]
 
-    def robot(self, x: Array) -> Robot:
-        """The robot at `x`. Its base frame is the start's, moved by the fitted turn and shift."""
-        start = self.start
-        value = {each.name: each.value(float(step)) for each, step in zip(self.all, x, strict=True)}
+    def rod(self, x: Array) -> Robot:
+        """The robot at `x`, but with the start's base frame, which the equations do not use."""
+        value = {
+            each.name: each.value(step) for each, step in zip(self.all, x.tolist(), strict=True)
+        }
         turns = value["azimuth"] + np.array([0, value["chamber_2_turn"], value["chamber_3_turn"]])
-        angles = start.chamber_angles_deg + turns
-        old, (turn, shift) = Rotation.from_quat(start.base_orientation), self.base_correction(x)
-        return start.replace(
+        angles = self.start.chamber_angles_deg + turns
+        return self.start.replace(
             **{name: max(value[name], 0.0) for name in (*ROD, "damping_time")},
             chamber_angles_deg=angles % 360 if turns.any() else angles,
             tip_offset=[value[f"tip_offset_{axis}"] for axis in "xyz"],
+        )
+
+    def robot(self, x: Array) -> Robot:
+        """The robot at `x`. Its base frame is the start's, moved by the fitted turn and shift."""
+        start = self.start
+        old, (turn, shift) = Rotation.from_quat(start.base_orientation), self.base_correction(x)
+        return self.rod(x).replace(
             base_position=start.base_position + old.apply(shift),
             base_orientation=(old * turn).as_quat() if turn.magnitude() else start.base_orientation,
         )
