@@ -14,6 +14,8 @@ from cosserat_model.arrays import Array
 _AROUND = 2 * np.pi / 3 * np.arange(3)
 POSE_SECONDS = 3.0
 """How long `static_poses` holds each pose."""
+STEP_SECONDS = 2.5
+"""How long `random_steps` holds each level."""
 
 
 def fade_in(times: Array, seconds: float = 1.0) -> Array:
@@ -74,3 +76,15 @@ def identification_run(times: Array) -> Array:
     frequency = np.select([times < 3, times < 6], [0.1, 0.5], 1.0)
     turns = np.cumsum(frequency * np.diff(times, prepend=times[0]))[:, None]
     return fade_in(times) * (times < 8)[:, None] * (1 + np.cos(2 * np.pi * turns - _AROUND)) / 2
+
+
+def random_steps(times: Array, seed: int) -> Array:
+    """Uniformly random levels, each held for `STEP_SECONDS`."""
+    index = (times / STEP_SECONDS + 1e-9).astype(int)
+    return np.random.default_rng([seed, 8]).random((index.max() + 1, 3))[index]
+
+
+def inner_setpoint(seed: int) -> Array:
+    """Levels (3,) that bend the rod far, and leave room on both sides to reject a load."""
+    random = np.random.default_rng([seed, 9])
+    return 0.5 + random.uniform(0.15, 0.3) * np.cos(random.uniform(0, 2 * np.pi) - _AROUND)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Protocol
 
+import numpy as np
+
 from cosserat_model.arrays import Array, ArrayLike
 
 RATE = 70.0
@@ -27,3 +29,19 @@ class Predictor(Protocol):
         `pressures` (batch, 3) or (3,) are the mean chamber pressures over the tick, in gauge Pa.
         `bending_compliance` is (batch,) or a number. A failed step raises `SolverError`.
         """
+
+
+def roll_out(
+    predictor: Predictor, start: Array, pressures: Array, bending_compliance: ArrayLike
+) -> Array:
+    """The start and the state after each tick of `pressures`, along a new first axis.
+
+    `start` is (12 × nodes,) with pressures (ticks, 3), or a batch with (ticks, batch, 3).
+    """
+    states = np.empty((len(pressures) + 1, *start.shape))
+    states[0] = current = start
+    for index, held in enumerate(pressures):
+        states[index + 1] = current = predictor.step(
+            np.atleast_2d(current), held, bending_compliance
+        )
+    return states

@@ -50,6 +50,7 @@ class Robot(Settings):
     gravity: Vector = setting((0.0, 0.0, -9.81), "In the base frame, m/s²; +z means hanging")
     nodes: int = setting(6, "Nodes along the rod, of 12 states each", at_least=2, at_most=200)
     max_pressure: float = setting(REQUIRED, "The largest command, gauge Pa", at_least=100)
+    ramp_time: float = setting(0.05, "The least time for a command to cross that range, s", above=0)
     lag_rate: float = setting(10.94, "Pole of the pressure loop, 1/s", above=0)
     lag_gain: float = setting(1.0, "Settled chamber pressure per command", at_least=0.5, at_most=2)
     base_position: Vector = setting((0.0, 0.0, 0.0), "The base frame's origin for the tracker, m")
@@ -99,6 +100,11 @@ class Robot(Settings):
         """The ring's second moment of area, scaled by the solid fraction, m⁴."""
         ring = math.pi / 64 * (self.outer_diameter**4 - self.inner_diameter**4)
         return ring * self.solid_area / self.ring_area
+
+    @property
+    def command_rate_limit(self) -> float:
+        """The fastest change of a command, Pa/s."""
+        return self.max_pressure / self.ramp_time
 
     @property
     def state_size(self) -> int:

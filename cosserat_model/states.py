@@ -40,7 +40,7 @@ def bending_moments(nodes: int) -> Array:
 
 @dataclasses.dataclass(frozen=True)
 class Groups:
-    """One number for each kind of state. Some single states are always zero, so none has its own."""
+    """One number for each kind of state: some single states are always zero, and have no size."""
 
     velocity: float
     angular_velocity: float

@@ -61,7 +61,7 @@ class Stepper:
         stepped, failed = self._call(inputs, duration, self._substeps, self._iterations)
         if failed and strict:
             raise SolverError(
-                f"the implicit step failed for {failed} of {len(stepped)} rods: a state or pressure "
+                f"the implicit step failed for {failed} of {len(stepped)} rods: an input "
                 f"is not finite, or the rod moves too far in {duration * 1e3:.3g} ms"
             )
         return stepped

@@ -95,6 +95,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         args = _parse(sys.argv[1:] if arguments is None else list(arguments))
         from softrod.configuration import load_configuration
 
+        if getattr(args, "predictor", None):
+            args.set.append(f"predictor={args.predictor}")
         configuration = load_configuration(args.robot, args.preset, args.set)
         with contextlib.redirect_stdout(sys.stderr):
             outcome = args.run(args, configuration)

@@ -13,8 +13,11 @@ from cosserat_model.robot import Robot, load_robot
 from cosserat_model.settings import REQUIRED, Settings, setting
 from cosserat_model.shipped import find_file
 from cosserat_model.yaml_files import format_yaml, parse_yaml, read_yaml, take_format_version
+from ddpinn.settings import TrainSettings
 from hardware_bridge.bench_settings import EthercatSettings, ForceSensorSettings, NatNetSettings
 from hardware_bridge.plant_settings import PlantSettings
+from nempc_node.settings import KoopmanSettings, NempcSettings
+from ukf_node.settings import UkfSettings
 
 FORMAT_VERSION = 1
 
@@ -30,6 +33,10 @@ class Configuration(Settings):
     network: str | None = setting(None, "A network file; unset: one found for this robot")
     device: Literal["cpu", "cuda"] = setting("cpu", "Where the network trains and rolls out")
     controller: Literal["nempc", "koopman"] = setting("nempc", "The controller")
+    ukf: UkfSettings = setting(UkfSettings(), "The filter")
+    nempc: NempcSettings = setting(NempcSettings(), "The evolutionary controller")
+    koopman: KoopmanSettings = setting(KoopmanSettings(), "The baseline controller")
+    train: TrainSettings = setting(TrainSettings(), "The network's training")
     plant: PlantSettings = setting(PlantSettings(), "The simulated plant")
     natnet: NatNetSettings = setting(NatNetSettings(), "The bench's OptiTrack system")
     ethercat: EthercatSettings = setting(EthercatSettings(), "The bench's valves")

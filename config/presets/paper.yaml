@@ -1,0 +1,26 @@
+# The choices of Licher et al. Their cost weights are left out: they refer to a normalisation
+# of the states that the paper does not give.
+format_version: 1
+ukf:
+  disturbance_rate: 0
+nempc:
+  population: 1000
+  parent_share: 0.3897
+  stranger_share: 0.101
+  mutation_chance: 0.145
+  mutation_decades: 0
+  mutation_noise: 0.2
+  refine: false
+  adapt_lag: false
+  shape_tip_share: 0
+  smoothness_weight: 0
+train:
+  method: paper
+  width: 281
+  layers: 1
+  terms: 23
+  epochs: 3000
+  epoch_steps: 1000
+  batch: 1000
+  learning_rate: 6.88e-4
+  pressure_margin: 1

@@ -1,0 +1,132 @@
+"""Network files: a NumPy `.npz` of the weights and one JSON description. No pickle."""
+
+from __future__ import annotations
+
+import json
+import zipfile
+import zlib
+from pathlib import Path
+
+import numpy as np
+
+from cosserat_model import parameters
+from cosserat_model.errors import InputError
+from cosserat_model.robot import Robot
+from cosserat_model.shipped import config_folder
+from cosserat_model.yaml_files import take_format_version
+from ddpinn.network import Network, hidden_layers, weight_shapes
+
+FORMAT_VERSION = 1
+USER_FOLDER = Path("networks")
+"""Where `softrod train` writes by default, below the working directory."""
+
+_WAYS_OUT = (
+    "Train one with 'softrod train' and the same --robot, or use '--predictor physics', "
+    "which needs no training."
+)
+_OUTPUTS_ONLY = ("base_offset", "tip_offset")
+_DAMAGED = (OSError, EOFError, ValueError, LookupError, TypeError, AttributeError, RuntimeError)
+
+
+def save_network(network: Network, path: Path) -> None:
+    """Write the file, which appears whole or not at all."""
+    description = {
+        "format_version": FORMAT_VERSION,
+        "method": network.method,
+        "robot": network.robot.to_mapping(),
+        "rate": network.rate,
+        "max_pressure": network.max_pressure,
+        "compliance_range": network.compliance_range,
+        "training": network.training,
+    }
+    arrays = {"description": np.array(json.dumps(description)), **network.weights}
+    partial = path.with_name(path.name + ".partial")
+    with partial.open("wb") as stream:
+        np.savez(stream, **arrays)  # type: ignore[arg-type]
+    partial.replace(path)
+
+
+def load_network(path: Path) -> Network:
+    """The network in a file."""
+    if not path.is_file():
+        raise InputError(f"{path}: no such network file. {_WAYS_OUT}")
+    try:
+        with path.open("rb") as stream, np.lib.npyio.NpzFile(stream) as archive:
+            description = json.loads(str(archive["description"]))
+            take_format_version(description, FORMAT_VERSION, path)
+            weights = {n: archive[n].astype(np.float32) for n in archive if n != "description"}
+        low, high = description["compliance_range"]
+        network = Network(
+            method=description["method"],
+            weights=weights,
+            robot=Robot.from_mapping(description["robot"]),
+            rate=float(description["rate"]),
+            max_pressure=float(description["max_pressure"]),
+            compliance_range=(float(low), float(high)),
+            training=description["training"],
+        )
+        _check_weights(network)
+    except InputError:
+        raise
+    except (*_DAMAGED, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{path}: not a softrod network file, or damaged ({error})") from None
+    return network
+
+
+def _check_weights(network: Network) -> None:
+    weights, states = network.weights, network.robot.state_size
+    outputs, width = weights["output_weight"].shape
+    layers = max(1, len(hidden_layers(weights)))
+    shapes = weight_shapes(network.method, states, width, layers, outputs // (4 * states))
+    shapes.update(input_centre=(states + 4,), input_matrix=(states + 4,) * 2, state_scale=(states,))
+    for name, shape in shapes.items():
+        if weights[name].shape != shape or not np.isfinite(weights[name]).all():
+            raise ValueError(f"{name} should hold {shape} finite numbers")
+
+
+def mismatch(network: Network, robot: Robot, rate: float) -> str:
+    """Why the network does not serve this robot at this rate; empty if it does."""
+    low, high = network.compliance_range
+    if robot.nodes != network.robot.nodes:
+        return f"it has {network.robot.nodes} nodes, and the robot has {robot.nodes}"
+    if not np.isclose(rate, network.rate):
+        return f"it steps at {network.rate:g} Hz, not {rate:g} Hz"
+    if robot.max_pressure > network.max_pressure * (1 + 1e-9):
+        return f"it covers {network.max_pressure:g} Pa, and max_pressure is {robot.max_pressure:g}"
+    if not low <= robot.bending_compliance <= high:
+        return (
+            f"it covers bending_compliance {low:.4g} to {high:.4g}, not {robot.bending_compliance}"
+        )
+    # Like the filter's estimate, another compliance within the range leaves the torsion as it is.
+    robot = robot.replace(bending_compliance=network.robot.bending_compliance)
+    trained, wanted = (parameters.unpack(parameters.pack(r)) for r in (network.robot, robot))
+    differing = [
+        name
+        for name, old, new in zip(trained._fields, trained, wanted, strict=True)
+        if name not in _OUTPUTS_ONLY and np.abs(old - new).max() > 1e-5 * np.abs(old).max()
+    ]
+    return f"the robot differs in {', '.join(differing)}" if differing else ""
+
+
+def find_network(robot: Robot, rate: float, path: Path | None = None) -> tuple[Path, Network]:
+    """The network at `path`; or else a shipped one for the robot, or the newest in `networks/`."""
+    if path is not None:
+        network = load_network(path)
+        if reason := mismatch(network, robot, rate):
+            raise InputError(f"{path} was trained for another robot: {reason}. {_WAYS_OUT}")
+        return path, network
+    own = sorted(USER_FOLDER.glob("*.npz"), key=lambda file: -file.stat().st_mtime)
+    reasons = []
+    for candidate in [*sorted((config_folder() / "networks").glob("*.npz")), *own]:
+        try:
+            network = load_network(candidate)
+        except InputError as error:
+            reasons.append(str(error))
+            continue
+        reason = mismatch(network, robot, rate)
+        if not reason:
+            return candidate, network
+        if network.robot.name == robot.name or candidate in own:
+            reasons.append(f"{candidate.name}: {reason}")
+    tried = f" ({'; '.join(reasons)})" if reasons else ""
+    raise InputError(f"no network is trained for the robot '{robot.name}'{tried}. {_WAYS_OUT}")

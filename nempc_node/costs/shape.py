@@ -1,0 +1,45 @@
+"""The whole state's distance from a shape goal."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cosserat_model.arrays import Array
+from cosserat_model.robot import Robot
+from cosserat_model.states import Groups, bending_moments, typical_sizes
+from nempc_node.goals import interpolate
+from nempc_node.rollout import Rollout
+from nempc_node.settings import NempcSettings
+
+
+class ShapeCost:
+    """Σ ‖x − x_goal‖²_Q.
+
+    A shape is a matter of strain, and a stiffer rod needs larger moments for the same strain. So
+    the goal's bending moments are rescaled to the estimated compliance.
+    """
+
+    def __init__(self, robot: Robot, settings: NempcSettings) -> None:
+        weights = Groups(
+            settings.velocity_weight,
+            settings.angular_velocity_weight,
+            settings.shear_force_weight,
+            settings.axial_force_weight,
+            settings.moment_weight,
+        ).per_state(robot.nodes)
+        # Finer rods have more states, which should not outweigh the other terms.
+        factors = np.sqrt(weights * 6 / robot.nodes) / typical_sizes(robot).per_state(robot.nodes)
+        self._factors = factors[:, None].astype(np.float32)
+        self._bending, self._goal_compliance = (
+            bending_moments(robot.nodes),
+            robot.bending_compliance,
+        )
+
+    def __call__(self, rollout: Rollout) -> Array:
+        if rollout.goal.states is None:
+            return rollout.states[:0]
+        goal = interpolate(rollout.goal.times, rollout.goal.states, rollout.times[1:])
+        goal[:, self._bending] *= self._goal_compliance / rollout.bending_compliance
+        errors = np.subtract(rollout.states[1:], goal[..., None].astype(np.float32), order="C")
+        errors *= self._factors
+        return errors

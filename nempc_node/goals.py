@@ -1,0 +1,87 @@
+"""What the controller is asked to follow: a path of the tip, or of the whole shape."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from cosserat_model import parameters
+from cosserat_model.arrays import Array, ArrayLike
+from cosserat_model.errors import InputError
+from cosserat_model.outputs import RodOutputs
+from cosserat_model.predictor import RATE
+from cosserat_model.robot import Robot
+from cosserat_model.statics import equilibrium
+from cosserat_model.stepper import Stepper
+
+LONGEST_GOAL = 4 * 3600.0
+"""Seconds. A longer goal is almost surely in the wrong unit of time."""
+
+
+def interpolate(times: Array, values: Array, at: ArrayLike) -> Array:
+    """Rows of `values` at other times: straight between samples, held before and after them."""
+    at = np.clip(at, times[0], times[-1])
+    upper = np.searchsorted(times, at)
+    lower = np.maximum(upper - 1, 0)
+    share = (at - times[lower]) / np.where(upper > lower, times[upper] - times[lower], 1)
+    return values[lower] + share[..., None] * (values[upper] - values[lower])
+
+
+def _checked(times: ArrayLike, rows: ArrayLike, what: str) -> tuple[Array, Array]:
+    times, rows = np.atleast_1d(np.array(times, float)), np.atleast_2d(np.array(rows, float))
+    if times.ndim != 1 or rows.shape != (len(times), 3) or not len(times):
+        raise InputError(
+            f"goal: expected three {what} for each time, got {rows.shape} for {times.shape}"
+        )
+    if not (np.isfinite(times).all() and np.isfinite(rows).all()):
+        raise InputError(f"goal: its times and {what} must be finite")
+    if (np.diff(times) <= 0).any():
+        raise InputError("goal: its times must increase")
+    if times[-1] - times[0] > LONGEST_GOAL:
+        raise InputError(f"goal: it lasts {times[-1] - times[0]:g} s, over {LONGEST_GOAL:g} s")
+    return times, rows
+
+
+@dataclasses.dataclass(frozen=True)
+class Goal:
+    """Samples over time, which count from the moment the goal is set. The last one is held."""
+
+    times: Array
+    tips: Array
+    """(samples, 3) in the base frame, m."""
+    states: Array | None = None
+    """(samples, 12 × nodes) for a shape goal, at the robot's own bending compliance."""
+
+    @classmethod
+    def from_tips(cls, times: ArrayLike, tips: ArrayLike) -> Goal:
+        """A tip goal. One time and one point make a setpoint."""
+        return cls(*_checked(times, tips, "tip coordinates"))
+
+    @classmethod
+    def from_pressures(
+        cls, robot: Robot, times: ArrayLike, pressures: ArrayLike, rate: float = RATE
+    ) -> Goal:
+        """A shape goal: the model's motion under these chamber pressures, starting at rest."""
+        times, pressures = _checked(times, pressures, "pressures")
+        if (
+            pressures.min() < -0.05 * robot.max_pressure
+            or pressures.max() > 1.05 * robot.max_pressure
+        ):
+            raise InputError(
+                f"goal: its pressures span {pressures.min():g} to {pressures.max():g} Pa, and the "
+                f"robot takes 0 to {robot.max_pressure:g} Pa"
+            )
+        ticks = times[0] + np.arange(np.ceil((times[-1] - times[0]) * rate - 1e-6) + 1) / rate
+        stepper, rod = Stepper(robot.nodes, substeps=3), parameters.pack(robot)
+        states = np.empty((len(ticks), robot.state_size), np.float32)
+        states[0] = state = equilibrium(robot, pressures[0])
+        for index, held in enumerate(interpolate(times, pressures, ticks[1:] - 0.5 / rate), 1):
+            states[index] = state = stepper.step(
+                state, held, robot.bending_compliance, rod, 1 / rate
+            )
+        return cls(ticks, RodOutputs(robot).tip(states), states)
+
+    def tips_at(self, times: ArrayLike) -> Array:
+        """Where the tip should be, (..., 3)."""
+        return interpolate(self.times, self.tips, times)

@@ -1,0 +1,58 @@
+"""The controllers' settings."""
+
+from __future__ import annotations
+
+import dataclasses
+
+from cosserat_model.errors import InputError
+from cosserat_model.settings import Settings, setting
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class NempcSettings(Settings):
+    """Weights multiply squared errors that are relative to the robot's typical sizes."""
+
+    population: int = setting(128, "Plans tried per tick", at_least=4, at_most=100_000)
+    horizon: int = setting(8, "Ticks that a plan looks ahead", at_least=2, at_most=500)
+    segments: int = setting(1, "Straight pieces of a plan", at_least=1)
+    parent_share: float = setting(0.1, "The best plans, kept to breed", above=0, at_most=0.5)
+    stranger_share: float = setting(0.1, "New random plans", at_least=0, at_most=0.45)
+    mutation_chance: float = setting(0.5, "Of each value of a child", at_least=0, at_most=1)
+    mutation_noise: float = setting(
+        2.0, "Largest mutation per unit of control error, as a share of the range", above=0
+    )
+    mutation_decades: float = setting(
+        2.5, "Mutation sizes spread down from the largest over this many decades", at_least=0
+    )
+    refine: bool = setting(True, "Shift plans with time, and add a Gauss-Newton step of the best")
+    adapt_lag: bool = setting(True, "Learn the pressure lag from commands and measured pressures")
+    tip_weight: float = setting(30.0, "Tip position, for tip goals", above=0)
+    tip_velocity_weight: float = setting(0.3, "Tip velocity, for tip goals", at_least=0)
+    shape_tip_share: float = setting(1.0, "How much those two count for shape goals", at_least=0)
+    velocity_weight: float = setting(0.03, "Linear velocities, for shape goals", at_least=0)
+    angular_velocity_weight: float = setting(0.01, "Angular velocities", at_least=0)
+    shear_force_weight: float = setting(0.0, "Shear forces", at_least=0)
+    axial_force_weight: float = setting(0.7, "Axial forces", at_least=0)
+    moment_weight: float = setting(4.0, "Moments", at_least=0)
+    change_weight: float = setting(0.3, "A command's change from the one before", at_least=0)
+    smoothness_weight: float = setting(3.0, "The change of that change: chatter", at_least=0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.segments >= self.horizon:
+            raise InputError(
+                f"segments: expected fewer than the horizon ({self.horizon}), got {self.segments}"
+            )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class KoopmanSettings(Settings):
+    """The baseline after Haggerty et al., which is fitted to a recording of random steps."""
+
+    log: str | None = setting(None, "That recording; unset: one is simulated from the robot file")
+    minutes: float = setting(15.0, "The length of a simulated recording", at_least=0.5, at_most=240)
+    delays: int = setting(6, "Past tips and commands in the lifted state", at_least=1, at_most=50)
+    degree: int = setting(3, "Of the static map from tip to pressures", at_least=1, at_most=7)
+    effort_weight: float = setting(
+        1.0, "LQR weight of the feedback, against the tip error", above=0
+    )

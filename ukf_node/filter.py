@@ -1,0 +1,228 @@
+"""Estimates the rod's whole shape and its bending compliance from the tip position. No ROS."""
+
+from __future__ import annotations
+
+import collections
+import dataclasses
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from cosserat_model.arrays import Array, ArrayLike
+from cosserat_model.errors import SolverError
+from cosserat_model.estimate import Estimate
+from cosserat_model.predictor import Predictor
+from cosserat_model.robot import CHAMBERS, Robot
+from cosserat_model.states import Groups, reach, tip_noise, typical_sizes
+from cosserat_model.statics import equilibrium
+from ukf_node.sensors import Sensor, TipPosition
+from ukf_node.settings import UkfSettings
+from ukf_node.unscented import UnscentedFilter
+
+_OUTLIER_RUN = 3
+"""More outliers in a row than this are no outliers: the rod was pushed."""
+_LOST_DISTANCE, _LOST_RUN = 0.15, 4
+"""The filter has diverged if this many readings in a row miss by this share of the rod's reach."""
+_LONGEST_GAP = 1.0
+"""After a longer pause between steps, in s, the filter starts again from rest."""
+_PROBLEM_SECONDS = 1.0
+_INITIAL_NOISE_TICKS = 25
+
+
+@dataclasses.dataclass
+class FilterHealth:
+    """How the filter is doing. The counts run from its construction."""
+
+    innovation: Array = dataclasses.field(default_factory=lambda: np.full(3, np.nan))
+    """Measured minus expected tip in the last step, m; NaN without a reading."""
+    missing: int = 0
+    outliers: int = 0
+    repairs: int = 0
+    divergences: int = 0
+    problem: str = ""
+    """Why the filter last had to restart, for a second afterwards. Do not control on it."""
+
+
+class ShapeFilter:
+    """The unscented filter on the rod's states and the bending compliance (paper, section VI-A).
+
+    Readings arrive late, so the filter proper stays at the tick of its last reading, and only its
+    mean is carried on to the present. Beside it, a disturbance estimate integrates the corrections
+    that keep recurring, so that a load unknown to the model leaves no steady error.
+    """
+
+    def __init__(
+        self,
+        robot: Robot,
+        predictor: Predictor,
+        settings: UkfSettings | None = None,
+        sensors: Sequence[Sensor] = (),
+    ) -> None:
+        """`sensors` are measured as well as the tip position."""
+        self._robot, self._predictor = robot, predictor
+        self._settings = settings = settings or UkfSettings()
+        self._sensors = [TipPosition(robot, settings.tip_noise or tip_noise(robot)), *sensors]
+        self._reading_variances = np.concatenate([s.noise for s in self._sensors]) ** 2
+        # The filter works on states relative to their size, which keeps its covariance well scaled.
+        self._scale = np.append(
+            typical_sizes(robot).per_state(robot.nodes), robot.bending_compliance
+        )
+        noise = Groups(
+            settings.velocity_noise,
+            settings.angular_velocity_noise,
+            settings.shear_force_noise,
+            settings.axial_force_noise,
+            settings.moment_noise,
+        )
+        self._noise = np.append(noise.per_state(robot.nodes), settings.compliance_noise) ** 2
+        self._waiting_ticks = math.ceil(settings.max_latency / predictor.tick)
+        self.health = FilterHealth()
+        self._problem_until = -math.inf
+        self._time = math.nan
+        self._pressures = np.zeros(CHAMBERS)
+        self._start(self._pressures)
+
+    def reset(self) -> None:
+        """Forget the motion and the compliance: the next step starts from rest."""
+        self._time = math.nan
+
+    def step(
+        self,
+        time: float,
+        pressures: ArrayLike,
+        reading: ArrayLike | None = None,
+        captured: float | None = None,
+    ) -> Estimate:
+        """The estimate at `time`, given the chamber pressures (3,) measured then.
+
+        `reading` is the tip position, followed by the extra sensors' values; NaN entries are left
+        out. It was taken at `captured`, or else now. Steps are one tick apart. Skipped ticks are
+        bridged, and a jump back in time restarts the filter.
+        """
+        measured = np.asarray(pressures, dtype=float)
+        if measured.shape != (CHAMBERS,) or not math.isfinite(time):
+            raise ValueError(f"expected a finite time and 3 pressures, got {time} and {pressures}")
+        measured = np.where(np.isfinite(measured), measured, self._pressures)
+        if not 0 <= time - self._time <= _LONGEST_GAP:
+            self._start(measured)
+            self._problem_until = -math.inf
+        else:
+            ticks = max(1, round((time - self._time) / self._predictor.tick))
+            for middle in (np.arange(ticks) + 0.5) / ticks:
+                self._pending.append(self._pressures + middle * (measured - self._pressures))
+        self._time, self._pressures = time, measured
+        if time > self._problem_until:
+            self.health.problem = ""
+        try:
+            with np.errstate(all="ignore"):
+                self._take(self._as_reading(reading), 0.0 if captured is None else time - captured)
+                return self._present()
+        except (SolverError, np.linalg.LinAlgError) as error:
+            self.health.divergences += 1
+            self.health.problem = f"the filter diverged and restarted: {error}"
+            self._problem_until = time + _PROBLEM_SECONDS
+            self._start(measured)
+            return self._present()
+
+    def tip_covariance(self) -> Array:
+        """The uncertainty (3, 3) of the tip at the last reading, m²."""
+        return self._core.transform(lambda points: self._expect(points)[:, :3])[1]
+
+    def _start(self, pressures: Array) -> None:
+        settings, robot = self._settings, self._robot
+        rest = equilibrium(robot, np.clip(pressures, 0, robot.max_pressure))
+        variances = self._noise * _INITIAL_NOISE_TICKS
+        variances[-1] = settings.compliance_deviation**2
+        mean = np.append(rest, robot.bending_compliance) / self._scale
+        self._core = UnscentedFilter(
+            mean, np.diag(variances), settings.alpha, settings.beta, settings.kappa
+        )
+        self._previous_mean = mean
+        self._pending: collections.deque[Array] = collections.deque()
+        self._drift = np.zeros(len(mean))
+        self._last_distance, self._outlier_run, self._lost_run = math.inf, 0, 0
+
+    def _as_reading(self, reading: ArrayLike | None) -> Array:
+        size = len(self._reading_variances)
+        values = np.full(size, np.nan) if reading is None else np.asarray(reading, dtype=float)
+        if values.shape != (size,):
+            raise ValueError(f"reading: expected {size} values, got shape {values.shape}")
+        return values
+
+    def _split(self, points: Array) -> tuple[Array, Array]:
+        """The states and the compliance of scaled points."""
+        values = points * self._scale
+        if not self._settings.adapt:
+            return values[:, :-1], np.full(len(points), self._robot.bending_compliance)
+        return values[:, :-1], values[:, -1]
+
+    def _moved(self, points: Array, pressures: Array) -> Array:
+        states, compliance = self._split(points)
+        compliance = np.clip(compliance, *self._predictor.compliance_range)
+        moved = points + self._drift
+        stepped = self._predictor.step(states, pressures, compliance)
+        moved[:, :-1] = stepped / self._scale[:-1] + self._drift[:-1]
+        return moved
+
+    def _expect(self, points: Array) -> Array:
+        states, compliance = self._split(points)
+        return np.hstack([sensor.expect(states, compliance) for sensor in self._sensors])
+
+    def _advance_until(self, ticks_ago: int) -> None:
+        while len(self._pending) > ticks_ago:
+            pressures, self._previous_mean = self._pending.popleft(), self._core.mean
+            self._core.predict(lambda points, p=pressures: self._moved(points, p), self._noise)  # type: ignore[misc]
+
+    def _take(self, reading: Array, age: float) -> None:
+        """Bring the filter to the first tick after the capture, and correct it there."""
+        present = np.isfinite(reading)
+        ticks = max(age / self._predictor.tick, 0.0) if math.isfinite(age) else math.inf
+        self.health.innovation = np.full(3, np.nan)
+        self._advance_until(self._waiting_ticks)
+        if not present.any() or ticks >= len(self._pending) + 1:
+            self.health.missing += 1
+            return
+        ticks_ago = math.floor(ticks + 1e-3)
+        self._advance_until(ticks_ago)
+        if ticks - ticks_ago > 1e-3:
+            before, now = self._expect(np.array([self._previous_mean, self._core.mean]))
+            reading = reading + (ticks - ticks_ago) * (now - before)
+        comparison = self._core.compare(
+            reading[present],
+            lambda points: self._expect(points)[:, present],
+            self._reading_variances[present],
+        )
+        self.health.innovation[present[:3]] = comparison.innovation[: present[:3].sum()]
+        if self._is_outlier(comparison.distance):
+            self.health.outliers += 1
+            return
+        missed = np.linalg.norm(self.health.innovation) > _LOST_DISTANCE * reach(self._robot)
+        self._lost_run = self._lost_run + 1 if missed else 0
+        if self._lost_run >= _LOST_RUN:
+            raise SolverError("the model cannot follow the measured tip. Is the base frame right?")
+        change = self._core.correct(comparison)
+        self._drift[:-1] += self._settings.disturbance_rate * self._predictor.tick * change[:-1]
+        bounds = np.array(self._predictor.compliance_range) / self._scale[-1]
+        self._core.mean[-1] = np.clip(self._core.mean[-1], *bounds)
+
+    def _is_outlier(self, distance: float) -> bool:
+        """An outlier is far off and sudden. A model error grows from tick to tick instead."""
+        if not distance <= max(self._settings.outlier_gate, 2 * self._last_distance):
+            self._outlier_run += 1
+            if self._outlier_run <= _OUTLIER_RUN:
+                return True
+        self._last_distance, self._outlier_run = distance, 0
+        return False
+
+    def _present(self) -> Estimate:
+        self.health.repairs += self._core.repairs
+        self._core.repairs = 0
+        point = self._core.mean[None]
+        for pressures in self._pending:
+            point = self._moved(point, pressures)
+        if not np.isfinite(point).all():
+            raise SolverError("its estimate is not finite")
+        states, compliance = self._split(point)
+        drift = (self._drift * self._scale)[:-1] / self._predictor.tick
+        return Estimate(self._time, states[0], float(compliance[0]), drift)

@@ -1,0 +1,35 @@
+"""The filter's settings."""
+
+from __future__ import annotations
+
+import dataclasses
+
+from cosserat_model.settings import Settings, setting
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class UkfSettings(Settings):
+    """Process noise is a standard deviation per tick, as a share of each state's typical size.
+
+    For the default robot the noise levels and sigma-point spread are the paper's.
+    """
+
+    adapt: bool = setting(True, "Estimate the bending compliance")
+    velocity_noise: float = setting(5.0e-3, "Process noise of linear velocities", above=0)
+    angular_velocity_noise: float = setting(6.6e-4, "Process noise of angular velocities", above=0)
+    shear_force_noise: float = setting(1.27e-3, "Process noise of shear forces", above=0)
+    axial_force_noise: float = setting(1.27e-2, "Process noise of axial forces", above=0)
+    moment_noise: float = setting(1.1e-3, "Process noise of moments", above=0)
+    compliance_noise: float = setting(6.7e-5, "Process noise of the bending compliance", above=0)
+    compliance_deviation: float = setting(0.04, "Its uncertainty at the start, as a share", above=0)
+    tip_noise: float | None = setting(
+        None, "The tracker's standard deviation, m; unset: 0.129 % of the length", above=0
+    )
+    disturbance_rate: float = setting(
+        3.0, "How fast the disturbance estimate learns, 1/s; 0 turns it off", at_least=0, at_most=50
+    )
+    outlier_gate: float = setting(8.0, "Skip a reading this many deviations off", above=0)
+    max_latency: float = setting(0.06, "The oldest reading still used, s", at_least=0, at_most=1)
+    alpha: float = setting(0.1, "Spread of the sigma points", above=0, at_most=1)
+    beta: float = setting(1.097, "Weight of the central point in the covariance", at_least=0)
+    kappa: float = setting(10.13, "Secondary spread of the sigma points", at_least=0)
