@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import json
 import re
 import warnings
 from collections.abc import Iterator, Mapping
@@ -60,6 +61,9 @@ def format_yaml(values: Mapping[str, Any]) -> str:
     """YAML text with the keys in their given order."""
     yaml, stream = YAML(), io.StringIO()
     yaml.default_flow_style = None
+    # Escaped, a look-alike in a name is safe from the reader's mending.
+    spelled = json.dumps(dict(values), ensure_ascii=False, default=str)
+    yaml.allow_unicode = spelled == spelled.translate(_LOOK_ALIKES) and UNDECODED not in spelled
     yaml.dump(dict(values), stream)
     return stream.getvalue()
 
@@ -67,7 +71,9 @@ def format_yaml(values: Mapping[str, Any]) -> str:
 def take_format_version(values: dict[str, Any], newest: int, source: object) -> int:
     """Remove `format_version` from `values` and return it. A later release's file is refused."""
     version = values.pop("format_version", 1)
-    if isinstance(version, bool) or not isinstance(version, int) or not 1 <= version <= newest:
+    if isinstance(version, bool) or not isinstance(version, int) or version < 1:
+        raise InputError(f"{source}: format_version: expected a number from 1 on, got {version!r}")
+    if version > newest:
         raise InputError(
             f"{source}: format_version is {version!r}, and this release reads up to {newest}. "
             "If a later softrod wrote the file, upgrade."
@@ -100,7 +106,7 @@ def _check(root: Node, text: str, source: str) -> None:
         if count > MAX_YAML_VALUES:
             raise InputError(f"{source}: is over the limit of {MAX_YAML_VALUES:,} values")
         place = f"{source}, line {node.start_mark.line + 1}"
-        if isinstance(node, ScalarNode) and UNDECODED in node.value:
+        if isinstance(node, ScalarNode) and UNDECODED in node.value and UNDECODED in text:
             raise InputError(f"{place}: {node.value!r} is in an unknown encoding: save it as UTF-8")
         if number := _decimal_comma(node, text):
             raise InputError(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import re
 import shutil
 import sqlite3
@@ -35,7 +36,7 @@ def natural_order(name: str) -> list[str]:
 
 
 def storage_files(path: Path) -> list[Path]:
-    """The files of the bag at `path`, or of the one bag in a run's folder. None if it is no bag."""
+    """The files of the bag at `path`, or of the one bag in a run's folder. Empty for no bag."""
     if path.name == "metadata.yaml":
         path = path.parent
     if not path.is_dir():
@@ -90,19 +91,32 @@ def _stored_messages(file: Path) -> Iterator[tuple[str, str, int, bytes]]:
     from softrod.logs.mcap import mcap_messages
 
     with contextlib.ExitStack() as stack:
-        journal = file.with_name(f"{file.name}-wal")
+
+        def scratch() -> Path:
+            return Path(stack.enter_context(tempfile.TemporaryDirectory()))
+
         if _magic(file).startswith(_ZSTD):
-            file = _unpacked(file, Path(stack.enter_context(tempfile.TemporaryDirectory())))
-        elif journal.is_file():
-            # After a crash the newest messages are in the journal. Merging it writes to the
-            # database, so that happens in a copy.
-            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-            shutil.copyfile(journal, folder / journal.name)
-            file = shutil.copyfile(file, folder / file.name)
-        if _magic(file) == _SQLITE:
-            yield from _sqlite_messages(file, merge_journal=journal.is_file())
-        else:
+            file = _unpacked(file, scratch())
+        if _magic(file) != _SQLITE:
             yield from mcap_messages(stack.enter_context(file.open("rb")))
+            return
+        # After a crash the newest messages are in the journal, and merging it writes to the
+        # database. SQLite would also fill half a page with zeros. Both are mended in a copy.
+        journal, whole = file.with_name(f"{file.name}-wal"), _whole_pages(file)
+        if journal.is_file() or whole < file.stat().st_size:
+            file = shutil.copyfile(file, scratch() / file.name)
+            os.truncate(file, whole)
+        if journal.is_file():
+            shutil.copyfile(journal, file.with_name(journal.name))
+        yield from _sqlite_messages(file, merge_journal=journal.is_file())
+
+
+def _whole_pages(database: Path) -> int:
+    """The number of bytes in complete pages. The header spells a size of 65536 as 1."""
+    with database.open("rb") as stream:
+        page = int.from_bytes(stream.read(18)[16:], "big")
+    page = page if page > 1 else 65536
+    return database.stat().st_size // page * page
 
 
 def _unpacked(file: Path, folder: Path) -> Path:

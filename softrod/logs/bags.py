@@ -33,6 +33,7 @@ from softrod.logs.options import LogOptions
 from softrod.logs.stamps import MAX_SAMPLES, clean_series, common_clock
 from softrod.logs.units import ABSOLUTE, UNITS, to_gauge
 
+_WIDTHS = {"tip": 3, "pressures": 3, "commands": 3, "wrench": 6}
 _READABLE = {kind for kinds in TYPES.values() for kind in kinds}
 
 
@@ -91,9 +92,6 @@ def read_bag_log(path: Path, options: LogOptions) -> Log:
         is_in_base_frame=frames == [BASE_FRAME_ID],
     )
     return log.with_signals(signals)
-
-
-_WIDTHS = {"tip": 3, "pressures": 3, "commands": 3, "wrench": 6}
 
 
 @functools.cache

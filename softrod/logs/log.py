@@ -11,6 +11,7 @@ import numpy as np
 
 from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.errors import InputError
+from cosserat_model.frames import BaseFrame
 from cosserat_model.robot import Robot
 
 BASE_FRAME_ID = "softrod_base"
@@ -135,13 +136,15 @@ class Log:
         """The same log with its poses seen from the robot's base, unless they are already."""
         if self.is_in_base_frame:
             return self
-        from scipy.spatial.transform import Rotation
-
-        log, to_base = self.with_z_up(), Rotation.from_quat(robot.base_orientation).inv()
+        log, frame = self.with_z_up(), BaseFrame(robot)
         tip, orientation = log.tip, log.orientation
-        if tip is not None:
-            tip = Series(tip.time, to_base.apply(tip.values - robot.base_position))
-        if orientation is not None:
-            turned = to_base * Rotation.from_quat(orientation.values)
-            orientation = Series(orientation.time, turned.as_quat())
-        return dataclasses.replace(log, tip=tip, orientation=orientation, is_in_base_frame=True)
+        positions, quaternions = frame.from_tracker(
+            np.empty((0, 3)) if tip is None else tip.values,
+            np.empty((0, 4)) if orientation is None else orientation.values,
+        )
+        return dataclasses.replace(
+            log,
+            tip=None if tip is None else Series(tip.time, positions),
+            orientation=None if orientation is None else Series(orientation.time, quaternions),
+            is_in_base_frame=True,
+        )

@@ -31,9 +31,13 @@ def read_motive_log(path: Path, head: list[str], options: LogOptions) -> Log:
     rows = [split_line(line, delimiter) for line in head]
     take = dict(zip(map(str.casefold, rows[first][::2]), rows[first][1::2], strict=False))
     last = next((i for i, row in enumerate(rows) if row and row[0].casefold() == "frame"), 0)
-    header = [row for row in rows[first + 1 : last + 1] if any(row)]
-    if len(header) < 4:
-        raise InputError(f"{path}: Motive's header rows are incomplete: export it with its header")
+    below = itertools.dropwhile(lambda row: not _is_type_row(row), rows[first + 1 : last + 1])
+    header = [row for row in below if any(row)]
+    if len(header) < 4 or not "".join(header[-1][1:2]).casefold().startswith("time"):
+        raise InputError(
+            f"{path}: Motive's header rows are incomplete, or do not end in 'Frame, Time'. "
+            "Export the take again, with its header."
+        )
 
     columns = list(itertools.zip_longest(header[0], header[1], *header[-2:], fillvalue=""))
     bodies: dict[str, dict[str, int]] = {}
@@ -80,6 +84,10 @@ def read_motive_log(path: Path, head: list[str], options: LogOptions) -> Log:
 
 def _is_take_line(line: str) -> bool:
     return line.lstrip('" ').casefold().startswith(_FIRST_KEY) and "take" in line.casefold()
+
+
+def _is_type_row(row: list[str]) -> bool:
+    return any(cell.casefold() in ("rigid body", "marker", "bone") for cell in row)
 
 
 def _body_and_unit(

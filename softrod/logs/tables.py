@@ -9,6 +9,7 @@ import datetime
 import itertools
 import math
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -69,7 +70,7 @@ def head_lines(path: Path) -> list[str]:
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
-    """The cells of one line, trimmed. None if it cannot be split."""
+    """The cells of one line, trimmed. No cells if it cannot be split."""
     line = line.strip() if delimiter == " " else line
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
@@ -170,7 +171,7 @@ def _number(cell: str, decimal: str) -> float | None:
     if text.casefold() in _MISSING:
         return math.nan
     if not text.isascii() or " " in text or "'" in text:
-        text = _SPACES.sub("", text).replace("−", "-").lstrip("'")
+        text = unicodedata.normalize("NFKC", _SPACES.sub("", text)).replace("−", "-").lstrip("'")
     separator = "," if decimal == "point" else "."
     if separator in text:
         if not _GROUPED[decimal].fullmatch(text):
