@@ -7,6 +7,9 @@ import numpy as np
 from cosserat_model.arrays import Array
 from cosserat_model.robot import Robot
 
+BASE_FRAME_ID = "softrod_base"
+"""The `frame_id` of poses that are in the robot's base frame already."""
+
 
 def _product(first: Array, second: Array) -> Array:
     """The quaternion product, with `second` (..., 4)."""

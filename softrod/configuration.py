@@ -15,6 +15,7 @@ from cosserat_model.shipped import find_file
 from cosserat_model.yaml_files import format_yaml, parse_yaml, read_yaml, take_format_version
 from ddpinn.settings import TrainSettings
 from hardware_bridge.bench_settings import EthercatSettings, ForceSensorSettings, NatNetSettings
+from hardware_bridge.bridge_settings import MocapSettings, ValveSettings
 from hardware_bridge.plant_settings import PlantSettings
 from nempc_node.settings import KoopmanSettings, NempcSettings
 from ukf_node.settings import UkfSettings
@@ -38,6 +39,8 @@ class Configuration(Settings):
     koopman: KoopmanSettings = setting(KoopmanSettings(), "The baseline controller")
     train: TrainSettings = setting(TrainSettings(), "The network's training")
     plant: PlantSettings = setting(PlantSettings(), "The simulated plant")
+    mocap: MocapSettings = setting(MocapSettings(), "The MoCap bridge")
+    valves: ValveSettings = setting(ValveSettings(), "The valve interface")
     natnet: NatNetSettings = setting(NatNetSettings(), "The bench's OptiTrack system")
     ethercat: EthercatSettings = setting(EthercatSettings(), "The bench's valves")
     force_sensor: ForceSensorSettings = setting(ForceSensorSettings(), "The bench's force sensor")

@@ -1,0 +1,60 @@
+"""Settings of the two bridges that stand before both the bench and the simulated plant."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Literal
+
+from cosserat_model.settings import Settings, setting
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class MocapSettings(Settings):
+    """Where the tip's poses come from, and when they can no longer be trusted."""
+
+    source: Literal["natnet", "topic"] = setting("natnet", "Motive, or another driver's topic")
+    topic: str = setting("tracker/pose", "That driver's PoseStamped topic, in its Z-up frame")
+    delay: float | None = setting(
+        None,
+        "A tick uses the newest pose that is this old, s; unset: one tick on a bench, "
+        "the plant's latency in simulation, 0 in a replay",
+        at_least=0,
+        at_most=1,
+    )
+    timeout: float = setting(0.1, "Ride through a loss of poses this long, s", above=0, at_most=10)
+    jump: float = setting(
+        0.08, "Vent when the marker leaps by this share of the rod's length", above=0
+    )
+
+    def delay_at(self, rate: float) -> float:
+        """The delay on a bench, s."""
+        return 1 / rate if self.delay is None else self.delay
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class ValveSettings(Settings):
+    """What regulates the pressures, and what the valve interface demands of commands."""
+
+    backend: Literal["ethercat", "topic"] = setting(
+        "ethercat", "Our pressure loop, or your own regulators behind two topics"
+    )
+    setpoint_topic: str = setting("regulator/setpoint", "JointState to your regulators")
+    pressure_topic: str = setting("regulator/pressure", "JointState from your regulators")
+    paced: bool = setting(False, "Tick on each of their messages, which come at the loop's rate")
+    timeout: float = setting(
+        0.08, "Vent when the newest command, or their newest message, is this old, s", above=0
+    )
+    grace: float = setting(
+        0.0,
+        "Added to that and to mocap.timeout, s. A real-time simulation adds at least 1 s, "
+        "since a busy computer harms nothing there",
+        at_least=0,
+        at_most=10,
+    )
+    soft_start: float = setting(
+        1.0,
+        "After enable, the goal and the pressure limit fade in over this time, s. "
+        "A simulation has none",
+        at_least=0,
+        at_most=60,
+    )
