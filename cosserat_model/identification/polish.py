@@ -65,9 +65,17 @@ class Solution:
 
 
 def polish(
-    problem: Problem, point: Array, free: Sequence[int], rows: Array | None = None
+    problem: Problem,
+    point: Array,
+    free: Sequence[int],
+    rows: Array | None = None,
+    *,
+    rough: bool = False,
 ) -> Solution:
-    """Descend from `point` on the experiment's `rows`, or on all of them."""
+    """Descend from `point` on the experiment's `rows`, or on all of them.
+
+    A `rough` descent is good enough to compare candidates, but not for uncertainties.
+    """
     free, unknowns = list(free), problem.unknowns
     chosen = slice(None) if rows is None else rows
 
@@ -81,7 +89,9 @@ def polish(
     def jacobian(step: Array) -> Array:
         nudges = _DIFFERENCE * np.eye(len(free))
         above, below = np.minimum(step + nudges, high), np.maximum(step - nudges, low)
-        upper, lower = np.split(residuals(np.vstack([above, below])), 2)
+        if rough:
+            above, below = np.where(step + nudges > high, below, above), step[None]
+        upper, lower = np.split(residuals(np.vstack([above, below])), [len(free)])
         return (upper - lower).T / np.diag(above - below)
 
     if not free:
@@ -94,10 +104,10 @@ def polish(
         np.clip(point[free], low + 1e-6, high - 1e-6) + offset,
         lambda moved: jacobian(moved - offset),
         bounds=(low + offset, high + offset),
-        ftol=1e-5,
+        ftol=2e-3 if rough else 1e-5,
         xtol=1e-7,
         gtol=1e-14,
-        max_nfev=_EVALUATIONS,
+        max_nfev=_EVALUATIONS // 2 if rough else _EVALUATIONS,
     )
     best = point.copy()
     best[free] = result.x - offset

@@ -74,7 +74,7 @@ class Problem:
         """The same problem, in which the mean error at `point` is 1 in each signal."""
         spans = ranges(self.experiment)
         errors = np.linalg.norm(self.errors(point[None])[0], axis=-1).mean(axis=0)
-        errors = np.where(np.isfinite(errors), np.maximum(errors, 10 * _FINEST * spans), spans)
+        errors = np.where(np.isfinite(errors), np.maximum(errors, _FINEST * spans), spans)
         return dataclasses.replace(self, weights=1 / errors)
 
     @property

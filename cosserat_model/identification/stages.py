@@ -19,7 +19,7 @@ from cosserat_model.identification.polish import (
     without_undetermined,
 )
 from cosserat_model.identification.problem import Problem
-from cosserat_model.identification.static_fit import fit_poses, with_start_set_up
+from cosserat_model.identification.static_fit import fit_poses, weighed_again, with_start_set_up
 from cosserat_model.identification.unknowns import (
     DEFAULT_FREE,
     swing_period,
@@ -73,7 +73,8 @@ def identify(
     if not is_static and selection.resolves_swings(recording, robot):
         progress("all parameters on the motion")
         notes.append("The log has too few settled poses, so all was fitted to its motion.")
-        solution = _on_motion(solution, recording, "damping_time" in groups, solution.free)
+        moving = _on_motion(solution, recording, "damping_time" in groups, solution.free)
+        solution = weighed_again(moving)
     elif not is_static:
         notes.append(
             "The log has too few settled poses and is too coarse to simulate, so moving rows were "

@@ -9,10 +9,14 @@ from collections.abc import Collection
 from cosserat_model.identification.experiments import Poses
 from cosserat_model.identification.polish import Solution, polish
 from cosserat_model.identification.problem import weighted_by_initial_errors
+from cosserat_model.identification.selection import fewer_poses
 from cosserat_model.identification.swarm import swarm
-from cosserat_model.identification.unknowns import ROD, SET_UP, Unknowns
+from cosserat_model.identification.unknowns import SET_UP, Unknowns
 from cosserat_model.robot import Robot
 
+_SEARCHED_POSES = 42
+_SETTLING_ITERATIONS = 80
+"""In the search, candidates near buckling would hold up the whole batch. They fail instead."""
 _WORTH_FREEING = 1.5
 """By default the set-up is changed only if the squared error is this much larger without it."""
 
@@ -25,16 +29,17 @@ def fit_poses(
     Spare unknowns soak up the model's own errors. A tilted base, above all, mimics a marker
     beside the axis, and then predicts other pressures badly.
     """
-    level = _search(start, poses, free, True, seed)
-    if "base_orientation" not in free:
-        return _weighed_again(_best_order(level, notes))
-    searched = _search(start, poses, free, False, seed)
-    tilted = [
-        min(_tilted(one), other, key=_cost) for one, other in zip(level, searched, strict=True)
-    ]
-    if sparing and min(map(_cost, level)) <= _WORTH_FREEING * min(map(_cost, tilted)):
-        return _weighed_again(_best_order(level, notes))
-    return _weighed_again(_best_order(tilted, notes))
+    few = dataclasses.replace(fewer_poses(poses, _SEARCHED_POSES), iterations=_SETTLING_ITERATIONS)
+    solutions = _search(start, few, free, True, seed)
+    if "base_orientation" in free:
+        pairs = zip(solutions, _search(start, few, free, False, seed), strict=True)
+        tilted = [min(_tilted(level), searched, key=_cost) for level, searched in pairs]
+        if not sparing or min(map(_cost, solutions)) > _WORTH_FREEING * min(map(_cost, tilted)):
+            solutions = tilted
+    best = _best_order(solutions, notes)
+    return weighed_again(
+        polish(dataclasses.replace(best.problem, experiment=poses), best.point, best.free)
+    )
 
 
 def _search(
@@ -54,7 +59,9 @@ def _search(
         static = set(problem.unknowns.of(set(free) - {"damping_time"}))
         static -= set(problem.unknowns.tilt if level else [])
         polished = [
-            polish(dataclasses.replace(problem, unknowns=unknowns), point, sorted(static))
+            polish(
+                dataclasses.replace(problem, unknowns=unknowns), point, sorted(static), rough=True
+            )
             for unknowns, point in swarm(problem, free, level, seed)
         ]
         solutions.append(min(polished, key=_cost))
@@ -64,7 +71,9 @@ def _search(
 def _tilted(solution: Solution) -> Solution:
     """The same fit, with the base free to tilt."""
     problem = solution.problem
-    return polish(problem, solution.point, sorted({*solution.free, *problem.unknowns.tilt}))
+    return polish(
+        problem, solution.point, sorted({*solution.free, *problem.unknowns.tilt}), rough=True
+    )
 
 
 def _best_order(solutions: list[Solution], notes: list[str]) -> Solution:
@@ -93,18 +102,16 @@ def with_start_set_up(solution: Solution, start: Robot, notes: list[str]) -> Sol
     return plain
 
 
-def _weighed_again(solution: Solution) -> Solution:
-    """Take the initial errors anew, from the starting rod in the fitted set-up.
+def weighed_again(solution: Solution) -> Solution:
+    """Polish once more, with each signal weighted by the error that is left in it.
 
-    Misnumbered chambers make the first errors of position and torque huge, and would leave the
-    rod to be fitted to the force alone.
+    The first weights hang on the guess: a nearly right tip mass makes the force outweigh the
+    position, which alone shows the axial compliance.
     """
     problem = solution.problem
     if len(problem.weights) == 1:
         return solution
-    initial = solution.point.copy()
-    initial[problem.unknowns.of(ROD)] = 0.0
-    return polish(problem.weighted_by_errors_at(initial), solution.point, solution.free)
+    return polish(problem.weighted_by_errors_at(solution.point), solution.point, solution.free)
 
 
 def _cost(solution: Solution) -> float:

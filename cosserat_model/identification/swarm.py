@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from collections.abc import Callable, Collection, Iterator
 
@@ -13,14 +12,10 @@ from scipy.spatial.transform import Rotation
 
 from cosserat_model.arrays import Array
 from cosserat_model.identification.alignment import nearest_mounting
-from cosserat_model.identification.experiments import Poses
 from cosserat_model.identification.problem import Problem
-from cosserat_model.identification.selection import fewer_poses
 from cosserat_model.identification.unknowns import ROD, Unknowns
 
-_PARTICLES, _GENERATIONS, _POSES, _SIZES = 32, 20, 42, 17
-_SETTLING_ITERATIONS = 100
-"""Particles near buckling would hold up the whole batch. They count as failed instead."""
+_PARTICLES, _GENERATIONS, _SIZES = 32, 20, 17
 _BOXES = {"tip_mass": 2.0, "tip_offset": 1.0, "axial_compliance": 3.0, "azimuth": math.pi}
 """Where the swarm looks, for unknowns whose bounds are far wider than is likely."""
 
@@ -33,10 +28,7 @@ def swarm(
     The base frame follows from each particle. A swarm that starts far off can settle on a wrong
     mounting, which the second point guards against.
     """
-    unknowns, poses = problem.unknowns, problem.experiment
-    assert isinstance(poses, Poses)
-    poses = dataclasses.replace(fewer_poses(poses, _POSES), iterations=_SETTLING_ITERATIONS)
-    problem = dataclasses.replace(problem, experiment=poses)
+    unknowns = problem.unknowns
     twist_is_azimuth = {"base_orientation", "azimuth"} <= set(free) and _has_no_heading(
         problem, free
     )
