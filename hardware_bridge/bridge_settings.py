@@ -14,6 +14,9 @@ class MocapSettings(Settings):
 
     source: Literal["natnet", "topic"] = setting("natnet", "Motive, or another driver's topic")
     topic: str = setting("tracker/pose", "That driver's PoseStamped topic, in its Z-up frame")
+    reliable: bool = setting(
+        False, "Have lost poses resent; a best-effort driver then goes unheard"
+    )
     delay: float | None = setting(
         None,
         "A tick uses the newest pose that is this old, s; unset: one tick on a bench, "
@@ -40,7 +43,7 @@ class ValveSettings(Settings):
     )
     setpoint_topic: str = setting("regulator/setpoint", "JointState to your regulators")
     pressure_topic: str = setting("regulator/pressure", "JointState from your regulators")
-    paced: bool = setting(False, "Tick on each of their messages, which come at the loop's rate")
+    paced: bool = setting(False, "Tick on their messages, sent reliably at the loop's rate")
     timeout: float = setting(
         0.08, "Vent when the newest command, or their newest message, is this old, s", above=0
     )

@@ -1,7 +1,8 @@
 """One reader for CSV tables, Motive exports and ROS 2 bags. It needs no ROS."""
 
+from cosserat_model.frames import BASE_FRAME_ID
 from softrod.logs.bag_files import BagMessage, bag_messages
-from softrod.logs.log import BASE_FRAME_ID, Log, Series
+from softrod.logs.log import Log, Series
 from softrod.logs.options import LogOptions, add_log_arguments
 from softrod.logs.reader import log_from_arguments, read_log
 

@@ -17,6 +17,7 @@ from rosbags.typesys import Stores, get_typestore
 
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
+from cosserat_model.frames import BASE_FRAME_ID
 from softrod.logs.bag_files import BagMessage, bag_messages
 from softrod.logs.bag_topics import (
     CHAMBER_NAMES,
@@ -28,7 +29,7 @@ from softrod.logs.bag_topics import (
     choose_topics,
     listing,
 )
-from softrod.logs.log import BASE_FRAME_ID, Log, Series
+from softrod.logs.log import Log, Series
 from softrod.logs.options import LogOptions
 from softrod.logs.stamps import MAX_SAMPLES, clean_series, common_clock
 from softrod.logs.units import ABSOLUTE, UNITS, to_gauge

@@ -14,9 +14,6 @@ from cosserat_model.errors import InputError
 from cosserat_model.frames import BaseFrame
 from cosserat_model.robot import Robot
 
-BASE_FRAME_ID = "softrod_base"
-"""The `frame_id` of poses that are in the robot's base frame already."""
-
 SIGNALS = {
     "tip": "tip positions (columns tip_x_m, tip_y_m, tip_z_m, a rigid body or a pose topic)",
     "orientation": "tip orientations (columns tip_qx, tip_qy, tip_qz, tip_qw)",

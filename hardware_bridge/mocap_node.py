@@ -1,0 +1,80 @@
+"""The MoCap bridge: the tracker's poses, in the robot's base frame."""
+
+from __future__ import annotations
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+
+from cosserat_model.arrays import Array
+from cosserat_model.errors import InputError
+from cosserat_model.frames import BASE_FRAME_ID, BaseFrame
+from cosserat_model.robot import Robot
+from hardware_bridge.bridge_settings import MocapSettings
+from hardware_bridge.devices import Health, PoseSource
+from hardware_bridge.marker_jumps import JumpDetector
+from ros_common import topics
+from ros_common.diagnostics import Diagnosis, Rhythm
+from ros_common.loop_node import LoopNode
+from ros_common.messages import pose_message, read_pose, seconds
+from ros_common.topics import Topic
+
+_POLLS_PER_TICK = 2
+
+
+class MocapBridge:
+    """Takes poses from `tracker`, or without one from `settings.topic`."""
+
+    def __init__(
+        self,
+        node: LoopNode,
+        robot: Robot,
+        rate: float,
+        settings: MocapSettings,
+        tracker: PoseSource | None,
+    ) -> None:
+        self._node, self._tracker, self._topic = node, tracker, settings.topic
+        self._frame, self._jumps = BaseFrame(robot), JumpDetector(robot, settings.jump)
+        self._rhythm, self._invalid = Rhythm("latency"), 0
+        self._poses, self._report_fault = node.advertise(topics.POSE), node.fault_reporter()
+        if tracker is None:
+            if node.resolve_topic_name(settings.topic) == self._poses.topic_name:
+                raise InputError(f"mocap.topic: {settings.topic} is this bridge's own output")
+            qos = topics.RELIABLE if settings.reliable else topics.ANY_PUBLISHER
+            node.listen(Topic(settings.topic, PoseStamped, qos), self._on_pose)
+        else:
+            node.on_begin(lambda: node.every(1 / rate / _POLLS_PER_TICK, self._poll))
+            node.on_end(tracker.close)
+        node.report_diagnostics(self._diagnose)
+
+    def _poll(self, now: float) -> None:
+        assert self._tracker is not None
+        # The filter takes one pose a tick, so a fast tracker's older frames would only cost time.
+        for pose in self._tracker.poll()[-1:]:
+            captured = pose.captured
+            if self._node.simulated_time:
+                captured = now - self._tracker.health().figures.get("latency_s", 0.0)
+            self._publish(captured, *self._frame.from_tracker(pose.position, pose.orientation))
+
+    def _on_pose(self, message: PoseStamped) -> None:
+        pose = read_pose(message)
+        if not np.isfinite(pose[0]).all():
+            self._invalid += 1
+            return
+        if message.header.frame_id != BASE_FRAME_ID:
+            pose = self._frame.from_tracker(*pose)
+        self._publish(seconds(message.header.stamp) or self._node.now(), *pose)
+
+    def _publish(self, captured: float, position: Array, orientation: Array) -> None:
+        if problem := self._jumps.check(captured, position):
+            self._report_fault(problem)
+        self._poses.publish(pose_message(captured, position, orientation))
+        self._rhythm.add(captured, self._node.now() - captured)
+
+    def _diagnose(self) -> Diagnosis:
+        figures = {**self._rhythm.report(), "stray_poses": self._jumps.strays}
+        if self._tracker is not None:
+            health = self._tracker.health()
+        else:
+            silence = "" if len(figures) > 2 else f"No poses come on {self._topic}."
+            health = Health(silence, {"invalid_poses": self._invalid})
+        return Diagnosis(health.problem, health.notice, {**figures, **health.figures})

@@ -1,0 +1,104 @@
+"""The simulated plant as a node. It looks like a lab's tracker and pressure regulators."""
+
+from __future__ import annotations
+
+import math
+import time
+
+import numpy as np
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import JointState
+
+from cosserat_model.frames import BaseFrame
+from cosserat_model.robot import CHAMBERS
+from hardware_bridge.plant import Plant
+from ros_common import messages, topics
+from ros_common.diagnostics import Diagnosis, Rhythm
+from ros_common.loop_node import LoopNode
+
+_START = 1.0
+"""Where simulated time begins, s: a stamp of zero means that there is none."""
+_WATCHDOG = 2.0
+"""Like a sound regulator, the plant vents when it has had no setpoint for this long, s."""
+_LONGEST_CATCH_UP = 1.0
+
+
+class PlantNode:
+    """Follows the wall clock. Under simulated time it is the clock, and waits for each command."""
+
+    def __init__(self, node: LoopNode, plant: Plant, rate: float) -> None:
+        self._node, self._plant, self._period = node, plant, 1 / rate
+        self._frame, self._rhythm = BaseFrame(plant.robot), Rhythm("compute")
+        self._origin, self._late_ticks = _START, 0
+        self._setpoints, self._set_at = np.zeros(CHAMBERS), -math.inf
+        self._awaited: set[str] = set()
+        self._poses, self._pressures, self._tips, self._wrenches = map(
+            node.advertise, (topics.SIM_POSE, topics.SIM_PRESSURE, topics.SIM_TIP, topics.WRENCH)
+        )
+        node.listen(topics.SIM_SETPOINT, self._on_setpoint)
+        if node.simulated_time:
+            self._clock = node.create_publisher(Clock, topics.CLOCK.name, 1)
+            node.listen(topics.COMMAND, lambda message: self._answered("command", message))
+        node.report_diagnostics(self._diagnose)
+        node.on_begin(self._begin)
+
+    @property
+    def _stamp(self) -> float:
+        return self._origin + self._plant.time
+
+    def _begin(self) -> None:
+        if not self._node.simulated_time:
+            self._origin = self._node.now()
+            self._node.steady_timer(self._period, self._follow_wall_clock)
+        self._publish()
+
+    def _follow_wall_clock(self) -> None:
+        behind = self._node.now() - self._stamp
+        if not -self._period < behind < _LONGEST_CATCH_UP:
+            self._origin += behind - self._period
+            behind = self._period
+        ticks = math.floor(behind / self._period + 0.25)
+        for _ in range(ticks - 1):
+            self._step()
+            self._plant.sense()
+            self._late_ticks += 1
+        if ticks > 0:
+            self._step()
+            self._publish()
+
+    def _on_setpoint(self, message: JointState) -> None:
+        setpoints = messages.read_pressures(message)
+        if setpoints is not None and np.isfinite(setpoints).all():
+            self._setpoints, self._set_at = setpoints, self._plant.time
+        if self._node.simulated_time:
+            self._answered("setpoint", message)
+
+    def _answered(self, answer: str, message: JointState) -> None:
+        if abs(messages.seconds(message.header.stamp) - self._stamp) < self._period / 2:
+            self._awaited.discard(answer)
+            if not self._awaited:
+                self._step()
+                self._publish()
+
+    def _step(self) -> None:
+        started, plant = time.perf_counter(), self._plant
+        is_fed = plant.time - self._set_at < _WATCHDOG
+        plant.step(self._setpoints if is_fed else np.zeros(CHAMBERS))
+        self._rhythm.add(self._stamp, time.perf_counter() - started)
+
+    def _publish(self) -> None:
+        stamp, readings = self._stamp, self._plant.sense()
+        if self._node.simulated_time:
+            self._awaited = {"setpoint", "command"}
+            self._clock.publish(Clock(clock=messages.to_stamp(stamp)))
+        if pose := readings.pose:
+            seen = self._frame.to_tracker(pose.position, pose.orientation)
+            self._poses.publish(
+                messages.pose_message(self._origin + pose.captured, *seen, frame="tracker")
+            )
+        self._pressures.publish(messages.pressure_message(stamp, readings.pressures))
+        self._tips.publish(messages.point_message(stamp, self._plant.tip))
+        self._wrenches.publish(messages.wrench_message(stamp, readings.wrench))
+
+    def _diagnose(self) -> Diagnosis:
+        return Diagnosis(figures={**self._rhythm.report(), "missed_ticks": self._late_ticks})

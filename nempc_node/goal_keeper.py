@@ -1,0 +1,73 @@
+"""Keeps a controller's goal across enabling, and fades it in so that nothing jumps. No ROS."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from cosserat_model.arrays import Array
+from cosserat_model.estimate import Estimate
+from cosserat_model.outputs import RodOutputs
+from cosserat_model.robot import Robot
+from nempc_node.controller import Controller
+from nempc_node.goals import Goal, interpolate
+
+_LOOK_AHEAD = 2.0
+"""How far a fade-in goes on past its end, for the plans that are made just before, s."""
+
+
+class GoalKeeper:
+    """A goal's clock starts at the first armed tick after it was set, and runs on when vented."""
+
+    def __init__(self, controller: Controller, robot: Robot, tick: float, fade_in: float) -> None:
+        self._controller, self._outputs = controller, RodOutputs(robot)
+        self._tick, self._fade_in = tick, fade_in
+        self._goal: Goal | None = None
+        self._followed: Goal | None = None
+        self._start = self._armed_at = math.nan
+        self._rest: Estimate | None = None
+        self._is_fading = self._is_outdated = False
+
+    def set_goal(self, goal: Goal | None, start: float | None = None) -> None:
+        """As `Controller.set_goal`."""
+        self._goal, self._start = goal, math.nan if start is None else start
+        self._is_outdated = True
+
+    def disarm(self) -> None:
+        """The valves are venting: the next `step` starts afresh."""
+        if self._rest is not None:
+            self._rest = None
+            self._controller.reset()
+
+    def step(self, estimate: Estimate, pressures: Array) -> Array:
+        """As `Controller.step`."""
+        if self._rest is None:
+            self._rest, self._armed_at, self._is_outdated = estimate, estimate.time, True
+        if math.isnan(self._start):
+            self._start = estimate.time
+        is_fading = estimate.time - self._armed_at < self._fade_in
+        if self._is_outdated or is_fading != self._is_fading:
+            self._is_outdated, self._is_fading, self._followed = False, is_fading, self._goal
+            if is_fading and self._goal is not None:
+                self._followed = self._faded_in(self._goal, self._rest)
+            self._controller.set_goal(self._followed, self._start)
+        return self._controller.step(estimate, pressures)
+
+    def tip_at(self, time: float) -> Array:
+        """Where the goal wants the tip, without any fading; NaN if there is no goal."""
+        if self._goal is None:
+            return np.full(3, np.nan)
+        return self._goal.tips_at(0.0 if math.isnan(self._start) else time - self._start)
+
+    def _faded_in(self, goal: Goal, rest: Estimate) -> Goal:
+        since = np.arange(0.0, self._fade_in + _LOOK_AHEAD, self._tick)
+        times = self._armed_at - self._start + since
+        progress = np.minimum(since / self._fade_in, 1.0)[:, None]
+        share = progress**2 * (3 - 2 * progress)
+        tip = self._outputs.tip(rest.state, rest.bending_compliance)
+        tips = tip + share * (goal.tips_at(times) - tip)
+        if goal.states is None:
+            return Goal(times, tips)
+        states = rest.state + share * (interpolate(goal.times, goal.states, times) - rest.state)
+        return Goal(times, tips, states.astype(goal.states.dtype))

@@ -1,0 +1,205 @@
+"""What all nodes of the loop share: topics, clocks, diagnostics and an orderly start and end."""
+
+from __future__ import annotations
+
+import contextlib
+import gc
+import math
+import signal
+import sys
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+from std_msgs.msg import Empty, String
+
+from cosserat_model.errors import InputError, SolverError
+from ros_common import topics
+from ros_common.diagnostics import Diagnosis
+from ros_common.messages import header, seconds
+from ros_common.topics import Topic
+
+try:
+    from rclpy.experimental import EventsExecutor as Executor
+except ImportError:  # Humble
+    from rclpy.executors import SingleThreadedExecutor as Executor  # type: ignore[assignment]
+
+_READY = "ready"
+_LONGEST_FAREWELL = 1.0
+
+
+class LoopNode(Node):
+    """A node whose work is given to it in `run`. Setting `finished` ends that."""
+
+    def __init__(self, name: str, **options: Any) -> None:
+        super().__init__(name, **options)
+        self.finished = False
+        self.lingers: Callable[[], bool] = lambda: False
+        """Once finished, the node spins on while this holds, for a second at most."""
+        self.simulated_time = bool(self.get_parameter("use_sim_time").value)
+        self._first_actions: list[Callable[[], object]] = []
+        self._last_actions = contextlib.ExitStack()
+        self._steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self._last_complaint = ""
+
+    def now(self) -> float:
+        """ROS time, s."""
+        return float(self.get_clock().now().nanoseconds * 1e-9)
+
+    def advertise(self, topic: Topic) -> Any:
+        return self.create_publisher(topic.type, topic.name, topic.qos)
+
+    def listen(self, topic: Topic, callback: Callable[[Any], None], raw: bool = False) -> Any:
+        return self.create_subscription(topic.type, topic.name, callback, topic.qos, raw=raw)
+
+    def steady_timer(self, period: float, callback: Callable[[], None]) -> Any:
+        """A timer that neither simulated time nor a jump of the wall clock can stop."""
+        return self.create_timer(period, callback, clock=self._steady)
+
+    def alarm(self, delay: float, callback: Callable[[], None]) -> Alarm:
+        """A timer that rings once, `delay` after it is started."""
+        return Alarm(self, delay, callback)
+
+    def every(self, period: float, callback: Callable[[float], None]) -> None:
+        """Call `callback(now)` each period. Under simulated time it is called on every /clock."""
+        if self.simulated_time:
+            self.listen(topics.CLOCK, lambda message: callback(seconds(message.clock)))
+        else:
+            self.steady_timer(period, lambda: callback(self.now()))
+
+    def fault_reporter(self) -> Callable[[str], None]:
+        """A function that makes the valve interface vent, for the reason given."""
+        publisher = self.advertise(topics.FAULT)
+        return lambda reason: publisher.publish(String(data=reason))
+
+    def report_diagnostics(self, diagnose: Callable[[], Diagnosis]) -> None:
+        """Publish `diagnose()` each second, and log a complaint when it first appears."""
+        publisher = self.advertise(topics.DIAGNOSTICS)
+
+        def report() -> None:
+            diagnosis = diagnose()
+            status = diagnosis.to_message(self.get_fully_qualified_name())
+            publisher.publish(DiagnosticArray(header=header(self.now(), ""), status=[status]))
+            self.complain(diagnosis.error or diagnosis.warning)
+
+        self.on_begin(lambda: self.steady_timer(1.0, report))
+
+    def complain(self, complaint: str) -> None:
+        """Log a warning, unless it is the one just logged."""
+        if complaint and complaint != self._last_complaint:
+            self.get_logger().warning(complaint)
+        self._last_complaint = complaint
+
+    def on_begin(self, action: Callable[[], object]) -> None:
+        """Do this once all peers are connected: the moment to start timers."""
+        self._first_actions.append(action)
+
+    def on_end(self, action: Callable[[], object]) -> None:
+        """Do this last, also after an error: the moment to vent and to release devices."""
+        self._last_actions.callback(action)
+
+    def run(self, equip: Callable[[], object], peers: Sequence[str] = ()) -> None:
+        """Let `equip` give this node its work, then spin until it has finished.
+
+        `peers` are the nodes that must hear this one from its first message on.
+        """
+        with self._last_actions:
+            equip()
+            gc.freeze()  # keeps collections short
+            self._wait_for(peers)
+            for action in [] if self.finished else self._first_actions:
+                action()
+            executor = Executor()
+            executor.add_node(self)
+            while not self.finished:
+                executor.spin_once(timeout_sec=0.05)
+            deadline = time.monotonic() + _LONGEST_FAREWELL
+            while self.lingers() and time.monotonic() < deadline:
+                executor.spin_once(timeout_sec=0.05)
+
+    def _wait_for(self, peers: Sequence[str]) -> None:
+        """Return once every peer is ready, and matched with this node's publishers."""
+        # Discovery announces a node's subscriptions in order, so this one vouches for the others.
+        self.create_subscription(Empty, f"~/{_READY}", lambda _: None, 1)
+        next_notice = time.monotonic() + 15
+        while not self.finished:
+            missing = [
+                peer
+                for peer in peers
+                if not self.count_subscribers(self.resolve_topic_name(f"{peer}/{_READY}"))
+            ]
+            if not missing and (not peers or self._is_matched()):
+                return
+            if time.monotonic() > next_notice:
+                if not missing:  # someone's subscription is of a kind that can never match
+                    return
+                self.get_logger().info(f"Waiting for {', '.join(missing)}.")
+                next_notice += 15
+            time.sleep(0.02)
+
+    def _is_matched(self) -> bool:
+        return all(
+            publisher.get_subscription_count() >= self.count_subscribers(publisher.topic_name)
+            for publisher in self.publishers
+        )
+
+
+class Throttle:
+    """Lets through at most `rate` moments a second of a clock that may jump back."""
+
+    def __init__(self, rate: float) -> None:
+        self._period, self._last = 1 / rate, -math.inf
+
+    def is_due(self, now: float) -> bool:
+        if 0 <= now - self._last < self._period:
+            return False
+        self._last = now
+        return True
+
+
+class Alarm:
+    """See `LoopNode.alarm`."""
+
+    def __init__(self, node: LoopNode, delay: float, callback: Callable[[], None]) -> None:
+        self._delay, self._callback, self._due = delay, callback, math.inf
+        self._timer = node.steady_timer(delay, self._ring)
+        self._timer.cancel()
+
+    def start(self) -> None:
+        """Start, unless it is running."""
+        if self._due == math.inf:
+            self._due = time.monotonic() + self._delay
+            self._timer.reset()
+
+    def cancel(self) -> None:
+        if self._due < math.inf:
+            self._due = math.inf
+            self._timer.cancel()
+
+    def _ring(self) -> None:
+        # An executor may still deliver the ring of an alarm that was cancelled and started anew.
+        if time.monotonic() > self._due - self._delay / 10:
+            self.cancel()
+            self._callback()
+
+
+def run_node(name: str, run: Callable[[LoopNode], None]) -> int:
+    """A process's life: make the node and `run` it. A signal finishes it. Returns the status."""
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    node = LoopNode(name)
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda *_: setattr(node, "finished", True))
+    try:
+        run(node)
+    except (InputError, OSError, SolverError) as error:
+        print(f"softrod {name}: {error}", file=sys.stderr)
+        return 1 if isinstance(error, SolverError) else 2
+    finally:
+        node.destroy_node()
+        rclpy.try_shutdown()
+    return 0

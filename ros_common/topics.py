@@ -1,0 +1,53 @@
+"""The loop's topics: name, type and quality of service. docs/ros.md says what they hold."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PointStamped, PoseStamped, PoseWithCovarianceStamped, WrenchStamped
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import JointState
+from std_msgs.msg import String
+from trajectory_msgs.msg import JointTrajectory
+from visualization_msgs.msg import MarkerArray
+
+RELIABLE = QoSProfile(depth=100)
+NEWEST = QoSProfile(depth=1)
+ANY_PUBLISHER = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
+"""A best-effort subscription matches reliable publishers too."""
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+@dataclasses.dataclass(frozen=True)
+class Topic:
+    name: str
+    type: Any
+    qos: QoSProfile = dataclasses.field(default_factory=lambda: RELIABLE)
+
+
+POSE = Topic("mocap/pose", PoseStamped)
+MEASURED = Topic("pressure/measured", JointState)
+COMMAND = Topic("pressure/command", JointState)
+STATE = Topic("state", JointState)
+TIP = Topic("estimate/tip", PoseWithCovarianceStamped)
+SHAPE = Topic("estimate/shape", MarkerArray)
+PLAN = Topic("plan", MarkerArray)
+GOAL_TIP = Topic("goal/tip", PointStamped)
+GOAL_TRAJECTORY = Topic("goal/trajectory", JointTrajectory)
+TICK = Topic("control/tick", JointState)
+WRENCH = Topic("force/wrench", WrenchStamped)
+FAULT = Topic("fault", String)
+STATUS = Topic("status", String, LATCHED)
+DIAGNOSTICS = Topic("/diagnostics", DiagnosticArray)
+CLOCK = Topic("/clock", Clock, ANY_PUBLISHER)
+
+SIM_POSE = Topic("sim/pose", PoseStamped)
+SIM_PRESSURE = Topic("sim/pressure", JointState)
+SIM_SETPOINT = Topic("sim/setpoint", JointState)
+SIM_TIP = Topic("sim/true_tip", PointStamped)
+
+ENABLE, STOP = "enable", "stop"
+"""The valve interface's services."""

@@ -1,0 +1,88 @@
+"""Sees a run through: starts its nodes, watches them and the keyboard, and ends them."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import select
+import signal
+import sys
+import time
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from softrod.ros.graphs import PLAYER, VALVES
+from softrod.ros.processes import Processes
+from softrod.ros.runs import Run
+
+if TYPE_CHECKING:
+    from softrod.ros.operator_node import Operator
+
+_LAST_LOOK = 1.0
+"""After a node has died, the others run this long, so that the bag shows the venting, s."""
+# Ctrl-Z would leave the robot moving with nobody at the keyboard.
+_STOPPING = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGTSTP, signal.SIGQUIT)
+
+
+def attend(run: Run, has_keyboard: bool) -> tuple[dict[str, int], bool]:
+    """Returns the exit status of each node that failed, and whether a signal ended the run."""
+    with contextlib.ExitStack() as stack:
+        signals = stack.enter_context(_caught_signals())
+        stack.enter_context(run.resources)
+        processes = stack.enter_context(contextlib.closing(Processes(run.graph, run.environment)))
+        for node in run.local_nodes:
+            processes.start(node)
+        operator, is_clock = None, run.is_lockstep and run.emulators is not None
+        if has_keyboard or is_clock:
+            from softrod.ros.operator_node import Operator
+
+            operator = stack.enter_context(contextlib.closing(Operator(run)))
+        if has_keyboard:
+            print("Type 'enable' to pressurise. Enter alone vents. Ctrl-C vents and ends the run.")
+        if is_clock and operator is not None:
+            operator.advance()
+        while not signals and not processes.ended():
+            if operator is None:
+                time.sleep(0.05)
+                continue
+            if is_clock and operator.await_tick(0.2):
+                operator.advance()
+            if has_keyboard:
+                has_keyboard = _obey_keyboard(operator, 0.0 if is_clock else 0.05)
+            elif not is_clock:
+                time.sleep(0.05)
+        ended = processes.ended()
+        failed = {n: code for n, code in ended.items() if code or n not in (VALVES, PLAYER)}
+        deadline = time.monotonic() + (_LAST_LOOK if failed else 0)
+        while not signals and time.monotonic() < deadline:
+            time.sleep(0.05)
+    return failed, bool(signals)
+
+
+def describe_exit(name: str, status: int) -> str:
+    cause = f"by {signal.Signals(-status).name}" if status < 0 else f"with exit status {status}"
+    return f"The node {name} ended {cause}."
+
+
+@contextlib.contextmanager
+def _caught_signals() -> Iterator[list[int]]:
+    caught: list[int] = []
+    before = {each: signal.signal(each, lambda n, _: caught.append(n)) for each in _STOPPING}
+    try:
+        yield caught
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _obey_keyboard(operator: Operator, timeout: float) -> bool:
+    """Returns whether there is still a keyboard."""
+    if not select.select([sys.stdin], [], [], timeout)[0]:
+        return True
+    typed = os.read(sys.stdin.fileno(), 1024)
+    if typed.strip() != b"enable":
+        if not operator.stop():
+            print("The valve interface does not answer.")
+    elif refusal := operator.enable():
+        print(f"Not enabled. {refusal}")
+    return bool(typed)

@@ -1,0 +1,67 @@
+"""A whole bench without hardware: the simulated rod behind emulators of all three devices."""
+
+from __future__ import annotations
+
+import contextlib
+
+import numpy as np
+
+from cosserat_model.arrays import Array
+from cosserat_model.frames import BaseFrame
+from hardware_bridge.ethercat.emulator import EmulatedTerminals
+from hardware_bridge.natnet.emulator import EmulatedMotive
+from hardware_bridge.netft.emulator import EmulatedNetFt
+from hardware_bridge.plant import Plant
+from hardware_bridge.repeater import Repeater
+from softrod.configuration import Configuration
+
+_FRAMES_PER_TICK = 3
+
+
+class EmulatedBench:
+    """`configuration` leads the bench's nodes here. It runs in real time, unless `stepped`.
+
+    Faults are those of `terminals`, `motive` and `force_sensor`, and `marker_offset`.
+    """
+
+    def __init__(self, configuration: Configuration, stepped: bool = False) -> None:
+        self._tick, frame_rate = 1 / configuration.rate, _FRAMES_PER_TICK * configuration.rate
+        # The cameras' latency is one frame, so a pose is sent one step after it was captured.
+        settings = configuration.plant.replace(latency=1 / frame_rate)
+        self.plant = Plant(configuration.robot, settings, frame_rate, configuration.seed)
+        self._frame = BaseFrame(configuration.robot)
+        self.marker_offset: Array = np.zeros(3)
+        """Added to what the cameras see, m."""
+        self._parts = contextlib.ExitStack()
+        self.terminals = EmulatedTerminals(stepped=stepped)
+        self.motive = EmulatedMotive(rate=frame_rate, latency=1 / frame_rate)
+        self.force_sensor = EmulatedNetFt()
+        for part in (self.terminals, self.motive, self.force_sensor):
+            self._parts.callback(part.close)
+        bus = self.terminals.settings
+        self.configuration = configuration.replace(
+            mocap={"source": "natnet"},
+            valves={"backend": "ethercat"},
+            natnet=self.motive.settings,
+            ethercat={"interface": bus.interface, "calibration": bus.calibration},
+            force_sensor=self.force_sensor.settings,
+        )
+        if not stepped:
+            self._parts.callback(Repeater(self._next_frame, frame_rate).stop)
+
+    def step(self) -> None:
+        """Let one tick pass."""
+        for _ in range(_FRAMES_PER_TICK):
+            self.terminals.advance(self._tick / _FRAMES_PER_TICK)
+            self._next_frame()
+
+    def close(self) -> None:
+        self._parts.close()
+
+    def _next_frame(self) -> None:
+        self.plant.step_to_pressures(self.terminals.pressures())
+        readings = self.plant.sense()
+        self.force_sensor.send(readings.wrench)
+        if pose := readings.pose:
+            seen = self._frame.to_tracker(pose.position + self.marker_offset, pose.orientation)
+            self.motive.send(*seen)

@@ -1,0 +1,92 @@
+"""Each graph, once, as data. `softrod up` and the launch files start the same processes from it."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from softrod.configuration import Configuration
+
+VALVES, PLAYER, RECORDER = "valve_interface", "player", "recorder"
+_SIMULATION_GRACE = 1.0
+
+
+@dataclasses.dataclass(frozen=True)
+class NodeSpec:
+    """One process. Its name is the node's, the executable's, and a function's in `nodes.py`."""
+
+    name: str
+    parameters: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    is_essential: bool = True
+    """The loop waits for it at the start, and the run ends when it does."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Graph:
+    nodes: tuple[NodeSpec, ...]
+    shared: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    """Parameters of all nodes."""
+    namespace: str = ""
+
+    def ros_arguments(self, node: NodeSpec) -> list[str]:
+        """What follows the executable on a node's command line."""
+        peers = [each.name for each in self.nodes if each.is_essential and each is not node]
+        arguments = ["--ros-args", "--disable-external-lib-logs"]
+        if self.namespace:
+            arguments += ["-r", f"__ns:=/{self.namespace}"]
+        for name, value in {**self.shared, "peers": peers, **node.parameters}.items():
+            if value is not None and value != []:
+                arguments += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
+        return arguments
+
+
+def plant_delay(configuration: Configuration) -> float:
+    """The age at which the simulated plant delivers a pose, s."""
+    rate = configuration.rate
+    return math.ceil(configuration.plant.latency * rate - 1e-6) / rate
+
+
+def sim_nodes(
+    task: Mapping[str, Any], session: Mapping[str, Any], grace: float, lockstep: bool
+) -> Sequence[NodeSpec]:
+    """The plant stands behind the bench's two bridges, as a tracker and regulators would."""
+    valves = {
+        "valves.backend": "topic",
+        "valves.setpoint_topic": "sim/setpoint",
+        "valves.pressure_topic": "sim/pressure",
+        "valves.paced": True,
+        "valves.grace": grace if lockstep else max(grace, _SIMULATION_GRACE),
+        "valves.soft_start": 0.0,
+    }
+    return [
+        NodeSpec("sim_plant"),
+        _bridge_from("sim/pose"),
+        NodeSpec("ukf"),
+        NodeSpec("nempc", {**task, "valves.soft_start": 0.0}),
+        NodeSpec(VALVES, {**valves, **session}),
+    ]
+
+
+def bench_nodes(
+    task: Mapping[str, Any], session: Mapping[str, Any], has_force_sensor: bool
+) -> Sequence[NodeSpec]:
+    return [
+        NodeSpec("mocap_bridge"),
+        NodeSpec("ukf"),
+        NodeSpec("nempc", task),
+        NodeSpec(VALVES, session),
+        *([NodeSpec("force_sensor")] if has_force_sensor else []),
+    ]
+
+
+def replay_nodes(playback: Mapping[str, Any]) -> Sequence[NodeSpec]:
+    """There is no controller and no valve interface, and the player sends no command."""
+    return [NodeSpec(PLAYER, playback), _bridge_from("replay/pose"), NodeSpec("ukf")]
+
+
+def _bridge_from(topic: str) -> NodeSpec:
+    parameters = {"mocap.source": "topic", "mocap.topic": topic, "mocap.reliable": True}
+    return NodeSpec("mocap_bridge", parameters)

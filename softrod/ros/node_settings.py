@@ -1,0 +1,74 @@
+"""Parameters that belong to a node, and not to the run's configuration."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cosserat_model.errors import InputError
+from cosserat_model.settings import Settings, setting
+from softrod.logs import Log, LogOptions, read_log
+
+if TYPE_CHECKING:
+    from nempc_node.goals import Goal
+    from softrod.configuration import Configuration
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Sources(Settings):
+    """Of every node."""
+
+    preset: str | None = setting(None, "A preset or configuration file, under the other parameters")
+    robot_file: str | None = setting(None, "A robot file, or a shipped robot's name")
+    peers: tuple[str, ...] = setting((), "Nodes in this namespace to wait for before starting")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class FirstGoal(Settings):
+    """What the controller follows until a goal arrives on a topic."""
+
+    scenario: str | None = setting(None, "A scenario file, or a shipped scenario's name")
+    goal: str | None = setting(None, "A file of tips in the base frame, or pressures, over time")
+    duration: float | None = setting(None, "Replaces the scenario's, s", above=0)
+    log: LogOptions = setting(LogOptions(), "How to read the goal file")
+
+    def load(self, configuration: Configuration) -> Goal | None:
+        from softrod.task import task_from_arguments
+
+        if self.scenario is None and self.goal is None:
+            return None
+        arguments = argparse.Namespace(
+            scenario=self.scenario,
+            goal=self.goal and Path(self.goal),
+            duration=self.duration or (1.0 if self.goal else None),  # a file's goal needs none
+            **{f"log_{name}": value for name, value in self.log.to_mapping().items()},
+        )
+        return task_from_arguments(arguments, configuration).goal
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Playback(Settings):
+    """What the player plays."""
+
+    file: str | None = setting(None, "A bag, or any other log with pressures and tip positions")
+    speed: float = setting(1.0, "Times real time, as far as the filter keeps up", above=0)
+    laps: int = setting(1, "How often to play it, each time from its first stamp", at_least=1)
+    log: LogOptions = setting(LogOptions(), "How to read the file")
+
+    def load(self) -> Log:
+        if self.file is None:
+            raise InputError("parameter file: name the log to play")
+        log = read_log(self.file, self.log)
+        log.require("pressures", "tip")
+        return log
+
+
+def as_parameters(settings: Settings) -> dict[str, Any]:
+    """Names and values, with a section's fields as `section.field`."""
+    parameters = {}
+    for name, value in settings.to_mapping().items():
+        inner = value if isinstance(value, dict) else {"": value}
+        parameters.update({f"{name}.{key}".rstrip("."): inner[key] for key in inner})
+    return parameters

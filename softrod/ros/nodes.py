@@ -1,0 +1,160 @@
+"""The nodes' executables. Each imports only what it needs, which keeps the processes small."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from softrod.ros.processes import follow_parent
+
+if TYPE_CHECKING:
+    from ros_common.loop_node import LoopNode
+    from softrod.configuration import Configuration
+
+_MODEL = ("robot", "rate", "predictor", "network", "device")
+
+
+def _run(name: str, keys: tuple[str, ...], equip: Callable[[LoopNode, Configuration], None]) -> int:
+    """Run the node `name`, with these settings and sections as its parameters."""
+    follow_parent()
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    from ros_common.loop_node import run_node
+    from ros_common.parameters import declare_settings
+    from softrod.configuration import load_configuration
+    from softrod.ros.node_settings import Sources
+
+    def run(node: LoopNode) -> None:
+        sources = declare_settings(node, Sources())
+        loaded = load_configuration(sources.robot_file, [sources.preset] if sources.preset else [])
+        configuration = declare_settings(node, loaded, keys)
+        node.run(lambda: equip(node, configuration), sources.peers)
+
+    return run_node(name, run)
+
+
+def sim_plant() -> int:
+    def equip(node: LoopNode, configuration: Configuration) -> None:
+        from hardware_bridge.plant_node import PlantNode
+        from softrod.assembly import build_plant
+
+        PlantNode(node, build_plant(configuration), configuration.rate)
+
+    return _run("sim_plant", ("robot", "rate", "seed", "plant"), equip)
+
+
+def mocap_bridge() -> int:
+    def equip(node: LoopNode, configuration: Configuration) -> None:
+        from hardware_bridge.mocap_node import MocapBridge
+
+        tracker = None
+        if configuration.mocap.source == "natnet":
+            from hardware_bridge.natnet.source import NatNetSource
+
+            # Motive's silence is measured on the clock that its frames follow.
+            clock = {"clock": node.now} if node.simulated_time else {}
+            tracker = NatNetSource(configuration.natnet, **clock)
+        MocapBridge(node, configuration.robot, configuration.rate, configuration.mocap, tracker)
+
+    return _run("mocap_bridge", ("robot", "rate", "mocap", "natnet"), equip)
+
+
+def ukf() -> int:
+    def equip(node: LoopNode, configuration: Configuration) -> None:
+        from softrod.assembly import build_filter, build_predictor
+        from ukf_node.node import FilterNode
+
+        rate, estimator = (
+            configuration.rate,
+            build_filter(configuration, build_predictor(configuration)),
+        )
+        FilterNode(node, configuration.robot, rate, configuration.mocap.delay_at(rate), estimator)
+
+    return _run("ukf", (*_MODEL, "ukf", "mocap"), equip)
+
+
+def nempc() -> int:
+    def equip(node: LoopNode, configuration: Configuration) -> None:
+        from nempc_node.node import ControllerNode
+        from ros_common.parameters import declare_settings
+        from softrod.assembly import build_controller, build_predictor
+        from softrod.ros.node_settings import FirstGoal
+
+        goal = declare_settings(node, FirstGoal()).load(configuration)
+        controller = build_controller(configuration, build_predictor(configuration))
+        fade_in = configuration.valves.soft_start
+        ControllerNode(node, configuration.robot, configuration.rate, fade_in, controller, goal)
+
+    keys = (*_MODEL, "seed", "controller", "nempc", "koopman", "valves")
+    return _run("nempc", keys, equip)
+
+
+def valve_interface() -> int:
+    def equip(node: LoopNode, configuration: Configuration) -> None:
+        from hardware_bridge.valve_node import Session, ValveInterface
+        from ros_common.parameters import declare_settings
+
+        ValveInterface(
+            node,
+            configuration.robot,
+            configuration.rate,
+            configuration.valves,
+            configuration.mocap,
+            configuration.ethercat,
+            declare_settings(node, Session()),
+        )
+
+    return _run("valve_interface", ("robot", "rate", "valves", "mocap", "ethercat"), equip)
+
+
+def force_sensor() -> int:
+    def equip(node: LoopNode, configuration: Configuration) -> None:
+        from hardware_bridge.force_node import ForceBridge
+        from hardware_bridge.netft.client import NetFtSensor
+
+        ForceBridge(node, configuration.rate, NetFtSensor(configuration.force_sensor))
+
+    return _run("force_sensor", ("rate", "force_sensor"), equip)
+
+
+def recorder() -> int:
+    def equip(node: LoopNode, _: Configuration) -> None:
+        from ros_common.parameters import declare_settings
+        from softrod.ros.recorder_node import Recorder, Recording
+
+        Recorder(node, declare_settings(node, Recording()))
+
+    return _run("recorder", (), equip)
+
+
+def player() -> int:
+    def equip(node: LoopNode, configuration: Configuration) -> None:
+        from ros_common.parameters import declare_settings
+        from softrod.ros.node_settings import Playback
+        from softrod.ros.player_node import Player
+
+        Player(node, configuration, declare_settings(node, Playback()))
+
+    return _run("player", ("robot", "rate"), equip)
+
+
+EXECUTABLES = {
+    main.__name__: main
+    for main in (
+        sim_plant,
+        mocap_bridge,
+        ukf,
+        nempc,
+        valve_interface,
+        force_sensor,
+        recorder,
+        player,
+    )
+}
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2 or sys.argv[1] not in EXECUTABLES:
+        sys.exit(f"usage: python -m softrod.ros.nodes {'|'.join(EXECUTABLES)} [--ros-args ...]")
+    sys.exit(EXECUTABLES[sys.argv[1]]())

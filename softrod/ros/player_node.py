@@ -1,0 +1,77 @@
+"""Plays a log's pressures and poses on simulated time. Its commands are never sent."""
+
+from __future__ import annotations
+
+import time
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import JointState
+
+from ros_common import messages, topics
+from ros_common.loop_node import LoopNode
+from ros_common.topics import Topic
+from softrod.configuration import Configuration
+from softrod.replay import _ticks
+from softrod.ros.node_settings import Playback
+
+_UNTURNED = (0.0, 0.0, 0.0, 1.0)
+_MOST_POSES = 50
+"""Per tick. More, such as all that precede the first pressure, would overflow the queues."""
+
+
+class Player:
+    """Sends the ticks of the offline replay, each once the filter has answered the one before."""
+
+    def __init__(self, node: LoopNode, configuration: Configuration, playback: Playback) -> None:
+        log = playback.load().in_base_frame(configuration.robot)
+        pressures, tip = log.require("pressures", "tip")
+        self._node, self._playback = node, playback
+        self._origin = max(log.start, 1.0)  # a stamp of zero means that there is none
+        self._times = _ticks(pressures, configuration.rate)
+        self._pressures, self._tip, self._orientation = (
+            pressures.at(self._times),
+            tip,
+            log.orientation,
+        )
+        self._tick = self._next_pose = self._lap = 0
+        self._lap_began = 0.0
+        self._clock = node.create_publisher(Clock, topics.CLOCK.name, 1)
+        self._poses = node.advertise(Topic("replay/pose", PoseStamped))
+        self._measured = node.advertise(topics.MEASURED)
+        node.listen(topics.STATE, self._on_state)
+        node.on_begin(self._send_tick)
+
+    def _on_state(self, message: JointState) -> None:
+        stamp = messages.seconds(message.header.stamp)
+        if self._node.finished or abs(stamp - self._origin - self._times[self._tick]) > 1e-5:
+            return
+        self._tick += 1
+        if self._tick == len(self._times):
+            self._tick, self._next_pose, self._lap = 0, 0, self._lap + 1
+        if self._lap == self._playback.laps:
+            self._node.finished = True
+        else:
+            self._send_tick()
+
+    def _send_tick(self) -> None:
+        now = self._times[self._tick]
+        if self._tick == 0:
+            self._lap_began = time.monotonic()
+        due = self._lap_began + (now - self._times[0]) / self._playback.speed
+        while (wait := due - time.monotonic()) > 0 and not self._node.finished:
+            time.sleep(min(wait, 0.1))
+        self._clock.publish(Clock(clock=messages.to_stamp(self._origin + now)))
+        # One pose from after the tick tells the filter that it has all those before.
+        last = min(int(np.searchsorted(self._tip.time, now)), len(self._tip) - 1)
+        for index in range(max(self._next_pose, last - _MOST_POSES), last + 1):
+            captured, turn = self._tip.time[index], self._orientation
+            orientation = _UNTURNED if turn is None else turn.at(captured)
+            self._poses.publish(
+                messages.pose_message(self._origin + captured, self._tip.values[index], orientation)
+            )
+        self._next_pose = last + 1
+        self._measured.publish(
+            messages.pressure_message(self._origin + now, self._pressures[self._tick])
+        )

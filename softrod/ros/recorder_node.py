@@ -1,0 +1,146 @@
+"""Records the loop's topics in a rosbag2 bag, in MCAP. A crash costs the last second at most."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import shutil
+import struct
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
+from rosbags.typesys import Stores, get_typestore
+
+from cosserat_model.errors import InputError
+from cosserat_model.settings import Settings, setting
+from ros_common import topics
+from ros_common.diagnostics import Diagnosis
+from ros_common.loop_node import LoopNode
+
+_STAMPED = (
+    topics.POSE,
+    topics.MEASURED,
+    topics.COMMAND,
+    topics.STATE,
+    topics.TIP,
+    topics.TICK,
+    topics.WRENCH,
+    topics.SIM_TIP,
+)
+_OTHERS = (
+    topics.SHAPE,
+    topics.PLAN,
+    topics.GOAL_TIP,
+    topics.GOAL_TRAJECTORY,
+    topics.FAULT,
+    topics.STATUS,
+    topics.DIAGNOSTICS,
+)
+_DEPTH = 4000
+_STAMP = struct.Struct("<4xiI")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Recording(Settings):
+    bag: str = setting("bag", "The folder to make")
+    reserve_mb: float = setting(
+        100.0, "Vent and close the bag when the disk has only this much left", at_least=0
+    )
+
+
+class Recorder:
+    """Collects what has queued up ten times a second, which costs far less than callbacks do."""
+
+    def __init__(self, node: LoopNode, settings: Recording) -> None:
+        self._node, self._settings = node, settings
+        self._path = Path(settings.bag)
+        if self._path.exists():
+            raise InputError(f"{self._path} exists already: choose another with the parameter bag")
+        self._types = get_typestore(Stores.ROS2_HUMBLE)
+        self._writer: Writer | None = Writer(
+            self._path, version=8, storage_plugin=StoragePlugin.MCAP
+        )
+        self._writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
+        self._writer.open()
+        self._connections: dict[str, Any] = {}
+        self._count, self._simulated_now, self._problem = 0, 0, ""
+        # No executor spins this node, so its messages wait until they are taken.
+        inbox = Node(
+            f"{node.get_name()}_inbox",
+            namespace=node.get_namespace(),
+            use_global_arguments=False,
+            start_parameter_services=False,
+            enable_rosout=False,
+        )
+        self._subscriptions = {
+            topic.name: inbox.create_subscription(
+                topic.type,
+                node.resolve_topic_name(topic.name),
+                lambda _: None,
+                QoSProfile(depth=_DEPTH, durability=topic.qos.durability),
+            )
+            for topic in (*_STAMPED, *_OTHERS)
+        }
+        self._report_fault = node.fault_reporter()
+        node.steady_timer(0.1, lambda: self._guarded(self._write))
+        node.steady_timer(1.0, lambda: self._guarded(self._flush))
+        node.report_diagnostics(lambda: Diagnosis(self._problem, figures={"messages": self._count}))
+        node.on_end(inbox.destroy_node)
+        node.on_end(lambda: self._guarded(self._close))
+
+    def _guarded(self, action: Any) -> None:
+        if self._writer is None:
+            for _ in self._waiting():  # so that the queues do not sit full
+                pass
+            return
+        try:
+            action(self._writer)
+        except OSError as error:
+            writer, self._writer = self._writer, None
+            self._problem = f"Recording has stopped: cannot write {self._path}: {error}."
+            self._report_fault(self._problem)
+            self._node.complain(self._problem)
+            with contextlib.suppress(OSError):
+                writer.close()
+
+    def _waiting(self) -> Iterator[tuple[int, str, bytes]]:
+        """When it was sent, its topic and its bytes, for each message."""
+        for name, subscription in self._subscriptions.items():
+            with subscription.handle:
+                while taken := subscription.handle.take_message(subscription.msg_type, True):
+                    yield taken[1]["source_timestamp"], name, taken[0]
+
+    def _write(self, writer: Writer) -> None:
+        stamped = {topic.name for topic in _STAMPED}
+        for sent, name, data in sorted(self._waiting(), key=lambda message: message[0]):
+            if self._node.simulated_time:
+                if name == topics.MEASURED.name or (name in stamped and not self._simulated_now):
+                    whole, nanoseconds = _STAMP.unpack_from(data)
+                    self._simulated_now = max(self._simulated_now, whole * 10**9 + nanoseconds)
+                sent = self._simulated_now
+            if name not in self._connections:
+                subscription = self._subscriptions[name]
+                kind = subscription.msg_type
+                self._connections[name] = writer.add_connection(
+                    subscription.topic_name,
+                    f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}",
+                    typestore=self._types,
+                )
+            writer.write(self._connections[name], sent, data)
+            self._count += 1
+
+    def _flush(self, writer: Writer) -> None:
+        storage: Any = writer.storage
+        if storage.chunk.msgs:
+            storage.close_chunk()
+            storage.bio.flush()
+        if shutil.disk_usage(self._path).free < 1e6 * self._settings.reserve_mb:
+            raise OSError(f"the disk has under {self._settings.reserve_mb:g} MB left")
+
+    def _close(self, writer: Writer) -> None:
+        self._write(writer)
+        writer.close()

@@ -1,0 +1,204 @@
+"""From the arguments of `up` to a graph that is ready to start, and from its bag to a report."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import dataclasses
+import importlib.util
+import os
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from cosserat_model.errors import InputError, suggestion
+from hardware_bridge.ethercat.calibration import load_calibration
+from softrod.assembly import build_predictor, warn_outside_training
+from softrod.configuration import Configuration, format_configuration
+from softrod.logs import LogOptions
+from softrod.logs.bag_files import storage_files
+from softrod.outputs import Outcome, new_folder
+from softrod.ros import domains, graphs
+from softrod.ros.emulated_bench import EmulatedBench
+from softrod.ros.graphs import Graph, NodeSpec
+from softrod.ros.node_settings import FirstGoal, Playback, as_parameters
+from softrod.ros.processes import PARENT_VARIABLE
+from softrod.scenarios import DEFAULT_SCENARIO, Scenario
+from softrod.task import task_from_arguments
+
+_NAMESPACE = re.compile(r"([A-Za-z]\w*(/[A-Za-z]\w*)*)?", re.ASCII)
+
+
+@dataclasses.dataclass
+class Run:
+    """Everything was checked, and the folder holds the configuration. No process has started."""
+
+    title: str
+    configuration: Configuration
+    folder: Path
+    graph: Graph
+    local_nodes: Sequence[NodeSpec]
+    """Those to start on this computer."""
+    environment: dict[str, str]
+    duration: float | None
+    emulators: EmulatedBench | None
+    resources: contextlib.ExitStack
+    """The claim on the domain, and the emulators. Close it when the nodes have ended."""
+
+    @property
+    def is_lockstep(self) -> bool:
+        return bool(self.graph.shared["use_sim_time"])
+
+    def announcement(self) -> str:
+        names = ", ".join(node.name for node in self.local_nodes)
+        return f"Starting {names} with ROS_DOMAIN_ID={self.environment['ROS_DOMAIN_ID']}."
+
+    def report(self, failures: Sequence[str] = ()) -> Outcome:
+        """Write the run folder from the bag. Any fault or failure gives the exit status 1."""
+        from softrod.ros.bag_record import GraphBag
+        from softrod.run_folder import describe, write_run
+
+        path = self.folder / "bag"
+        if not storage_files(path):
+            values = {"folder": self.folder, "faults": list(failures)}
+            return Outcome(values, "\n".join([*failures, "Nothing was recorded."]), bool(failures))
+        bag = GraphBag(path, self.graph.namespace, self.configuration)
+        extra: dict[str, Any] = {} if self.is_lockstep else bag.punctuality()
+        extra["faults"] = faults = [*bag.faults, *failures]
+        record = bag.record(self.duration)
+        summary = write_run(self.folder, record, self.configuration, self.title, extra)
+        lines = [f"Fault: {fault}" for fault in faults]
+        if extra.get("rate_hz"):
+            on_time = 100 * extra["ticks_on_time"]
+            lines.append(f"Ran at {extra['rate_hz']:.1f} Hz with {on_time:.1f} % of ticks on time")
+        text = "\n".join([*lines, describe(summary, self.folder), f"Bag: {path}"])
+        return Outcome({**summary, "folder": self.folder, "bag": path}, text, bool(faults))
+
+
+@dataclasses.dataclass(frozen=True)
+class _Plan:
+    title: str
+    configuration: Configuration
+    nodes: Sequence[NodeSpec]
+    lockstep: bool
+    duration: float | None = None
+    emulators: EmulatedBench | None = None
+
+
+def prepare(args: argparse.Namespace, configuration: Configuration) -> Run:
+    """Check the arguments of `softrod up`, and set the run up."""
+    namespace = args.namespace.strip("/")
+    if not _NAMESPACE.fullmatch(namespace):
+        raise InputError(f"--namespace {args.namespace}: expected a ROS name, such as left_arm")
+    is_bench = args.graph == "bench" and not args.emulate
+    only = args.only.split(",") if getattr(args, "only", None) else None
+    with contextlib.ExitStack() as resources:
+        plan = _PLANNERS[args.graph](args, configuration, resources)
+        recorder = NodeSpec(graphs.RECORDER)
+        names = [node.name for node in (*plan.nodes, recorder)]
+        for name in set(only or ()) - set(names):
+            raise InputError(f"--only {name}: there is no such node. {suggestion(name, names)}")
+        if importlib.util.find_spec("rclpy") is None:
+            raise InputError(
+                "this needs ROS 2: source an installation, or install softrod's 'ros' extra. "
+                "'softrod sim' and 'softrod replay' run without it."
+            )
+        if only is None or {"ukf", "nempc"} & set(only):
+            build_predictor(plan.configuration)
+        claim = domains.claim_for_bench if is_bench else domains.claim_for_simulation
+        environment = {
+            **({} if getattr(args, "network", False) else domains.THIS_COMPUTER_ONLY),
+            "ROS_DOMAIN_ID": str(claim(args.domain, resources)),
+            "RCUTILS_CONSOLE_OUTPUT_FORMAT": "{name}: {message}",
+            PARENT_VARIABLE: str(os.getpid()),
+        }
+        folder = new_folder(args.out, f"up-{args.graph}")
+        preset = (folder / "configuration.yaml").resolve()
+        preset.write_text(format_configuration(plan.configuration), encoding="utf-8")
+        # A replay's stamps may loop, and a bag's receive times must not.
+        recording = {"use_sim_time": plan.lockstep and args.graph != "replay"}
+        recorder = NodeSpec(graphs.RECORDER, {"bag": str(preset.with_name("bag")), **recording})
+        shared = {"preset": str(preset), "use_sim_time": plan.lockstep}
+        graph = Graph((*plan.nodes, recorder), shared, namespace)
+        return Run(
+            title=plan.title,
+            configuration=plan.configuration,
+            folder=folder,
+            graph=graph,
+            local_nodes=[node for node in graph.nodes if only is None or node.name in only],
+            environment=environment,
+            duration=plan.duration,
+            emulators=plan.emulators,
+            resources=resources.pop_all(),
+        )
+
+
+def _plan_sim(args: argparse.Namespace, configuration: Configuration, _: object) -> _Plan:
+    task = task_from_arguments(args, configuration)
+    scenario = args.scenario or (None if args.goal else DEFAULT_SCENARIO)
+    session = {"autostart": True, "duration": task.duration}
+    nodes = graphs.sim_nodes(
+        _first_goal(args, scenario), session, configuration.valves.grace, args.lockstep
+    )
+    configuration = _with_delay(configuration, graphs.plant_delay(configuration))
+    title = f"ROS 2 simulation: {task.title}"
+    return _Plan(title, configuration, nodes, args.lockstep, task.duration)
+
+
+def _plan_bench(
+    args: argparse.Namespace, configuration: Configuration, resources: contextlib.ExitStack
+) -> _Plan:
+    if args.emulate and (args.network or args.only):
+        raise InputError("--emulate keeps to this computer: leave out --network and --only")
+    if args.lockstep and not args.emulate:
+        raise InputError("--lockstep needs --emulate: a real bench does not wait")
+    has_valves = not args.only or graphs.VALVES in args.only.split(",")
+    if has_valves and not args.emulate and configuration.valves.backend == "ethercat":
+        load_calibration(configuration.ethercat, configuration.robot.max_pressure)
+    title, duration = "live goals", args.duration
+    if args.scenario or args.goal:
+        task = task_from_arguments(args, configuration)
+        title, duration = task.title, task.duration
+    elif duration is not None:
+        Scenario(signal="setpoint", duration=duration)
+    configuration = _with_delay(configuration, configuration.mocap.delay_at(configuration.rate))
+    emulators = None
+    if args.emulate:
+        emulators = EmulatedBench(configuration, stepped=args.lockstep)
+        configuration = resources.enter_context(contextlib.closing(emulators)).configuration
+    nodes = graphs.bench_nodes(
+        _first_goal(args, args.scenario),
+        {"autostart": args.enable, "duration": duration},
+        has_force_sensor=configuration.force_sensor.address is not None,
+    )
+    title = f"{'Emulated bench' if args.emulate else 'Bench'}: {title}"
+    return _Plan(title, configuration, nodes, args.lockstep, duration, emulators)
+
+
+def _plan_replay(args: argparse.Namespace, configuration: Configuration, _: object) -> _Plan:
+    options = LogOptions.from_arguments(args)
+    playback = Playback(file=str(args.log), speed=args.speed, laps=args.laps, log=options)
+    warn_outside_training(configuration, playback.load().require("pressures")[0].values)
+    nodes = graphs.replay_nodes(as_parameters(playback))
+    return _Plan(f"ROS 2 replay: {args.log.name}", _with_delay(configuration, 0.0), nodes, True)
+
+
+_PLANNERS: dict[str, Callable[[argparse.Namespace, Configuration, contextlib.ExitStack], _Plan]] = {
+    "sim": _plan_sim,
+    "bench": _plan_bench,
+    "replay": _plan_replay,
+}
+
+
+def _first_goal(args: argparse.Namespace, scenario: str | None) -> dict[str, Any]:
+    options, file = LogOptions.from_arguments(args), args.goal and str(args.goal)
+    return as_parameters(
+        FirstGoal(scenario=scenario, goal=file, duration=args.duration, log=options)
+    )
+
+
+def _with_delay(configuration: Configuration, usual: float) -> Configuration:
+    """The delay goes into the run's configuration file, so that a replay can use the same."""
+    delay = configuration.mocap.delay
+    return configuration.replace(mocap={"delay": usual if delay is None else delay})

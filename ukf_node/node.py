@@ -1,0 +1,126 @@
+"""The filter's node: one `state` for each `pressure/measured`, with the same stamp."""
+
+from __future__ import annotations
+
+import collections
+import time
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from sensor_msgs.msg import JointState
+from visualization_msgs.msg import MarkerArray
+
+from cosserat_model.arrays import Array
+from cosserat_model.estimate import Estimate
+from cosserat_model.outputs import RodOutputs
+from cosserat_model.robot import CHAMBERS, Robot
+from cosserat_model.states import state_names
+from ros_common import markers, messages, topics
+from ros_common.diagnostics import Diagnosis, Rhythm
+from ros_common.loop_node import LoopNode, Throttle
+from ukf_node.filter import ShapeFilter
+from ukf_node.pairing import PosePairing
+
+_SIMULATED_PATIENCE = 1.0
+"""Seconds of real time that a tick waits for its pose under simulated time, unless in a gap."""
+_BODY, _MARKER = (0.2, 0.5, 0.8, 0.8), (0.1, 0.2, 0.5, 1.0)
+
+
+class FilterNode:
+    """A tick waits until its pose is certain, but at most half a tick."""
+
+    def __init__(
+        self, node: LoopNode, robot: Robot, rate: float, delay: float, estimator: ShapeFilter
+    ) -> None:
+        self._node, self._robot, self._estimator = node, robot, estimator
+        self._pairing = PosePairing(1 / rate, delay)
+        self._ticks: collections.deque[tuple[float, Array]] = collections.deque(maxlen=200)
+        self._names, self._outputs = state_names(robot.nodes), RodOutputs(robot)
+        self._rhythm, self._pictures = Rhythm("compute"), Throttle(markers.PICTURE_RATE)
+        self._late_poses, self._is_in_gap = 0, False
+        self._tip = PoseWithCovarianceStamped()
+        self._states, self._tips, self._shapes = map(
+            node.advertise, (topics.STATE, topics.TIP, topics.SHAPE)
+        )
+        self._report_fault = node.fault_reporter()
+        self._warm_up()
+        self._alarm = self._gap_alarm = node.alarm(0.5 / rate, self._give_up_waiting)
+        if node.simulated_time:
+            self._alarm = node.alarm(_SIMULATED_PATIENCE, self._give_up_waiting)
+        node.listen(topics.POSE, self._on_pose)
+        node.listen(topics.MEASURED, self._on_pressures)
+        node.report_diagnostics(self._diagnose)
+
+    def _warm_up(self) -> None:
+        """The first steps load the kernels, which would make a tick late."""
+        estimator = self._estimator
+        rest = estimator.step(0.0, np.zeros(CHAMBERS))
+        estimator.step(0.01, np.zeros(CHAMBERS), self._outputs.tip(rest.state))
+        estimator.tip_covariance()
+        self._outputs.backbone(rest.state)
+        estimator.reset()
+        estimator.health.missing = 0
+
+    def _on_pose(self, message: PoseStamped) -> None:
+        position = messages.xyz(message.pose.position)
+        self._pairing.add(messages.seconds(message.header.stamp), position)
+        self._is_in_gap = False
+        self._step_settled_ticks()
+
+    def _on_pressures(self, message: JointState) -> None:
+        pressures = messages.read_pressures(message)
+        if pressures is None:
+            self._node.complain(f"{topics.MEASURED.name} must name chamber_1 to chamber_3.")
+            return
+        self._ticks.append((messages.seconds(message.header.stamp), pressures))
+        self._step_settled_ticks()
+
+    def _step_settled_ticks(self) -> None:
+        while self._ticks and self._pairing.is_settled(self._ticks[0][0]):
+            self._step()
+        if self._ticks:
+            (self._gap_alarm if self._is_in_gap else self._alarm).start()
+
+    def _give_up_waiting(self) -> None:
+        self._is_in_gap = True
+        while self._ticks:
+            self._late_poses += 1
+            self._step()
+
+    def _step(self) -> None:
+        self._alarm.cancel()
+        self._gap_alarm.cancel()
+        (stamp, pressures), started = self._ticks.popleft(), time.perf_counter()
+        estimate = self._estimator.step(stamp, pressures, *self._pairing.take(stamp))
+        if problem := self._estimator.health.problem:
+            self._report_fault(f"{problem[0].upper()}{problem[1:]}")
+        self._states.publish(messages.state_message(estimate, self._names))
+        self._rhythm.add(stamp, time.perf_counter() - started)
+        self._show(estimate)
+
+    def _show(self, estimate: Estimate) -> None:
+        shape, stamp, tip = (estimate.state, estimate.bending_compliance), estimate.time, self._tip
+        if self._pictures.is_due(stamp):
+            covariance = np.zeros((6, 6))
+            covariance[:3, :3] = self._estimator.tip_covariance()
+            tip.pose.covariance = covariance.ravel()
+            points, width = self._outputs.backbone(*shape), self._robot.outer_diameter
+            body = markers.line(stamp, "body", points[1:-1], width, _BODY)
+            marker = markers.balls(stamp, "tip", points[-1:], width / 5, _MARKER)
+            self._shapes.publish(MarkerArray(markers=[body, marker]))
+        tip.header = messages.header(stamp)
+        messages.fill_pose(tip.pose.pose, *self._outputs.pose(*shape))
+        self._tips.publish(tip)
+
+    def _diagnose(self) -> Diagnosis:
+        health = self._estimator.health
+        figures = {
+            **self._rhythm.report(),
+            "innovation_m": float(np.linalg.norm(health.innovation)),
+            "ticks_without_pose": health.missing,
+            "late_poses": self._late_poses,
+            "outliers": health.outliers,
+            "covariance_repairs": health.repairs,
+            "divergences": health.divergences,
+        }
+        return Diagnosis(health.problem, figures=figures)
