@@ -8,9 +8,17 @@ import numpy as np
 
 from cosserat_model.arrays import Array
 from cosserat_model.identification import selection
-from cosserat_model.identification.experiments import Experiment, Poses, Recording, is_pressurised
+from cosserat_model.identification.experiments import (
+    Experiment,
+    Poses,
+    Recording,
+    is_pressurised,
+    time_step,
+)
 from cosserat_model.identification.problem import Problem
 from cosserat_model.identification.stages import Fit
+
+_MOST_STEPS = 1_000_000
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,7 +51,7 @@ class Assessment:
 
 
 def assess(fit: Fit, recording: Recording) -> Assessment:
-    """Simulate the recording if it is sampled fast enough for that to mean anything."""
+    """Simulate the recording if it is sampled fast enough, and that takes no more than a minute."""
     time, rows = recording.time, np.arange(len(recording.time))
 
     def predicted(experiment: Experiment) -> Array:
@@ -51,7 +59,8 @@ def assess(fit: Fit, recording: Recording) -> Assessment:
         problem = Problem(experiment, fitted.unknowns, fitted.weights, fitted.tared)
         return recording.measured + problem.errors(fit.point[None]).reshape(len(time), -1)
 
-    if selection.resolves_swings(recording, fit.robot):
+    affordable = np.ptp(time) / time_step(fit.robot) <= _MOST_STEPS
+    if affordable and selection.resolves_swings(recording, fit.robot):
         simulated = predicted(selection.motion_over(recording, fit.robot, rows))
         if np.isfinite(simulated).all():
             return Assessment(recording, simulated, is_simulated=True)

@@ -34,15 +34,17 @@ class Solution:
 
     @property
     def cost(self) -> float:
-        """The sum of squares, plus what the finest believable noise would add."""
-        return float(
-            (self.residuals**2).sum() + 3 * len(self.residuals) * (self.problem.finest**2).sum()
-        )
+        """The product of the signals' mean squared errors, for comparing solutions.
 
-    def is_clearly_better_than(self, other: Solution, unknowns: int = 1) -> bool:
-        """Whether the cost falls by more than `unknowns` further unknowns would gain by chance."""
+        Like a likelihood with unknown noise levels, it does not depend on the weights.
+        """
+        squares = (self.residuals**2).mean(axis=(0, 2)) + self.problem.finest**2
+        return float(np.prod(squares / self.problem.weights**2))
+
+    def is_clearly_better_than(self, other: Solution) -> bool:
+        """Whether the cost is lower by more than one further unknown would gain by chance."""
         freedom = max(3 * (self.problem.experiment.blocks.max() + 1) - len(self.free), 3)
-        return bool((other.cost / self.cost - 1) * freedom > _THREE_SIGMA + 2 * (unknowns - 1))
+        return bool((other.cost / self.cost - 1) * freedom > _THREE_SIGMA)
 
     def deviations(self) -> Array:
         """(free,) standard deviations, from the scatter of the residuals.

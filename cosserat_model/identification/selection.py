@@ -19,7 +19,7 @@ _PRESSURE_BAND = 0.02
 _LARGEST_SCATTER = 0.1
 """Of the tip's range: a tip that swings more than this about a pose says little of it."""
 _MOST_POSES = 300
-_SAMPLES_PER_SWING = 8
+_SAMPLES_PER_SWING = 6
 _SWINGS_FITTED, _SWINGS_TO_FORGET, _SWINGS_PER_BLOCK = 50, 15, 2
 
 

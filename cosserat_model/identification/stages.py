@@ -91,6 +91,8 @@ def identify(
         )
     estimates, point = estimates_of(solution, offered), solution.point
     unknowns = solution.problem.unknowns
+    if solution.problem.tared and len(solution.problem.weights) > 1:
+        notes.append("The force sensor's zero was taken as unknown, so only its changes count.")
     if unknowns.mounting.magnitude():
         axis = unknowns.mounting.apply([0, 0, 1]).round()
         name = "−+"[int(axis.sum() > 0)] + "xyz"[np.argmax(np.abs(axis))]

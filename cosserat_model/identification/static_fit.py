@@ -17,8 +17,8 @@ from cosserat_model.robot import Robot
 _SEARCHED_POSES = 42
 _SETTLING_ITERATIONS = 80
 """In the search, candidates near buckling would hold up the whole batch. They fail instead."""
-_WORTH_FREEING = 1.5
-"""By default the set-up is changed only if the squared error is this much larger without it."""
+_WORTH_FREEING, _WORTH_TILTING = 1.5, 2.5
+"""By default the set-up changes, and the base tilts, only if that divides the cost by this much."""
 
 
 def fit_poses(
@@ -34,7 +34,7 @@ def fit_poses(
     if "base_orientation" in free:
         pairs = zip(solutions, _search(start, few, free, False, seed), strict=True)
         tilted = [min(_tilted(level), searched, key=_cost) for level, searched in pairs]
-        if not sparing or min(map(_cost, solutions)) > _WORTH_FREEING * min(map(_cost, tilted)):
+        if not sparing or min(map(_cost, solutions)) > _WORTH_TILTING * min(map(_cost, tilted)):
             solutions = tilted
     best = _best_order(solutions, notes)
     return weighed_again(
@@ -64,7 +64,7 @@ def _search(
             )
             for unknowns, point in swarm(problem, free, level, seed)
         ]
-        solutions.append(min(polished, key=_cost))
+        solutions.append(weighed_again(min(polished, key=_cost), rough=True))
     return solutions
 
 
@@ -102,7 +102,7 @@ def with_start_set_up(solution: Solution, start: Robot, notes: list[str]) -> Sol
     return plain
 
 
-def weighed_again(solution: Solution) -> Solution:
+def weighed_again(solution: Solution, rough: bool = False) -> Solution:
     """Polish once more, with each signal weighted by the error that is left in it.
 
     The first weights hang on the guess: a nearly right tip mass makes the force outweigh the
@@ -111,7 +111,8 @@ def weighed_again(solution: Solution) -> Solution:
     problem = solution.problem
     if len(problem.weights) == 1:
         return solution
-    return polish(problem.weighted_by_errors_at(solution.point), solution.point, solution.free)
+    problem = problem.weighted_by_errors_at(solution.point)
+    return polish(problem, solution.point, solution.free, rough=rough)
 
 
 def _cost(solution: Solution) -> float:

@@ -13,7 +13,7 @@ from cosserat_model.identification.assessment import Assessment, assess
 from cosserat_model.identification.estimates import Estimate
 from cosserat_model.identification.pressure_lag import Commanded, fit_lag
 from cosserat_model.identification.stages import Fit, identify
-from cosserat_model.identification.unknowns import CHOICES
+from cosserat_model.identification.unknowns import CHOICES, swinging_mass
 from cosserat_model.robot import Robot, format_robot
 from softrod.identification.recordings import Window, commanded_of, recording_of, within
 from softrod.logs import Log
@@ -126,6 +126,15 @@ def _cautions(robot: Robot, assessment: Assessment) -> list[str]:
         cautions.append(
             f"{limit}, but the log reaches only {peak / 1e3:.4g}. Beyond that the model is a guess "
             "and the chambers are untried: check this limit before using a bench."
+        )
+    if not assessment.is_simulated:
+        cautions.append("The errors are those of the model at rest under each row's pressures.")
+    mean_force = recording.measured[:, 3:6].mean(axis=0)
+    weight = swinging_mass(robot) * np.array(robot.gravity)
+    if len(mean_force) and mean_force @ weight < -0.5 * weight @ weight:
+        cautions.append(
+            "The measured force points against gravity. The wrench should be what the robot exerts "
+            "on its mount: check its sign, and the robot's gravity."
         )
     spans = np.linalg.norm(np.ptp(recording.measured, axis=0).reshape(-1, 3), axis=1)
     shares = assessment.distances.mean(axis=0) / spans
