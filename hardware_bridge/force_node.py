@@ -8,7 +8,7 @@ from hardware_bridge.netft.client import NetFtSensor
 from ros_common import topics
 from ros_common.diagnostics import Diagnosis
 from ros_common.loop_node import LoopNode
-from ros_common.messages import wrench_message
+from ros_common.messages import fill_wrench
 
 
 class ForceBridge:
@@ -16,7 +16,7 @@ class ForceBridge:
 
     def __init__(self, node: LoopNode, rate: float, sensor: NetFtSensor) -> None:
         self._node, self._sensor = node, sensor
-        self._wrenches = node.advertise(topics.WRENCH)
+        self._send = node.sender(topics.WRENCH, fill_wrench)
         node.on_begin(lambda: node.every(1 / rate, self._poll))
         node.on_end(sensor.close)
         node.report_diagnostics(self._diagnose)
@@ -26,7 +26,7 @@ class ForceBridge:
             middle = (readings[0].captured + readings[-1].captured) / 2
             wrench = np.mean([(each.force, each.torque) for each in readings], axis=0).ravel()
             stamp = now if self._node.simulated_time else middle
-            self._wrenches.publish(wrench_message(stamp, wrench))
+            self._send(stamp, wrench)
 
     def _diagnose(self) -> Diagnosis:
         health = self._sensor.health()

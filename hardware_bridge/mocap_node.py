@@ -15,7 +15,7 @@ from hardware_bridge.marker_jumps import JumpDetector
 from ros_common import topics
 from ros_common.diagnostics import Diagnosis, Rhythm
 from ros_common.loop_node import LoopNode
-from ros_common.messages import pose_message, read_pose, seconds
+from ros_common.messages import fill_pose, read_pose, seconds
 from ros_common.topics import Topic
 
 _POLLS_PER_TICK = 2
@@ -35,9 +35,9 @@ class MocapBridge:
         self._node, self._tracker, self._topic = node, tracker, settings.topic
         self._frame, self._jumps = BaseFrame(robot), JumpDetector(robot, settings.jump)
         self._rhythm, self._invalid = Rhythm("latency"), 0
-        self._poses, self._report_fault = node.advertise(topics.POSE), node.fault_reporter()
+        self._send, self._report_fault = node.sender(topics.POSE, fill_pose), node.fault_reporter()
         if tracker is None:
-            if node.resolve_topic_name(settings.topic) == self._poses.topic_name:
+            if node.resolve_topic_name(settings.topic) == node.resolve_topic_name(topics.POSE.name):
                 raise InputError(f"mocap.topic: {settings.topic} is this bridge's own output")
             qos = topics.RELIABLE if settings.reliable else topics.ANY_PUBLISHER
             node.listen(Topic(settings.topic, PoseStamped, qos), self._on_pose)
@@ -67,7 +67,7 @@ class MocapBridge:
     def _publish(self, captured: float, position: Array, orientation: Array) -> None:
         if problem := self._jumps.check(captured, position):
             self._report_fault(problem)
-        self._poses.publish(pose_message(captured, position, orientation))
+        self._send(captured, position, orientation)
         self._rhythm.add(captured, self._node.now() - captured)
 
     def _diagnose(self) -> Diagnosis:

@@ -32,9 +32,10 @@ class PlantNode:
         self._origin, self._late_ticks = _START, 0
         self._setpoints, self._set_at = np.zeros(CHAMBERS), -math.inf
         self._awaited: set[str] = set()
-        self._poses, self._pressures, self._tips, self._wrenches = map(
-            node.advertise, (topics.SIM_POSE, topics.SIM_PRESSURE, topics.SIM_TIP, topics.WRENCH)
-        )
+        self._send_pose = node.sender(topics.SIM_POSE, messages.fill_pose, frame="tracker")
+        self._send_pressures = node.sender(topics.SIM_PRESSURE, messages.fill_pressures)
+        self._send_tip = node.sender(topics.SIM_TIP, messages.fill_point)
+        self._send_wrench = node.sender(topics.WRENCH, messages.fill_wrench)
         node.listen(topics.SIM_SETPOINT, self._on_setpoint)
         if node.simulated_time:
             self._clock = node.create_publisher(Clock, topics.CLOCK.name, 1)
@@ -93,12 +94,10 @@ class PlantNode:
             self._clock.publish(Clock(clock=messages.to_stamp(stamp)))
         if pose := readings.pose:
             seen = self._frame.to_tracker(pose.position, pose.orientation)
-            self._poses.publish(
-                messages.pose_message(self._origin + pose.captured, *seen, frame="tracker")
-            )
-        self._pressures.publish(messages.pressure_message(stamp, readings.pressures))
-        self._tips.publish(messages.point_message(stamp, self._plant.tip))
-        self._wrenches.publish(messages.wrench_message(stamp, readings.wrench))
+            self._send_pose(self._origin + pose.captured, *seen)
+        self._send_pressures(stamp, readings.pressures)
+        self._send_tip(stamp, self._plant.tip)
+        self._send_wrench(stamp, readings.wrench)
 
     def _diagnose(self) -> Diagnosis:
         return Diagnosis(figures={**self._rhythm.report(), "missed_ticks": self._late_ticks})

@@ -27,11 +27,8 @@ class Regulators:
         robot: Robot,
         limits: EthercatSettings,
         timeout: float,
-        longest_step: float,
     ) -> None:
-        """A pause between readings counts as at most `longest_step` of a chamber's response."""
-        self._send, self._clock = send, clock
-        self._timeout, self._longest_step = timeout, longest_step
+        self._send, self._clock, self._timeout = send, clock, timeout
         self._limit = limits.overpressure * robot.max_pressure
         self._responses = [
             ResponseMonitor(limits, robot.max_pressure, robot.lag_rate) for _ in range(CHAMBERS)
@@ -39,10 +36,15 @@ class Regulators:
         self._targets, self._pressures = np.zeros(CHAMBERS), np.full(CHAMBERS, np.nan)
         self._read_at, self._problem = -math.inf, ""
 
-    def read(self, pressures: Array | None) -> None:
-        """Take a reading, which is None if it did not name the three chambers."""
+    def read(self, pressures: Array | None, is_prompt: bool = True) -> None:
+        """Take a reading, which is None if it did not name the three chambers.
+
+        One that was held up cannot show whether the chambers follow their newest setpoints.
+        """
         now = self._clock()
-        elapsed, self._read_at = min(max(now - self._read_at, 0.0), self._longest_step), now
+        elapsed, self._read_at = min(max(now - self._read_at, 0.0), self._timeout), now
+        if not is_prompt:
+            self._forget_responses()
         if pressures is None:
             self._pressures = np.full(CHAMBERS, np.nan)
             self._trip("The regulators' message does not name chamber_1 to chamber_3.")
@@ -79,11 +81,14 @@ class Regulators:
 
     def clear(self) -> None:
         self._problem = ""
-        for response in self._responses:
-            response.reset()
+        self._forget_responses()
 
     def close(self) -> None:
         self.vent()
+
+    def _forget_responses(self) -> None:
+        for response in self._responses:
+            response.reset()
 
     def _is_silent(self) -> bool:
         return abs(self._clock() - self._read_at) > self._timeout

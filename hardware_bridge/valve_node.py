@@ -22,7 +22,7 @@ from hardware_bridge.supervisor import Supervisor
 from ros_common import topics
 from ros_common.diagnostics import Diagnosis, Rhythm
 from ros_common.loop_node import LoopNode
-from ros_common.messages import pressure_message, read_pressures, seconds
+from ros_common.messages import fill_pressures, read_pressures, seconds, serialised_stamp
 from ros_common.topics import Topic
 
 _WARM_UP = 0.1
@@ -62,9 +62,10 @@ class ValveInterface:
         node.on_end(self._valves.close)
         self._empty = 0.05 * robot.max_pressure
         self._supervisor = supervisor = Supervisor(self._valves, robot, rate, settings, mocap)
-        self._measured, self._status = map(node.advertise, (topics.MEASURED, topics.STATUS))
+        self._send_measured = node.sender(topics.MEASURED, fill_pressures)
+        self._status = node.advertise(topics.STATUS)
         self._commands = node.listen(topics.COMMAND, self._on_command)
-        node.listen(topics.POSE, lambda message: supervisor.pose(seconds(message.header.stamp)))
+        node.listen(topics.POSE, lambda data: supervisor.pose(serialised_stamp(data)), raw=True)
         node.listen(topics.FAULT, self._on_fault)
         node.create_service(SetBool, topics.ENABLE, self._on_enable)
         node.create_service(Trigger, topics.STOP, self._on_stop)
@@ -77,23 +78,24 @@ class ValveInterface:
         self, robot: Robot, settings: ValveSettings, limits: EthercatSettings
     ) -> Regulators:
         node = self._node
-        setpoints = node.advertise(Topic(settings.setpoint_topic, JointState))
+        send_setpoints = node.sender(Topic(settings.setpoint_topic, JointState), fill_pressures)
         clock: Callable[[], float] = (lambda: self._time) if node.simulated_time else node.now
 
         def send(pressures: Array) -> None:
             if not math.isnan(now := clock()):
-                setpoints.publish(pressure_message(now, pressures))
+                send_setpoints(now, pressures)
 
         def on_reading(message: JointState) -> None:
-            stamp = seconds(message.header.stamp) or node.now()
-            if self._paced:
-                self._time = stamp
-            regulators.read(read_pressures(message))
-            if self._paced:
-                self._tick(stamp)
+            if not self._paced:
+                regulators.read(read_pressures(message))
+                return
+            previous, self._time = self._time, seconds(message.header.stamp) or node.now()
+            is_prompt = clock() - previous < 2 * self._period
+            regulators.read(read_pressures(message), is_prompt)
+            self._tick(self._time)
 
         timeout = max(settings.timeout, 2.5 * self._period) + settings.grace
-        regulators = Regulators(send, clock, robot, limits, timeout, self._period)
+        regulators = Regulators(send, clock, robot, limits, timeout)
         qos = topics.RELIABLE if settings.paced else topics.ANY_PUBLISHER
         node.listen(Topic(settings.pressure_topic, JointState, qos), on_reading)
         return regulators
@@ -137,7 +139,7 @@ class ValveInterface:
         setpoints = () if supervisor.setpoints is None else supervisor.setpoints
         if supervisor.armed and math.isnan(self._first_armed):
             self._first_armed = time
-        self._measured.publish(pressure_message(time, pressures, setpoints))
+        self._send_measured(time, pressures, setpoints)
         self._tell()
 
     def _on_command(self, message: JointState) -> None:

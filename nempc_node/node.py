@@ -30,7 +30,6 @@ from ros_common.diagnostics import Diagnosis, Rhythm
 from ros_common.loop_node import LoopNode, Throttle
 from ros_common.topics import Topic
 
-TICK_NAMES = ("goal_x_m", "goal_y_m", "goal_z_m", "tick_s")
 _FAR = 3
 """A tip goal this many times the rod's reach away is a mistake, such as millimetres."""
 _PATH, _GOAL = (0.9, 0.5, 0.1, 1.0), (0.1, 0.7, 0.3, 0.8)
@@ -43,6 +42,11 @@ class _Tick(NamedTuple):
     pressures: Array
     is_armed: bool
     arrived: float
+
+
+def _fill_report(message: JointState, goal: Array, duration: float) -> None:
+    message.name = message.name or ["goal_x_m", "goal_y_m", "goal_z_m", "tick_s"]
+    message.position = messages.numbers([*goal, duration])
 
 
 class ControllerNode:
@@ -69,9 +73,9 @@ class ControllerNode:
         self._worker = concurrent.futures.ThreadPoolExecutor(1)
         self._next_goal: concurrent.futures.Future[TimedGoal] | None = None
         self._waiting_goal: Callable[[], TimedGoal] | None = None
-        self._commands, self._tick_reports, self._plans = map(
-            node.advertise, (topics.COMMAND, topics.TICK, topics.PLAN)
-        )
+        self._send_command = node.sender(topics.COMMAND, messages.fill_pressures)
+        self._send_report = node.sender(topics.TICK, _fill_report)
+        self._plans = node.advertise(topics.PLAN)
         self._report_fault = node.fault_reporter()
         node.listen(topics.MEASURED, self._on_pressures)
         node.listen(Topic(topics.STATE.name, JointState, topics.NEWEST), self._on_state)
@@ -118,17 +122,14 @@ class ControllerNode:
                 command = self._keeper.step(estimate, tick.pressures)
         except SolverError as error:
             self._report_fault(f"The controller failed: {error}.")
-        self._commands.publish(messages.pressure_message(tick.stamp, command))
+        self._send_command(tick.stamp, command)
         self._show(tick.stamp, time.perf_counter() - tick.arrived)
 
     def _show(self, stamp: float, duration: float) -> None:
         goal = self._keeper.tip_at(stamp)
         self._rhythm.add(stamp, duration)
-        values = messages.numbers([*goal, duration])
-        self._tick_reports.publish(
-            JointState(header=messages.header(stamp), name=TICK_NAMES, position=values)
-        )
-        if self._pictures.is_due(stamp):
+        self._send_report(stamp, goal, duration)
+        if self._pictures.is_due(stamp) and self._plans.get_subscription_count():
             size, goals = self._robot.outer_diameter, goal[None][np.isfinite(goal[:1])]
             path = markers.line(stamp, "path", self._controller.plan, size / 20, _PATH)
             target = markers.balls(stamp, "goal", goals, size / 4, _GOAL)

@@ -14,23 +14,23 @@ from typing import Any
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
 from std_msgs.msg import Empty, String
 
 from cosserat_model.errors import InputError, SolverError
+from cosserat_model.frames import BASE_FRAME_ID
 from ros_common import topics
 from ros_common.diagnostics import Diagnosis
-from ros_common.messages import header, seconds
+from ros_common.messages import header, seconds, to_stamp
 from ros_common.topics import Topic
-
-try:
-    from rclpy.experimental import EventsExecutor as Executor
-except ImportError:  # Humble
-    from rclpy.executors import SingleThreadedExecutor as Executor  # type: ignore[assignment]
 
 _READY = "ready"
 _LONGEST_FAREWELL = 1.0
+_SLICE = 0.1
+"""Seconds of spinning between looks at `finished`."""
 
 
 class LoopNode(Node):
@@ -53,6 +53,22 @@ class LoopNode(Node):
 
     def advertise(self, topic: Topic) -> Any:
         return self.create_publisher(topic.type, topic.name, topic.qos)
+
+    def sender(
+        self, topic: Topic, fill: Callable[..., None], frame: str = BASE_FRAME_ID
+    ) -> Callable[..., None]:
+        """A function of a stamp and `fill`'s values that publishes them.
+
+        It fills one message again and again: building one costs as much as sending it.
+        """
+        publisher, message = self.advertise(topic), topic.type(header=header(0.0, frame))
+
+        def send(stamp: float, *values: Any) -> None:
+            message.header.stamp = to_stamp(stamp)
+            fill(message, *values)
+            publisher.publish(message)
+
+        return send
 
     def listen(self, topic: Topic, callback: Callable[[Any], None], raw: bool = False) -> Any:
         return self.create_subscription(topic.type, topic.name, callback, topic.qos, raw=raw)
@@ -114,13 +130,13 @@ class LoopNode(Node):
             self._wait_for(peers)
             for action in [] if self.finished else self._first_actions:
                 action()
-            executor = Executor()
+            executor = _executor()
             executor.add_node(self)
             while not self.finished:
-                executor.spin_once(timeout_sec=0.05)
+                executor.spin_until_future_complete(Future(), _SLICE)
             deadline = time.monotonic() + _LONGEST_FAREWELL
             while self.lingers() and time.monotonic() < deadline:
-                executor.spin_once(timeout_sec=0.05)
+                executor.spin_until_future_complete(Future(), _SLICE)
 
     def _wait_for(self, peers: Sequence[str]) -> None:
         """Return once every peer is ready, and matched with this node's publishers."""
@@ -147,6 +163,15 @@ class LoopNode(Node):
             publisher.get_subscription_count() >= self.count_subscribers(publisher.topic_name)
             for publisher in self.publishers
         )
+
+
+def _executor() -> Any:
+    """The events executor takes far less time per callback, but Humble and early Jazzy lack it."""
+    try:
+        from rclpy.experimental import EventsExecutor
+    except ImportError:
+        return SingleThreadedExecutor()
+    return EventsExecutor()
 
 
 class Throttle:

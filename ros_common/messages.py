@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import array
-from collections.abc import Sequence
+import struct
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from std_msgs.msg import Header
 from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.estimate import Estimate
 from cosserat_model.frames import BASE_FRAME_ID
+from cosserat_model.states import state_names
 
 CHAMBER_NAMES = ("chamber_1", "chamber_2", "chamber_3")
 TIP_NAMES = ("tip_x", "tip_y", "tip_z")
@@ -30,6 +31,12 @@ def to_stamp(time: float) -> Time:
 def seconds(stamp: Any) -> float:
     """Of a time or a duration."""
     return float(stamp.sec + stamp.nanosec * 1e-9)
+
+
+def serialised_stamp(data: bytes) -> float:
+    """Of a message that begins with a header, without decoding the rest."""
+    whole, nanoseconds = struct.unpack_from("<ii" if data[1] & 1 else ">ii", data, 4)
+    return float(whole + nanoseconds * 1e-9)
 
 
 def header(time: float, frame: str = BASE_FRAME_ID) -> Header:
@@ -51,21 +58,15 @@ def xyz(message: Any) -> Array:
     return np.array([message.x, message.y, message.z])
 
 
-def point_message(time: float, position: ArrayLike) -> PointStamped:
-    return PointStamped(header=header(time), point=point(position))
+def fill_point(message: PointStamped, position: ArrayLike) -> None:
+    _fill_xyz(message.point, position)
 
 
-def fill_pose(pose: Any, position: ArrayLike, orientation: ArrayLike) -> None:
-    pose.position, turn = point(position), pose.orientation
+def fill_pose(message: Any, position: ArrayLike, orientation: ArrayLike) -> None:
+    """Of a message with a `pose`."""
+    _fill_xyz(message.pose.position, position)
+    turn = message.pose.orientation
     turn.x, turn.y, turn.z, turn.w = np.asarray(orientation, dtype=float).tolist()
-
-
-def pose_message(
-    time: float, position: ArrayLike, orientation: ArrayLike, frame: str = BASE_FRAME_ID
-) -> PoseStamped:
-    message = PoseStamped(header=header(time, frame))
-    fill_pose(message.pose, position, orientation)
-    return message
 
 
 def read_pose(message: PoseStamped) -> tuple[Array, Array]:
@@ -74,20 +75,14 @@ def read_pose(message: PoseStamped) -> tuple[Array, Array]:
     return xyz(message.pose.position), np.array([turn.x, turn.y, turn.z, turn.w])
 
 
-def wrench_message(time: float, wrench: ArrayLike) -> WrenchStamped:
-    message, values = WrenchStamped(header=header(time)), np.asarray(wrench, dtype=float).tolist()
-    force, torque = message.wrench.force, message.wrench.torque
-    force.x, force.y, force.z, torque.x, torque.y, torque.z = values
-    return message
+def fill_wrench(message: WrenchStamped, wrench: Array) -> None:
+    _fill_xyz(message.wrench.force, wrench[:3])
+    _fill_xyz(message.wrench.torque, wrench[3:])
 
 
-def pressure_message(time: float, pressures: ArrayLike, setpoints: ArrayLike = ()) -> JointState:
-    return JointState(
-        header=header(time),
-        name=CHAMBER_NAMES,
-        effort=numbers(pressures),
-        position=numbers(setpoints),
-    )
+def fill_pressures(message: JointState, pressures: ArrayLike, setpoints: ArrayLike = ()) -> None:
+    message.name = message.name or list(CHAMBER_NAMES)
+    message.effort, message.position = numbers(pressures), numbers(setpoints)
 
 
 def read_pressures(message: JointState) -> Array | None:
@@ -98,14 +93,11 @@ def read_pressures(message: JointState) -> Array | None:
     return np.array([message.effort[names.index(name)] for name in CHAMBER_NAMES])
 
 
-def state_message(estimate: Estimate, names: Sequence[str]) -> JointState:
-    """`names` are those of the rod states."""
-    return JointState(
-        header=header(estimate.time),
-        name=[*names, COMPLIANCE_NAME],
-        position=numbers(np.append(estimate.state, estimate.bending_compliance)),
-        velocity=numbers(np.append(estimate.drift, 0.0)),
-    )
+def fill_state(message: JointState, estimate: Estimate) -> None:
+    if not message.name:
+        message.name = [*state_names(len(estimate.state) // 12), COMPLIANCE_NAME]
+    message.position = numbers(np.append(estimate.state, estimate.bending_compliance))
+    message.velocity = numbers(np.append(estimate.drift, 0.0))
 
 
 def read_state(message: JointState, size: int) -> Estimate | None:
@@ -115,3 +107,7 @@ def read_state(message: JointState, size: int) -> Estimate | None:
     values = np.array(message.position)
     drift = np.array(message.velocity)[:-1] if len(message.velocity) else np.zeros(size)
     return Estimate(seconds(message.header.stamp), values[:-1], float(values[-1]), drift)
+
+
+def _fill_xyz(message: Any, values: ArrayLike) -> None:
+    message.x, message.y, message.z = np.asarray(values, dtype=float).tolist()

@@ -14,14 +14,13 @@ from cosserat_model.arrays import Array
 from cosserat_model.estimate import Estimate
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.robot import CHAMBERS, Robot
-from cosserat_model.states import state_names
 from ros_common import markers, messages, topics
 from ros_common.diagnostics import Diagnosis, Rhythm
 from ros_common.loop_node import LoopNode, Throttle
 from ukf_node.filter import ShapeFilter
 from ukf_node.pairing import PosePairing
 
-_SIMULATED_PATIENCE = 1.0
+_SIMULATED_PATIENCE = 0.5
 """Seconds of real time that a tick waits for its pose under simulated time, unless in a gap."""
 _BODY, _MARKER = (0.2, 0.5, 0.8, 0.8), (0.1, 0.2, 0.5, 1.0)
 
@@ -35,13 +34,13 @@ class FilterNode:
         self._node, self._robot, self._estimator = node, robot, estimator
         self._pairing = PosePairing(1 / rate, delay)
         self._ticks: collections.deque[tuple[float, Array]] = collections.deque(maxlen=200)
-        self._names, self._outputs = state_names(robot.nodes), RodOutputs(robot)
+        self._outputs = RodOutputs(robot)
         self._rhythm, self._pictures = Rhythm("compute"), Throttle(markers.PICTURE_RATE)
         self._late_poses, self._is_in_gap = 0, False
-        self._tip = PoseWithCovarianceStamped()
-        self._states, self._tips, self._shapes = map(
-            node.advertise, (topics.STATE, topics.TIP, topics.SHAPE)
-        )
+        self._covariance = np.zeros((6, 6))
+        self._send_state = node.sender(topics.STATE, messages.fill_state)
+        self._send_tip = node.sender(topics.TIP, self._fill_tip)
+        self._shapes = node.advertise(topics.SHAPE)
         self._report_fault = node.fault_reporter()
         self._warm_up()
         self._alarm = self._gap_alarm = node.alarm(0.5 / rate, self._give_up_waiting)
@@ -94,23 +93,24 @@ class FilterNode:
         estimate = self._estimator.step(stamp, pressures, *self._pairing.take(stamp))
         if problem := self._estimator.health.problem:
             self._report_fault(f"{problem[0].upper()}{problem[1:]}")
-        self._states.publish(messages.state_message(estimate, self._names))
+        self._send_state(stamp, estimate)
         self._rhythm.add(stamp, time.perf_counter() - started)
         self._show(estimate)
 
     def _show(self, estimate: Estimate) -> None:
-        shape, stamp, tip = (estimate.state, estimate.bending_compliance), estimate.time, self._tip
+        shape, stamp = (estimate.state, estimate.bending_compliance), estimate.time
         if self._pictures.is_due(stamp):
-            covariance = np.zeros((6, 6))
-            covariance[:3, :3] = self._estimator.tip_covariance()
-            tip.pose.covariance = covariance.ravel()
-            points, width = self._outputs.backbone(*shape), self._robot.outer_diameter
-            body = markers.line(stamp, "body", points[1:-1], width, _BODY)
-            marker = markers.balls(stamp, "tip", points[-1:], width / 5, _MARKER)
-            self._shapes.publish(MarkerArray(markers=[body, marker]))
-        tip.header = messages.header(stamp)
-        messages.fill_pose(tip.pose.pose, *self._outputs.pose(*shape))
-        self._tips.publish(tip)
+            self._covariance[:3, :3] = self._estimator.tip_covariance()
+            if self._shapes.get_subscription_count():
+                points, width = self._outputs.backbone(*shape), self._robot.outer_diameter
+                body = markers.line(stamp, "body", points[1:-1], width, _BODY)
+                marker = markers.balls(stamp, "tip", points[-1:], width / 5, _MARKER)
+                self._shapes.publish(MarkerArray(markers=[body, marker]))
+        self._send_tip(stamp, *self._outputs.pose(*shape))
+
+    def _fill_tip(self, message: PoseWithCovarianceStamped, *pose: Array) -> None:
+        messages.fill_pose(message.pose, *pose)
+        message.pose.covariance = self._covariance.ravel()
 
     def _diagnose(self) -> Diagnosis:
         health = self._estimator.health

@@ -66,6 +66,13 @@ class EmulatedTerminals:
         with self._changed:
             return np.array(self._now().pressures())
 
+    def is_venting(self) -> bool:
+        """Whether every valve is given its vent voltage."""
+        with self._changed:
+            terminals = self._now()
+            wanted = [chamber.vent_volts for chamber in terminals.calibration().chambers]
+            return bool(np.allclose(terminals.volts(), wanted, atol=0.01))
+
     def peak_pressure(self) -> float:
         """The highest true pressure so far, gauge Pa."""
         with self._changed:

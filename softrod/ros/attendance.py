@@ -18,8 +18,7 @@ from softrod.ros.runs import Run
 if TYPE_CHECKING:
     from softrod.ros.operator_node import Operator
 
-_LAST_LOOK = 1.0
-"""After a node has died, the others run this long, so that the bag shows the venting, s."""
+_VENTING_PATIENCE = 2.0
 # Ctrl-Z would leave the robot moving with nobody at the keyboard.
 _STOPPING = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGTSTP, signal.SIGQUIT)
 
@@ -32,31 +31,34 @@ def attend(run: Run, has_keyboard: bool) -> tuple[dict[str, int], bool]:
         processes = stack.enter_context(contextlib.closing(Processes(run.graph, run.environment)))
         for node in run.local_nodes:
             processes.start(node)
-        operator, is_clock = None, run.is_lockstep and run.emulators is not None
-        if has_keyboard or is_clock:
+        operator = clock = None
+        if has_keyboard or run.needs_clock:
             from softrod.ros.operator_node import Operator
 
             operator = stack.enter_context(contextlib.closing(Operator(run)))
-        if has_keyboard:
+            clock = operator if run.needs_clock else None
+        keyboard = operator if has_keyboard else None
+        if keyboard:
             print("Type 'enable' to pressurise. Enter alone vents. Ctrl-C vents and ends the run.")
-        if is_clock and operator is not None:
-            operator.advance()
         while not signals and not processes.ended():
-            if operator is None:
-                time.sleep(0.05)
-                continue
-            if is_clock and operator.await_tick(0.2):
-                operator.advance()
-            if has_keyboard:
-                has_keyboard = _obey_keyboard(operator, 0.0 if is_clock else 0.05)
-            elif not is_clock:
-                time.sleep(0.05)
+            _pass_time(clock)
+            if keyboard and not _obey_keyboard(keyboard):
+                keyboard = None
         ended = processes.ended()
         failed = {n: code for n, code in ended.items() if code or n not in (VALVES, PLAYER)}
-        deadline = time.monotonic() + (_LAST_LOOK if failed else 0)
-        while not signals and time.monotonic() < deadline:
-            time.sleep(0.05)
+        if (valves := processes.running.get(VALVES)) is not None:
+            valves.terminate()
+            deadline = time.monotonic() + _VENTING_PATIENCE
+            while valves.poll() is None and time.monotonic() < deadline:
+                _pass_time(clock)
     return failed, bool(signals)
+
+
+def _pass_time(clock: Operator | None) -> None:
+    if clock is None:
+        time.sleep(0.02)
+    elif clock.await_tick(0.2):
+        clock.advance()
 
 
 def describe_exit(name: str, status: int) -> str:
@@ -75,9 +77,9 @@ def _caught_signals() -> Iterator[list[int]]:
             signal.signal(number, handler)
 
 
-def _obey_keyboard(operator: Operator, timeout: float) -> bool:
+def _obey_keyboard(operator: Operator) -> bool:
     """Returns whether there is still a keyboard."""
-    if not select.select([sys.stdin], [], [], timeout)[0]:
+    if not select.select([sys.stdin], [], [], 0)[0]:
         return True
     typed = os.read(sys.stdin.fileno(), 1024)
     if typed.strip() != b"enable":

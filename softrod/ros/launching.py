@@ -1,4 +1,4 @@
-"""The graphs as `ros2 launch` actions. A launch argument is the flag of `softrod up` of its name."""
+"""The graphs as `ros2 launch` actions. Launch arguments are the flags of `softrod up`."""
 
 from __future__ import annotations
 
@@ -7,10 +7,9 @@ import shlex
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from softrod.commands import up
-from softrod.configuration import load_configuration
+from cosserat_model.errors import InputError
 from softrod.ros.graphs import RECORDER
-from softrod.ros.runs import Run, prepare
+from softrod.ros.runs import Run, prepare_from_flags, up_parser
 
 PACKAGE = "softrod"
 _LISTS = ("preset", "set", "log_column", "log_topic")
@@ -18,15 +17,9 @@ _LISTS = ("preset", "set", "log_column", "log_topic")
 _LEFT_OUT = ("help", "json")
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="ros2 launch softrod")
-    up.add_arguments(parser)
-    return parser
-
-
 def _options(graph: str) -> dict[str, argparse.Action]:
     """By launch argument's name."""
-    graphs: Any = _parser()._actions[-1].choices
+    graphs: Any = up_parser()._actions[-1].choices
     return {
         (action.option_strings or [action.dest])[0].lstrip("-").replace("-", "_"): action
         for action in graphs[graph]._actions
@@ -46,7 +39,7 @@ def launch_arguments(graph: str) -> dict[str, str]:
 
 def prepare_launch(graph: str, values: Mapping[str, str]) -> Run:
     """As `softrod up` does with the same flags."""
-    parser, words = _parser(), [graph]
+    words = [graph]
     for name, action in _options(graph).items():
         if not (value := values.get(name, "")):
             continue
@@ -58,18 +51,16 @@ def prepare_launch(graph: str, values: Mapping[str, str]) -> Run:
         elif value.lower() == "true":
             words.append(action.option_strings[0])
         elif value.lower() != "false":
-            parser.error(f"{name}:={value}: expected true or false")
-    args = parser.parse_args(words)
-    if graph == "bench" and args.lockstep:
-        parser.error("an emulated bench runs in lockstep under 'softrod up' only")
-    changes = [*args.set, *([f"predictor={args.predictor}"] if args.predictor else [])]
-    return prepare(args, load_configuration(args.robot, args.preset, changes))
+            raise InputError(f"{name}:={value}: expected true or false")
+    if graph == "bench" and "--lockstep" in words:
+        raise InputError("an emulated bench runs in lockstep under 'softrod up' only")
+    return prepare_from_flags(words)
 
 
 def launch_description(graph: str) -> Any:
     """What `generate_launch_description` returns."""
-    from launch import LaunchDescription
     from launch.actions import DeclareLaunchArgument, OpaqueFunction
+    from launch.launch_description import LaunchDescription
 
     arguments = launch_arguments(graph)
 

@@ -41,15 +41,15 @@ class Operator:
             os.environ.update(before)
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
-        self._enable = self.node.create_client(SetBool, topics.ENABLE)
-        self._stop = self.node.create_client(Trigger, topics.STOP)
+        self._enable: Any = self.node.create_client(SetBool, topics.ENABLE)
+        self._stop: Any = self.node.create_client(Trigger, topics.STOP)
         self.status = ""
         """The valve interface's; empty until it runs."""
         self.node.listen(topics.STATUS, lambda message: setattr(self, "status", message.data))
         self.time = _START
         self.newest: dict[str, Any] = {}
         """In lockstep, the last message of `pressure/measured` and `pressure/command`."""
-        if run.is_lockstep and run.emulators is not None:
+        if run.needs_clock:
             self._clock = self.node.create_publisher(Clock, topics.CLOCK.name, 1)
             for topic in (topics.MEASURED, topics.COMMAND):
                 self.watch(topic)
@@ -89,14 +89,14 @@ class Operator:
         """In lockstep: whether `topic` has carried this tick's message within `timeout`."""
 
         def has_come() -> bool:
-            message = self.newest.get(topic.name)
+            message: Any = self.newest.get(topic.name)
             return bool(message) and abs(messages.seconds(message.header.stamp) - self.time) < 1e-5
 
         deadline = time.monotonic() + timeout
         while not self.wait(has_come, min(0.2, timeout)):
+            self._clock.publish(Clock(clock=messages.to_stamp(self.time)))  # it is best-effort
             if time.monotonic() >= deadline:
                 return False
-            self._clock.publish(Clock(clock=messages.to_stamp(self.time)))  # it is best-effort
         return True
 
     def close(self) -> None:

@@ -38,8 +38,8 @@ class Player:
         self._tick = self._next_pose = self._lap = 0
         self._lap_began = 0.0
         self._clock = node.create_publisher(Clock, topics.CLOCK.name, 1)
-        self._poses = node.advertise(Topic("replay/pose", PoseStamped))
-        self._measured = node.advertise(topics.MEASURED)
+        self._send_pose = node.sender(Topic("replay/pose", PoseStamped), messages.fill_pose)
+        self._send_pressures = node.sender(topics.MEASURED, messages.fill_pressures)
         node.listen(topics.STATE, self._on_state)
         node.on_begin(self._send_tick)
 
@@ -68,10 +68,6 @@ class Player:
         for index in range(max(self._next_pose, last - _MOST_POSES), last + 1):
             captured, turn = self._tip.time[index], self._orientation
             orientation = _UNTURNED if turn is None else turn.at(captured)
-            self._poses.publish(
-                messages.pose_message(self._origin + captured, self._tip.values[index], orientation)
-            )
+            self._send_pose(self._origin + captured, self._tip.values[index], orientation)
         self._next_pose = last + 1
-        self._measured.publish(
-            messages.pressure_message(self._origin + now, self._pressures[self._tick])
-        )
+        self._send_pressures(self._origin + now, self._pressures[self._tick])

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import shutil
-import struct
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -20,6 +19,7 @@ from cosserat_model.settings import Settings, setting
 from ros_common import topics
 from ros_common.diagnostics import Diagnosis
 from ros_common.loop_node import LoopNode
+from ros_common.messages import serialised_stamp
 
 _STAMPED = (
     topics.POSE,
@@ -32,8 +32,6 @@ _STAMPED = (
     topics.SIM_TIP,
 )
 _OTHERS = (
-    topics.SHAPE,
-    topics.PLAN,
     topics.GOAL_TIP,
     topics.GOAL_TRAJECTORY,
     topics.FAULT,
@@ -41,7 +39,6 @@ _OTHERS = (
     topics.DIAGNOSTICS,
 )
 _DEPTH = 4000
-_STAMP = struct.Struct("<4xiI")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -119,8 +116,8 @@ class Recorder:
         for sent, name, data in sorted(self._waiting(), key=lambda message: message[0]):
             if self._node.simulated_time:
                 if name == topics.MEASURED.name or (name in stamped and not self._simulated_now):
-                    whole, nanoseconds = _STAMP.unpack_from(data)
-                    self._simulated_now = max(self._simulated_now, whole * 10**9 + nanoseconds)
+                    stamp = round(1e9 * serialised_stamp(data))
+                    self._simulated_now = max(self._simulated_now, stamp)
                 sent = self._simulated_now
             if name not in self._connections:
                 subscription = self._subscriptions[name]

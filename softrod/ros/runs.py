@@ -15,7 +15,8 @@ from typing import Any
 from cosserat_model.errors import InputError, suggestion
 from hardware_bridge.ethercat.calibration import load_calibration
 from softrod.assembly import build_predictor, warn_outside_training
-from softrod.configuration import Configuration, format_configuration
+from softrod.commands import up
+from softrod.configuration import Configuration, format_configuration, load_configuration
 from softrod.logs import LogOptions
 from softrod.logs.bag_files import storage_files
 from softrod.outputs import Outcome, new_folder
@@ -49,6 +50,11 @@ class Run:
     @property
     def is_lockstep(self) -> bool:
         return bool(self.graph.shared["use_sim_time"])
+
+    @property
+    def needs_clock(self) -> bool:
+        """Whether time stands still until an `Operator` advances it."""
+        return self.is_lockstep and self.emulators is not None
 
     def announcement(self) -> str:
         names = ", ".join(node.name for node in self.local_nodes)
@@ -132,6 +138,19 @@ def prepare(args: argparse.Namespace, configuration: Configuration) -> Run:
             emulators=plan.emulators,
             resources=resources.pop_all(),
         )
+
+
+def up_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="softrod up")
+    up.add_arguments(parser)
+    return parser
+
+
+def prepare_from_flags(flags: Sequence[str]) -> Run:
+    """`prepare`, from the words that follow `softrod up`."""
+    args = up_parser().parse_args(flags)
+    changes = [*args.set, *([f"predictor={args.predictor}"] if args.predictor else [])]
+    return prepare(args, load_configuration(args.robot, args.preset, changes))
 
 
 def _plan_sim(args: argparse.Namespace, configuration: Configuration, _: object) -> _Plan:
