@@ -22,17 +22,18 @@ COLLOCATION_TIMES = np.array([0.08858795951270394, 0.4094668644407347, 0.7876594
 """The four Radau IIA points. Ending on the tick's end is what damps the rod's stiff modes."""
 
 
-def oscillations(xp: Any, coefficients: Any, time: Any) -> tuple[Any, Any]:
-    """a(t) and its analytic time derivative, both (batch, states).
+def displacement(xp: Any, coefficients: Any, time: Any) -> Any:
+    """a(t). `coefficients` (4, terms, ...) holds amplitudes, frequencies, phases and decays."""
+    amplitude, frequency, phase, decay = coefficients
+    wave = xp.sin(frequency * time + phase) * xp.exp(-decay * time)
+    return (amplitude * (wave - xp.sin(phase))).sum(0)
 
-    `coefficients` (batch, 4, terms, states) holds amplitudes, frequencies, phases and decays.
-    """
-    amplitude, frequency, phase, decay = (coefficients[:, index] for index in range(4))
-    angle, envelope = frequency * time + phase, xp.exp(-decay * time)
-    sine = xp.sin(angle)
-    value = amplitude * (sine * envelope - xp.sin(phase))
-    rate = amplitude * envelope * (frequency * xp.cos(angle) - decay * sine)
-    return value.sum(1), rate.sum(1)
+
+def displacement_rate(xp: Any, coefficients: Any, time: Any) -> Any:
+    """ȧ(t), in closed form: training needs no automatic derivative in time."""
+    amplitude, frequency, phase, decay = coefficients
+    angle, envelope = frequency * time + phase, amplitude * xp.exp(-decay * time)
+    return (envelope * (frequency * xp.cos(angle) - decay * xp.sin(angle))).sum(0)
 
 
 def shared_rate_matrices(times: Array) -> tuple[Array, Array]:
@@ -42,13 +43,8 @@ def shared_rate_matrices(times: Array) -> tuple[Array, Array]:
     a is linear in four numbers per state. The network outputs those as a's values at the
     collocation times, and its last output is the step over the whole tick.
     """
-    basis = np.zeros((1, 4, 1, 4))
-    basis[0, :, 0] = [
-        np.ones(4),
-        np.repeat(SHARED_FREQUENCIES, 2),
-        np.tile([0, np.pi / 2], 2),
-        np.repeat(SHARED_DECAYS, 2),
-    ]
-    mix = np.linalg.inv(oscillations(np, basis, COLLOCATION_TIMES[:, None, None])[0])
-    values, rates = oscillations(np, basis, times[:, None, None])
-    return values @ mix, rates @ mix
+    frequencies, decays = np.repeat(SHARED_FREQUENCIES, 2), np.repeat(SHARED_DECAYS, 2)
+    basis = np.array([np.ones(4), frequencies, np.tile([0, np.pi / 2], 2), decays])[:, None, None]
+    mix = np.linalg.inv(displacement(np, basis, COLLOCATION_TIMES[:, None]))
+    column = times[:, None]
+    return displacement(np, basis, column) @ mix, displacement_rate(np, basis, column) @ mix

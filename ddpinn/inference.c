@@ -1,5 +1,5 @@
-/* The fast method's step, with the batch in the lanes. inference.py defines STATES, WIDTH and
- * LAYERS, and lays out the weights in the order in which they are read here. */
+/* The fast method's step, with the batch in the lanes. inference.py defines STATES, WIDTH,
+ * LAYERS and imbalance(), and lays out the weights in the order in which they are read here. */
 
 #if defined(__AVX512F__) || defined(__aarch64__)
 #define TILE 12 /* with two vectors of rows: 24 of the 32 registers accumulate */
@@ -8,13 +8,14 @@
 #endif
 #define PANEL 12
 #define INPUTS (STATES + 4)
+#define FEATURES (INPUTS + STATES)
 
 typedef int Bits __attribute__((vector_size(VECTOR_BYTES)));
-typedef V Pair[2];
+typedef V Row[FEATURES + 2 * WIDTH]; /* values come in two of these, for two vectors of rods */
 
 /* to = bias + weights * from. A panel is PANEL biases, then PANEL weights for each input. */
 static inline __attribute__((always_inline)) const float *
-affine(const float *weights, Pair *from, long inputs, Pair *to, long outputs) {
+affine(const float *weights, Row *from, long start, long inputs, Row *to, long outputs) {
     for (long first = 0; first < outputs; first += TILE) {
         const float *w = weights + first / PANEL * PANEL * (inputs + 1) + first % PANEL;
         V left[TILE], right[TILE];
@@ -24,12 +25,12 @@ affine(const float *weights, Pair *from, long inputs, Pair *to, long outputs) {
             w += PANEL;
 #pragma GCC unroll 12
             for (int j = 0; j < TILE; j++) {
-                left[j] += w[j] * from[k][0];
-                right[j] += w[j] * from[k][1];
+                left[j] += w[j] * from[0][start + k];
+                right[j] += w[j] * from[1][start + k];
             }
         }
 #pragma GCC unroll 12
-        for (int j = 0; j < TILE; j++) to[first + j][0] = left[j], to[first + j][1] = right[j];
+        for (int j = 0; j < TILE; j++) to[0][first + j] = left[j], to[1][first + j] = right[j];
     }
     return weights + outputs * (inputs + 1);
 }
@@ -52,38 +53,39 @@ static inline V silu(V x) {
 /* Arrays: states, pressures, bending compliance; then the new states.
  * Returns the number of rows that are not finite. */
 long step(const Matrix *arrays, long batch, const float *centre, const float *weights) {
-    /* The output layer reads inputs and hidden values as one vector. */
-    Pair values[INPUTS + WIDTH], sums[2 * WIDTH > STATES ? 2 * WIDTH : STATES];
-    Pair *hidden = values + INPUTS;
+    Row values[2], sums[2]; /* values: the centred features, then the hidden layer */
+    V states[2][STATES];
     long failed = 0;
     FLUSH_DENORMALS;
     for (long first = 0; first < batch; first += 2 * LANES) {
         for (int half = 0; half < 2; half++) {
             long row = first + (first + LANES < batch ? half * LANES : 0);
-            load(&values[0][half], 2, arrays[0], STATES, row, batch);
-            load(&values[STATES][half], 2, arrays[1], 3, row, batch);
-            load(&values[STATES + 3][half], 2, arrays[2], 1, row, batch);
-            for (int k = 0; k < INPUTS; k++) values[k][half] -= centre[k];
+            load(values[half], arrays[0], STATES, row, batch);
+            load(values[half] + STATES, arrays[1], 3, row, batch);
+            load(values[half] + STATES + 3, arrays[2], 1, row, batch);
+            imbalance(values[half], values[half] + INPUTS);
+            memcpy(states[half], values[half], sizeof states[half]);
+            for (int k = 0; k < FEATURES; k++) values[half][k] -= centre[k];
         }
-        const float *w = affine(weights, values, INPUTS, sums, 2 * WIDTH);
-        for (int k = 0; k < WIDTH; k++)
-            for (int half = 0; half < 2; half++)
-                hidden[k][half] = silu(sums[k][half]) * sums[WIDTH + k][half];
-        for (int layer = 1; layer < LAYERS; layer++) {
-            w = affine(w, hidden, WIDTH, sums, 2 * WIDTH);
+        const float *w = affine(weights, values, 0, FEATURES, sums, 2 * WIDTH);
+        for (int half = 0; half < 2; half++)
             for (int k = 0; k < WIDTH; k++)
-                for (int half = 0; half < 2; half++)
-                    hidden[k][half] += silu(sums[k][half]) * sums[WIDTH + k][half];
+                values[half][FEATURES + k] = silu(sums[half][k]) * sums[half][WIDTH + k];
+        for (int layer = 1; layer < LAYERS; layer++) {
+            w = affine(w, values, FEATURES, WIDTH, sums, 2 * WIDTH);
+            for (int half = 0; half < 2; half++)
+                for (int k = 0; k < WIDTH; k++)
+                    values[half][FEATURES + k] += silu(sums[half][k]) * sums[half][WIDTH + k];
         }
-        affine(w, values, INPUTS + WIDTH, sums, STATES);
+        affine(w, values, 0, FEATURES + WIDTH, sums, STATES);
         for (int half = 0; half < 2 && first + half * LANES < batch; half++) {
             V zero_if_finite = {0};
             for (int k = 0; k < STATES; k++) {
-                sums[k][half] += values[k][half] + centre[k];
-                zero_if_finite += sums[k][half] * 0;
+                states[half][k] += sums[half][k];
+                zero_if_finite += states[half][k] * 0;
             }
             failed += count_failed(zero_if_finite, 0, first + half * LANES, batch);
-            store(arrays[3], &sums[0][half], 2, STATES, first + half * LANES, batch);
+            store(arrays[3], states[half], STATES, first + half * LANES, batch);
         }
     }
     RESTORE_DENORMALS;

@@ -1,4 +1,7 @@
-"""The network's layers, written once for NumPy and torch, and a trained network's description."""
+"""The network's layers, written once for NumPy and torch, and a trained network's description.
+
+The batch is the last axis throughout, which is how the compiled kernels hold it too.
+"""
 
 from __future__ import annotations
 
@@ -15,27 +18,22 @@ from ddpinn.settings import Method
 
 
 class Backend(NamedTuple):
-    """An array library, and the two operations that NumPy and torch spell differently."""
+    """An array library, and the one operation that NumPy and torch spell differently."""
 
     xp: Any
-    linear: Callable[..., Any]
     silu: Callable[[Any], Any]
 
 
-NUMPY = Backend(
-    np,
-    lambda inputs, weight, bias=0: inputs @ weight.T + bias,
-    lambda values: values * (1 + np.tanh(values / 2)) / 2,
-)
+NUMPY = Backend(np, lambda values: values * (1 + np.tanh(values / 2)) / 2)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Network:
     """A DD-PINN, and what it was trained for.
 
-    Its input row is the state, the three pressures and the bending compliance, in SI units.
+    Its input is the state, the three pressures and the bending compliance, in SI units.
     `weights` holds `input_centre` and `input_matrix` (which normalise it), `hidden<i>_weight` and
-    `_bias`, `output_weight` and `_bias`, `state_scale`, and for the fast method `skip_weight`.
+    `_bias`, `output_weight` and `_bias`, and `state_scale`.
     """
 
     method: Method
@@ -47,6 +45,11 @@ class Network:
     training: dict[str, Any] = dataclasses.field(default_factory=dict)
     """Settings, seed, time and validation figures, for people."""
 
+    @property
+    def width(self) -> int:
+        """Neurons per hidden layer."""
+        return len(self.weights["hidden0_bias"]) // (2 if self.method == "fast" else 1)
+
 
 def hidden_layers(weights: Mapping[str, Any]) -> list[tuple[Any, Any]]:
     """Each hidden layer's weight and bias, input first."""
@@ -54,54 +57,62 @@ def hidden_layers(weights: Mapping[str, Any]) -> list[tuple[Any, Any]]:
     return [(weights[f"hidden{i}_weight"], weights[f"hidden{i}_bias"]) for i in range(count)]
 
 
-def _normalised(backend: Backend, weights: Mapping[str, Any], inputs: Any) -> Any:
-    return backend.linear(inputs - weights["input_centre"], weights["input_matrix"])
+def _normalised(weights: Mapping[str, Any], inputs: Any) -> Any:
+    return weights["input_matrix"] @ (inputs - weights["input_centre"][:, None])
 
 
 def collocation_increments(backend: Backend, weights: Mapping[str, Any], inputs: Any) -> Any:
-    """The fast method: a(t) / state_scale at the collocation times, (batch, 4, states).
+    """The fast method: a(t) / state_scale at the collocation times, (4, states, batch).
 
     Gated (SwiGLU) layers suit the rod's products of states. Later layers add to the one before,
-    and a linear path from input to output carries the linear dynamics.
+    and the output layer reads the inputs too, which carries the linear dynamics.
     """
-    hidden = normalised = _normalised(backend, weights, inputs)
+    hidden = normalised = _normalised(weights, inputs)
     for index, (weight, bias) in enumerate(hidden_layers(weights)):
-        both = backend.linear(hidden, weight, bias)
-        gated = backend.silu(both[:, : len(bias) // 2]) * both[:, len(bias) // 2 :]
+        gate, value = (weight @ hidden + bias[:, None]).reshape(2, len(bias) // 2, -1)
+        gated = backend.silu(gate) * value
         hidden = hidden + gated if index else gated
-    outputs = backend.linear(hidden, weights["output_weight"], weights["output_bias"])
-    outputs = outputs + backend.linear(normalised, weights["skip_weight"])
-    return outputs.reshape(len(inputs), len(ansatz.COLLOCATION_TIMES), -1)
+    outputs = weights["output_weight"] @ backend.xp.vstack([normalised, hidden])
+    outputs = outputs + weights["output_bias"][:, None]
+    return outputs.reshape(len(ansatz.COLLOCATION_TIMES), len(weights["state_scale"]), -1)
 
 
 def ansatz_coefficients(backend: Backend, weights: Mapping[str, Any], inputs: Any) -> Any:
-    """The paper's method: all four coefficient sets of a / state_scale, (batch, 4, terms, states)."""
-    hidden = _normalised(backend, weights, inputs)
+    """The paper's method: the coefficients of a / state_scale, (4, terms, states, batch)."""
+    hidden = _normalised(weights, inputs)
     for weight, bias in hidden_layers(weights):
-        hidden = backend.xp.tanh(backend.linear(hidden, weight, bias))
-    outputs = backend.linear(hidden, weights["output_weight"], weights["output_bias"])
-    return outputs.reshape(len(inputs), 4, -1, len(weights["state_scale"]))
+        hidden = backend.xp.tanh(weight @ hidden + bias[:, None])
+    outputs = weights["output_weight"] @ hidden + weights["output_bias"][:, None]
+    return outputs.reshape(4, -1, len(weights["state_scale"]), inputs.shape[1])
 
 
 def next_states(backend: Backend, method: Method, weights: Mapping[str, Any], inputs: Any) -> Any:
-    """x₀ + a(1): the states one tick later, (batch, states)."""
+    """x₀ + a(1): the states (states, batch) one tick after the inputs (features, batch)."""
     if method == "fast":
-        increment = collocation_increments(backend, weights, inputs)[:, -1]
+        increment = collocation_increments(backend, weights, inputs)[-1]
     else:
-        coefficients = ansatz_coefficients(backend, weights, inputs)
-        increment = ansatz.oscillations(backend.xp, coefficients, 1.0)[0]
-    return inputs[:, : increment.shape[1]] + increment * weights["state_scale"]
+        increment = ansatz.displacement(
+            backend.xp, ansatz_coefficients(backend, weights, inputs), 1.0
+        )
+    return inputs[: len(increment)] + increment * weights["state_scale"][:, None]
+
+
+def feature_count(method: Method, states: int) -> int:
+    """The inputs, and for the fast method their imbalance too (see `features`)."""
+    return 2 * states + 4 if method == "fast" else states + 4
 
 
 def weight_shapes(
     method: Method, states: int, width: int, layers: int, terms: int
 ) -> dict[str, tuple[int, ...]]:
     """The shapes of the weights that training changes."""
-    inputs, fast = states + 4, method == "fast"
-    outputs, rows = 4 * states * (1 if fast else terms), width * (2 if fast else 1)
+    inputs = feature_count(method, states)
+    if method == "fast":
+        rows, output_shape = 2 * width, (4 * states, inputs + width)
+    else:
+        rows, output_shape = width, (4 * terms * states, width)
     shapes: dict[str, tuple[int, ...]] = {}
     for index in range(layers):
         shapes[f"hidden{index}_weight"] = (rows, width if index else inputs)
         shapes[f"hidden{index}_bias"] = (rows,)
-    shapes.update(output_weight=(outputs, width), output_bias=(outputs,))
-    return {**shapes, "skip_weight": (outputs, inputs)} if fast else shapes
+    return {**shapes, "output_weight": output_shape, "output_bias": output_shape[:1]}

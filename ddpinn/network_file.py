@@ -14,7 +14,7 @@ from cosserat_model.errors import InputError
 from cosserat_model.robot import Robot
 from cosserat_model.shipped import config_folder
 from cosserat_model.yaml_files import take_format_version
-from ddpinn.network import Network, hidden_layers, weight_shapes
+from ddpinn.network import Network, feature_count, hidden_layers, weight_shapes
 
 FORMAT_VERSION = 1
 USER_FOLDER = Path("networks")
@@ -75,10 +75,10 @@ def load_network(path: Path) -> Network:
 
 def _check_weights(network: Network) -> None:
     weights, states = network.weights, network.robot.state_size
-    outputs, width = weights["output_weight"].shape
-    layers = max(1, len(hidden_layers(weights)))
-    shapes = weight_shapes(network.method, states, width, layers, outputs // (4 * states))
-    shapes.update(input_centre=(states + 4,), input_matrix=(states + 4,) * 2, state_scale=(states,))
+    layers, terms = len(hidden_layers(weights)), len(weights["output_bias"]) // (4 * states)
+    shapes = weight_shapes(network.method, states, network.width, layers, terms)
+    size = feature_count(network.method, states)
+    shapes.update(input_centre=(size,), input_matrix=(size, size), state_scale=(states,))
     for name, shape in shapes.items():
         if weights[name].shape != shape or not np.isfinite(weights[name]).all():
             raise ValueError(f"{name} should hold {shape} finite numbers")

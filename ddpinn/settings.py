@@ -17,10 +17,10 @@ class TrainSettings(Settings):
     method: Method = setting(
         "fast", "Ansatz, sampling, loss and optimiser together: ours, or the paper's"
     )
-    width: int = setting(120, "Neurons per hidden layer", at_least=1, at_most=2048)
+    width: int = setting(96, "Neurons per hidden layer", at_least=1, at_most=2048)
     layers: int = setting(2, "Hidden layers", at_least=1, at_most=8)
     terms: int = setting(23, "Oscillations per state (paper method only)", at_least=1, at_most=200)
-    epochs: int = setting(200, "A checkpoint and a validation follow each", at_least=1)
+    epochs: int = setting(150, "A checkpoint and a validation follow each", at_least=1)
     epoch_steps: int = setting(1000, "Optimiser steps per epoch", at_least=1)
     batch: int = setting(512, "Collocation points per step", at_least=16, at_most=100_000)
     learning_rate: float = setting(1.5e-3, "At the start", above=0)

@@ -6,10 +6,11 @@ import torch
 
 from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.errors import InputError, SolverError
-from ddpinn.inference import NOT_FINITE, input_rows
+from ddpinn.features import Features
+from ddpinn.inference import NOT_FINITE, input_columns
 from ddpinn.network import Backend, Network, next_states
 
-TORCH = Backend(torch, torch.nn.functional.linear, torch.nn.functional.silu)
+TORCH = Backend(torch, torch.nn.functional.silu)
 
 
 def torch_device(name: str) -> torch.device:
@@ -28,6 +29,7 @@ class TorchPredictor:
         self.tick = 1 / network.rate
         self.compliance_range = network.compliance_range
         self._method, self._device = network.method, torch_device(device)
+        self._features = Features(network.robot) if network.method == "fast" else None
         self._weights = {
             name: torch.as_tensor(array, device=self._device)
             for name, array in network.weights.items()
@@ -35,10 +37,12 @@ class TorchPredictor:
 
     def step(self, states: Array, pressures: ArrayLike, bending_compliance: ArrayLike) -> Array:
         """See `Predictor.step`."""
-        rows = input_rows(states, pressures, bending_compliance)
+        columns = input_columns(states, pressures, bending_compliance)
+        if self._features:
+            columns = self._features(columns)
         with torch.inference_mode():
-            inputs = torch.as_tensor(rows, device=self._device)
+            inputs = torch.as_tensor(columns, device=self._device)
             stepped = next_states(TORCH, self._method, self._weights, inputs)
             if not torch.isfinite(stepped).all():
                 raise SolverError(NOT_FINITE)
-            return stepped.cpu().numpy()
+            return stepped.cpu().numpy().T

@@ -54,9 +54,9 @@ class BatchFunction:
         outputs = [ca.densify(output) for output in outputs]
         widths = [symbol.numel() for symbol in [*inputs.values(), *outputs]]
         names = [f"a{index}" for index in range(len(widths))]
-        loads = [f"load(a{i}, 1, m[{i}], {widths[i]}, first, batch);" for i in range(len(inputs))]
+        loads = [f"load(a{i}, m[{i}], {widths[i]}, first, batch);" for i in range(len(inputs))]
         stores = [
-            f"store(m[{i}], a{i}, 1, {widths[i]}, first, batch);"
+            f"store(m[{i}], a{i}, {widths[i]}, first, batch);"
             for i in range(len(inputs), len(widths))
         ]
         source = f"""{emit("body", list(inputs.values()), outputs)}

@@ -27,28 +27,28 @@ typedef struct { REAL *data; long row, column; } Matrix;
 #endif
 
 /* Lanes past the batch repeat its last row, so that they compute something harmless. */
-static void load(V *to, long step, Matrix from, long width, long first, long batch) {
+static void load(V *to, Matrix from, long width, long first, long batch) {
     if (from.row == 0) {
-        for (long j = 0; j < width; j++) to[j * step] = SPLAT(from.data[j * from.column]);
+        for (long j = 0; j < width; j++) to[j] = SPLAT(from.data[j * from.column]);
     } else if (from.row == 1 && first + LANES <= batch) {
         for (long j = 0; j < width; j++)
-            memcpy(to + j * step, from.data + first + j * from.column, sizeof(V));
+            memcpy(to + j, from.data + first + j * from.column, sizeof(V));
     } else {
         for (long lane = 0; lane < LANES; lane++) {
             const REAL *row = from.data + (first + lane < batch ? first + lane : batch - 1) * from.row;
-            for (long j = 0; j < width; j++) to[j * step][lane] = row[j * from.column];
+            for (long j = 0; j < width; j++) to[j][lane] = row[j * from.column];
         }
     }
 }
 
-static void store(Matrix to, const V *from, long step, long width, long first, long batch) {
+static void store(Matrix to, const V *from, long width, long first, long batch) {
     if (to.row == 1 && first + LANES <= batch) {
         for (long j = 0; j < width; j++)
-            memcpy(to.data + first + j * to.column, from + j * step, sizeof(V));
+            memcpy(to.data + first + j * to.column, from + j, sizeof(V));
     } else {
         for (long lane = 0; lane < LANES && first + lane < batch; lane++)
             for (long j = 0; j < width; j++)
-                to.data[(first + lane) * to.row + j * to.column] = from[j * step][lane];
+                to.data[(first + lane) * to.row + j * to.column] = from[j][lane];
     }
 }
 

@@ -108,10 +108,10 @@ long step(const Matrix *arrays, long batch, long nodes, double duration, long su
     for (long first = 0; first < batch; first += LANES) {
         memset(state, 0, 6 * sizeof(V));
         for (long block = 0; block < 2 * nodes; block++)
-            load(state + place(block, nodes), 1, columns_from(arrays[0], 6 * block), 6, first, batch);
-        load(pressures, 1, arrays[1], 3, first, batch);
-        load(&bending, 1, arrays[2], 1, first, batch);
-        load(work.rod, 1, arrays[3], PARAMETERS, first, batch);
+            load(state + place(block, nodes), columns_from(arrays[0], 6 * block), 6, first, batch);
+        load(pressures, arrays[1], 3, first, batch);
+        load(&bending, arrays[2], 1, first, batch);
+        load(work.rod, arrays[3], PARAMETERS, first, batch);
         prepare(work.rod, &bending, &intervals, pressures, work.sections[0], work.sections[1],
                 work.actuation);
         V defect = {0};
@@ -133,7 +133,7 @@ long step(const Matrix *arrays, long batch, long nodes, double duration, long su
                     state[k][lane] = __builtin_nan("");
         }
         for (long block = 0; block < 2 * nodes; block++)
-            store(columns_from(arrays[4], 6 * block), state + place(block, nodes), 1, 6, first, batch);
+            store(columns_from(arrays[4], 6 * block), state + place(block, nodes), 6, first, batch);
     }
     RESTORE_DENORMALS;
     free(state);

@@ -1,0 +1,92 @@
+"""Where the physics residual is evaluated: states that the rod can reach.
+
+The simulation only picks the points. No simulated next state is ever a training target.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from cosserat_model import parameters
+from cosserat_model.arrays import Array
+from cosserat_model.robot import CHAMBERS, Robot
+from cosserat_model.states import typical_sizes
+from cosserat_model.statics import equilibrium
+from cosserat_model.stepper import Stepper
+
+_TICKS = 250
+_KICK_CHANCE, _LARGEST_KICK = 0.04, 0.03
+"""Rare small kicks teach the network to damp what the filter's sigma points excite."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Domain:
+    """What a network is trained for."""
+
+    robot: Robot
+    rate: float
+    max_pressure: float
+    compliance_range: tuple[float, float]
+
+    @property
+    def state_scale(self) -> Array:
+        """The typical size of each state."""
+        return typical_sizes(self.robot).per_state(self.robot.nodes)
+
+
+def _random_commands(random: np.random.Generator, rods: int, tick: float, pace: float) -> Array:
+    """Steps, sines and circles (ticks, rods, 3) from 0 to 1, up to about `pace` Hz."""
+    times = tick * np.arange(_TICKS)[:, None, None]
+    hold = random.uniform(0.1, 2.5, (rods, 1)) / pace
+    levels = np.clip(random.uniform(-0.25, 1.2, (32, rods, CHAMBERS)), 0, 1)
+    steps = np.take_along_axis(levels, (times // hold).astype(int) % len(levels), axis=0)
+
+    circling = random.random((rods, 1)) < 0.5
+    frequency = pace * random.uniform(-1, 1, (rods, CHAMBERS))
+    frequency = np.where(circling, frequency[:, :1], frequency)
+    phase = random.uniform(0, 2 * np.pi, (rods, CHAMBERS))
+    spread = 2 * np.pi / 3 * np.arange(CHAMBERS) + random.normal(0, 0.4, (rods, CHAMBERS))
+    phase = np.where(circling, phase[:, :1] + spread, phase)
+    swing = random.uniform(0.1, 0.6, (rods, 1))
+    middle = 0.5 + (0.65 - swing) * random.uniform(-1, 1, (rods, CHAMBERS))
+    waves = middle + swing * np.cos(2 * np.pi * frequency * times + phase)
+
+    commands = np.where(random.random((rods, 1)) < 0.4, steps, waves)
+    commands = commands * (times < times.max() * random.uniform(0.4, 3, (rods, 1)))  # releases
+    jitter = random.uniform(0, 0.6, (rods, 1)) ** 4 * random.standard_normal(commands.shape)
+    return np.clip(commands + jitter, 0, 1)
+
+
+def simulate_inputs(domain: Domain, count: int, random: np.random.Generator) -> Array:
+    """About `count` network input rows, from rods under random commands through the lag."""
+    robot, tick, rods = domain.robot, 1 / domain.rate, -(-count // _TICKS)
+    low, high = domain.compliance_range
+    # Some rods explore the margin above the robot's own range, most of them soft ones: the network
+    # would otherwise see too little of the corner where it is most likely to become unstable.
+    daring = random.random(rods) < 0.3
+    softness = random.random(rods) ** np.where(daring & (random.random(rods) < 0.7), 0.2, 1)
+    compliance = low + (high - low) * softness
+    usual = robot.max_pressure * np.minimum(random.uniform(0.4, 1.4, rods), 1)
+    peak = np.where(daring, domain.max_pressure, usual)[:, None]
+    commands = peak * _random_commands(random, rods, tick, pace=robot.lag_rate / 6.5)
+    closing = -np.expm1(-tick * robot.lag_rate * np.exp(random.uniform(-0.4, 0.6, (rods, 1))))
+
+    stepper, rod = Stepper(robot.nodes, np.float32, substeps=2), parameters.pack(robot)
+    rest, scale = equilibrium(robot), domain.state_scale
+    states, pressures = np.tile(rest, (rods, 1)), np.zeros((rods, CHAMBERS))
+    rows = np.empty((_TICKS, rods, robot.state_size + 4), np.float32)
+    for index, command in enumerate(commands):
+        pressures += closing * (command - pressures)
+        kicked = np.flatnonzero(random.random(rods) < _KICK_CHANCE)
+        size = _LARGEST_KICK * random.random((len(kicked), 1)) ** 2
+        states[kicked] += size * scale * random.standard_normal((len(kicked), len(scale)))
+        rows[index] = np.column_stack([states, pressures, compliance])
+        states = stepper.step(states, pressures, compliance, rod, tick, strict=False)
+        failed = np.isnan(states[:, 0])
+        states[failed], pressures[failed] = rest, 0
+    rows = rows.reshape(-1, rows.shape[-1])
+    # A few rods whirl in resonance, ten times faster than the rest. They would dominate the loss.
+    extremes = np.abs(rows[:, :-4] / scale.astype(np.float32)).max(axis=1)
+    return rows[extremes <= np.quantile(extremes, 0.9997)]

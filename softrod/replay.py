@@ -1,0 +1,115 @@
+"""The filter over a recording, offline."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import numpy as np
+
+from cosserat_model.arrays import Array
+from cosserat_model.errors import SolverError
+from cosserat_model.outputs import RodOutputs
+from cosserat_model.predictor import Predictor
+from softrod.assembly import build_filter, build_predictor
+from softrod.configuration import Configuration
+from softrod.logs import Log, Series
+from softrod.metrics import TRANSIENT_SECONDS
+from softrod.progress import progress_bar
+from softrod.run_record import RunRecord
+from softrod.scenarios import tick_times
+from softrod.tables import named
+
+_FORECASTS_AT_ONCE = 4096
+_EARLY = 1e-3
+"""A pose stamped this share of a tick after a tick still belongs to it: stamps are rounded."""
+
+
+def replay(
+    configuration: Configuration, log: Log, progress: bool = False
+) -> tuple[RunRecord, dict[str, Any]]:
+    """The run, with the innovations and the horizon error as columns, and figures about them.
+
+    Each tick takes the newest pose captured up to it, if no earlier tick has used that pose.
+    """
+    log = log.in_base_frame(configuration.robot)
+    measured_pressures, tip = log.require("pressures", "tip")
+    times = _ticks(measured_pressures, configuration.rate)
+    pressures = measured_pressures.at(times)
+    newest = np.searchsorted(tip.time, times + _EARLY / configuration.rate) - 1
+    fresh = np.diff(newest, prepend=-1) > 0
+    predictor = build_predictor(configuration)
+    estimator = build_filter(configuration, predictor)
+    states, drifts = np.empty((2, len(times), configuration.robot.state_size), np.float32)
+    compliance, seconds = np.empty((2, len(times)))
+    innovations = np.empty((len(times), 3))
+    for index in progress_bar(range(len(times)), "filtering", progress):
+        pose = (tip.values[newest[index]], tip.time[newest[index]]) if fresh[index] else ()
+        started = time.perf_counter()
+        estimate = estimator.step(times[index], pressures[index], *pose)
+        seconds[index] = time.perf_counter() - started
+        states[index], drifts[index] = estimate.state, estimate.drift
+        compliance[index], innovations[index] = (
+            estimate.bending_compliance,
+            estimator.health.innovation,
+        )
+
+    measured = np.where(tip.covers(times)[:, None], tip.at(times), np.nan)
+    forecast = _forecast(configuration, predictor, states, drifts, compliance, pressures)
+    horizon_error = np.linalg.norm(forecast - measured, axis=1)
+    missing = np.full_like(measured, np.nan)
+    record = RunRecord(
+        time=times,
+        pressures=pressures,
+        commands=log.commands.at(times) if log.commands else missing,
+        tip=measured,
+        goal=missing,
+        states=states,
+        bending_compliance=compliance,
+        tick_seconds=seconds,
+        columns={**named("innovation_{}_m", "xyz", innovations), "horizon_error_m": horizon_error},
+    )
+    counted = times >= times[0] + (TRANSIENT_SECONDS if np.ptp(times) > TRANSIENT_SECONDS else 0)
+    return record, {
+        "mean_innovation_mm": _mean_mm(np.linalg.norm(innovations[counted], axis=1)),
+        "mean_horizon_error_mm": _mean_mm(horizon_error[counted]),
+        "outliers": estimator.health.outliers,
+        "divergences": estimator.health.divergences,
+    }
+
+
+def _ticks(pressures: Series, rate: float) -> Array:
+    """A log at the loop's own rate keeps its stamps, as the nodes do. Any other is resampled."""
+    if abs(pressures.period * rate - 1) < 0.005:
+        return pressures.time
+    return pressures.time[0] + tick_times(np.ptp(pressures.time), rate)
+
+
+def _forecast(
+    configuration: Configuration,
+    predictor: Predictor,
+    states: Array,
+    drifts: Array,
+    compliance: Array,
+    pressures: Array,
+) -> Array:
+    """Each tick's tip as predicted one control horizon earlier, under the pressures that came."""
+    horizon, outputs = configuration.nempc.horizon, RodOutputs(configuration.robot)
+    means, tips = (pressures[:-1] + pressures[1:]) / 2, np.full((len(states), 3), np.nan)
+    for first in range(0, len(states) - horizon, _FORECASTS_AT_ONCE):
+        rows = np.arange(first, min(first + _FORECASTS_AT_ONCE, len(states) - horizon))
+        moved = states[rows]
+        try:
+            for ahead in range(horizon):
+                moved = predictor.step(moved, means[rows + ahead], compliance[rows])
+                moved = moved + predictor.tick * drifts[rows]
+        except SolverError as error:
+            print(f"No horizon error for ticks {rows[0]} to {rows[-1]}: {error}")
+            continue
+        tips[rows + horizon] = outputs.tip(moved, compliance[rows])
+    return tips
+
+
+def _mean_mm(distances: Array) -> float | None:
+    known = distances[np.isfinite(distances)]
+    return 1e3 * float(known.mean()) if known.size else None
