@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 
+import numpy as np
+
 from cosserat_model.arrays import Array
+from cosserat_model.disturbance import NONE
 
 
 @dataclasses.dataclass(frozen=True)
@@ -17,5 +20,5 @@ class Estimate:
     """The rod states (12 × nodes,)."""
     bending_compliance: float
     """1/(N m²)."""
-    drift: Array
-    """The disturbance estimate: how fast each state moves beyond what the model predicts, per s."""
+    disturbance: Array = dataclasses.field(default_factory=lambda: np.array(NONE))
+    """How the rod differs from its model: the mass ratio, and three pressure offsets in Pa."""

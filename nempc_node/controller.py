@@ -48,7 +48,7 @@ class Controller(abc.ABC):
         inputs = (
             measured,
             estimate.state,
-            estimate.drift,
+            estimate.disturbance,
             estimate.bending_compliance,
             estimate.time,
         )

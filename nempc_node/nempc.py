@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from cosserat_model.arrays import Array
+from cosserat_model.disturbance import DisturbedPredictor
 from cosserat_model.errors import SolverError
 from cosserat_model.estimate import Estimate
 from cosserat_model.outputs import RodOutputs
@@ -104,11 +105,11 @@ class Nempc(Controller):
         self, estimate: Estimate, pressures: Array, goal: Goal, goal_time: float
     ) -> Callable[[Array], Rollout]:
         """Predict across the one-tick delay, and return what rolls plans out from there."""
-        horizon, lag, step = self._settings.horizon, self._lag_estimator.lag, self._predictor.step
+        horizon, lag = self._settings.horizon, self._lag_estimator.lag
+        step = DisturbedPredictor(self._predictor, estimate.disturbance).step
         compliance = float(np.clip(estimate.bending_compliance, *self._predictor.compliance_range))
-        drift = (estimate.drift * self._tick).astype(np.float32)
         start_pressures, mean = lag.step(pressures, self._sent[1])
-        start = step(estimate.state[None], mean, compliance)[0] + drift
+        start = step(estimate.state[None], mean, compliance)[0]
         times = goal_time + self._tick * np.arange(1, horizon + 2)
         # The lag is linear, so its response to the start and to each knot is found once.
         knots = self._knots_to_commands
@@ -125,8 +126,7 @@ class Nempc(Controller):
             states = np.empty((len(start), horizon + 1, batch), np.float32).swapaxes(0, 1)
             states[0] = start[:, None]
             for index, held in enumerate(means.astype(np.float32)):
-                stepped = step(states[index].T, held.T, compliance)
-                np.add(stepped.T, drift[:, None], out=states[index + 1])
+                states[index + 1] = step(states[index].T, held.T, compliance).T
             return Rollout(goal, times, commands, states, compliance, self._outputs)
 
         return roll_out

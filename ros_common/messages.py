@@ -12,6 +12,7 @@ from geometry_msgs.msg import Point, PointStamped, PoseStamped, WrenchStamped
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
 
+from cosserat_model import disturbance
 from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.estimate import Estimate
 from cosserat_model.frames import BASE_FRAME_ID
@@ -95,18 +96,21 @@ def read_pressures(message: JointState) -> Array | None:
 
 def fill_state(message: JointState, estimate: Estimate) -> None:
     if not message.name:
-        message.name = [*state_names(len(estimate.state) // 12), COMPLIANCE_NAME]
-    message.position = numbers(np.append(estimate.state, estimate.bending_compliance))
-    message.velocity = numbers(np.append(estimate.drift, 0.0))
+        names = state_names(len(estimate.state) // 12)
+        message.name = [*names, COMPLIANCE_NAME, *disturbance.NAMES]
+    parts = [estimate.state, estimate.bending_compliance, estimate.disturbance]
+    message.position = numbers(np.hstack(parts))
 
 
 def read_state(message: JointState, size: int) -> Estimate | None:
-    """None unless it holds `size` rod states. Another filter may leave out the drift."""
-    if len(message.position) != size + 1 or len(message.velocity) not in (0, size + 1):
-        return None
+    """None unless it holds `size` rod states. Another filter may leave out the disturbance."""
     values = np.array(message.position)
-    drift = np.array(message.velocity)[:-1] if len(message.velocity) else np.zeros(size)
-    return Estimate(seconds(message.header.stamp), values[:-1], float(values[-1]), drift)
+    if len(values) == size + 1:
+        values = np.append(values, disturbance.NONE)
+    if len(values) != size + 1 + len(disturbance.NAMES):
+        return None
+    time = seconds(message.header.stamp)
+    return Estimate(time, values[:size], float(values[size]), values[size + 1 :])
 
 
 def _fill_xyz(message: Any, values: ArrayLike) -> None:

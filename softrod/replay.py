@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cosserat_model import disturbance
 from cosserat_model.arrays import Array
 from cosserat_model.errors import SolverError
 from cosserat_model.outputs import RodOutputs
@@ -40,7 +41,8 @@ def replay(
     fresh = np.diff(newest, prepend=-1) > 0
     predictor = build_predictor(configuration)
     estimator = build_filter(configuration, predictor)
-    states, drifts = np.empty((2, len(times), configuration.robot.state_size), np.float32)
+    states = np.empty((len(times), configuration.robot.state_size), np.float32)
+    disturbances = np.empty((len(times), len(disturbance.NAMES)))
     compliance, seconds = np.empty((2, len(times)))
     innovations = np.empty((len(times), 3))
     for index in progress_bar(range(len(times)), "filtering", progress):
@@ -48,14 +50,14 @@ def replay(
         started = time.perf_counter()
         estimate = estimator.step(times[index], pressures[index], *pose)
         seconds[index] = time.perf_counter() - started
-        states[index], drifts[index] = estimate.state, estimate.drift
+        states[index], disturbances[index] = estimate.state, estimate.disturbance
         compliance[index], innovations[index] = (
             estimate.bending_compliance,
             estimator.health.innovation,
         )
 
     measured = np.where(tip.covers(times)[:, None], tip.at(times), np.nan)
-    forecast = _forecast(configuration, predictor, states, drifts, compliance, pressures)
+    forecast = _forecast(configuration, predictor, states, disturbances, compliance, pressures)
     horizon_error = np.linalg.norm(forecast - measured, axis=1)
     missing = np.full_like(measured, np.nan)
     record = RunRecord(
@@ -89,7 +91,7 @@ def _forecast(
     configuration: Configuration,
     predictor: Predictor,
     states: Array,
-    drifts: Array,
+    disturbances: Array,
     compliance: Array,
     pressures: Array,
 ) -> Array:
@@ -98,11 +100,10 @@ def _forecast(
     means, tips = (pressures[:-1] + pressures[1:]) / 2, np.full((len(states), 3), np.nan)
     for first in range(0, len(states) - horizon, _FORECASTS_AT_ONCE):
         rows = np.arange(first, min(first + _FORECASTS_AT_ONCE, len(states) - horizon))
-        moved = states[rows]
+        moved, model = states[rows], disturbance.DisturbedPredictor(predictor, disturbances[rows])
         try:
             for ahead in range(horizon):
-                moved = predictor.step(moved, means[rows + ahead], compliance[rows])
-                moved = moved + predictor.tick * drifts[rows]
+                moved = model.step(moved, means[rows + ahead], compliance[rows])
         except SolverError as error:
             print(f"No horizon error for ticks {rows[0]} to {rows[-1]}: {error}")
             continue

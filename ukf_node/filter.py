@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cosserat_model import disturbance
 from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.errors import SolverError
 from cosserat_model.estimate import Estimate
@@ -28,6 +29,8 @@ _LONGEST_GAP = 1.0
 """After a longer pause between steps, in s, the filter starts again from rest."""
 _PROBLEM_SECONDS = 1.0
 _INITIAL_NOISE_TICKS = 25
+_LARGEST_OFFSET = 0.2
+"""As a share of max_pressure. Beyond it, something other than a load is wrong."""
 
 
 @dataclasses.dataclass
@@ -48,8 +51,8 @@ class ShapeFilter:
     """The unscented filter on the rod's states and the bending compliance (paper, section VI-A).
 
     Readings arrive late, so the filter proper stays at the tick of its last reading, and only its
-    mean is carried on to the present. Beside it, a disturbance estimate integrates the corrections
-    that keep recurring, so that a load unknown to the model leaves no steady error.
+    mean is carried on to the present. Its state is the rod's, the compliance, and if asked for the
+    four numbers of a disturbance.
     """
 
     def __init__(
@@ -65,9 +68,12 @@ class ShapeFilter:
         self._sensors = [TipPosition(robot, settings.tip_noise or tip_noise(robot)), *sensors]
         self._reading_variances = np.concatenate([s.noise for s in self._sensors]) ** 2
         # The filter works on states relative to their size, which keeps its covariance well scaled.
-        self._scale = np.append(
-            typical_sizes(robot).per_state(robot.nodes), robot.bending_compliance
-        )
+        self._rod_size = robot.state_size
+        kept = slice(None if settings.disturbance else -len(disturbance.NAMES))
+        sizes = typical_sizes(robot).per_state(robot.nodes)
+        self._scale = np.hstack([sizes, robot.bending_compliance, 1, [robot.max_pressure] * 3])[
+            kept
+        ]
         noise = Groups(
             settings.velocity_noise,
             settings.angular_velocity_noise,
@@ -75,7 +81,8 @@ class ShapeFilter:
             settings.axial_force_noise,
             settings.moment_noise,
         )
-        self._noise = np.append(noise.per_state(robot.nodes), settings.compliance_noise) ** 2
+        walks = [settings.compliance_noise, settings.mass_noise, *[settings.offset_noise] * 3]
+        self._noise = np.append(noise.per_state(robot.nodes), walks)[kept] ** 2
         self._waiting_ticks = math.ceil(settings.max_latency / predictor.tick)
         self.health = FilterHealth()
         self._problem_until = -math.inf
@@ -133,14 +140,15 @@ class ShapeFilter:
         settings, robot = self._settings, self._robot
         rest = equilibrium(robot, np.clip(pressures, 0, robot.max_pressure))
         variances = self._noise * _INITIAL_NOISE_TICKS
-        variances[-1] = settings.compliance_deviation**2
-        mean = np.append(rest, robot.bending_compliance) / self._scale
+        variances[self._rod_size] = settings.compliance_deviation**2
+        variances[self._rod_size + 1 : self._rod_size + 2] = settings.mass_deviation**2
+        mean = np.hstack([rest, robot.bending_compliance, disturbance.NONE])
+        mean = mean[: len(self._scale)] / self._scale
         self._core = UnscentedFilter(
             mean, np.diag(variances), settings.alpha, settings.beta, settings.kappa
         )
         self._previous_mean = mean
         self._pending: collections.deque[Array] = collections.deque()
-        self._drift = np.zeros(len(mean))
         self._last_distance, self._outlier_run, self._lost_run = math.inf, 0, 0
 
     def _as_reading(self, reading: ArrayLike | None) -> Array:
@@ -150,24 +158,41 @@ class ShapeFilter:
             raise ValueError(f"reading: expected {size} values, got shape {values.shape}")
         return values
 
-    def _split(self, points: Array) -> tuple[Array, Array]:
-        """The states and the compliance of scaled points."""
-        values = points * self._scale
+    def _split(self, points: Array) -> tuple[Array, Array, Array]:
+        """The states, the compliance and the disturbance of scaled points."""
+        values, size = points * self._scale, self._rod_size
+        compliance = values[:, size]
         if not self._settings.adapt:
-            return values[:, :-1], np.full(len(points), self._robot.bending_compliance)
-        return values[:, :-1], values[:, -1]
+            compliance = np.full(len(points), self._robot.bending_compliance)
+        rest = values[:, size + 1 :] if self._settings.disturbance else np.array([disturbance.NONE])
+        return values[:, :size], compliance, rest
 
     def _moved(self, points: Array, pressures: Array) -> Array:
-        states, compliance = self._split(points)
+        states, compliance, rest = self._split(points)
         compliance = np.clip(compliance, *self._predictor.compliance_range)
-        moved = points + self._drift
-        stepped = self._predictor.step(states, pressures, compliance)
-        moved[:, :-1] = stepped / self._scale[:-1] + self._drift[:-1]
+        stepped = disturbance.DisturbedPredictor(self._predictor, rest).step(
+            states, pressures, compliance
+        )
+        moved = points.copy(order="F")
+        moved[:, : self._rod_size] = stepped / self._scale[: self._rod_size]
         return moved
 
     def _expect(self, points: Array) -> Array:
-        states, compliance = self._split(points)
+        states, compliance, _ = self._split(points)
         return np.hstack([sensor.expect(states, compliance) for sensor in self._sensors])
+
+    def _keep_in_range(self) -> None:
+        """Hold the compliance, alone and times the mass ratio, where the predictor is valid."""
+        mean, size = self._core.mean, self._rod_size
+        low, high = np.array(self._predictor.compliance_range) / self._scale[size]
+        mean[size] = min(max(mean[size], low), high)
+        if self._settings.disturbance:
+            share, (lightest, heaviest) = (
+                mean[size] if self._settings.adapt else 1,
+                disturbance.MASS_RATIOS,
+            )
+            mean[size + 1] = min(max(mean[size + 1], low / share, lightest), high / share, heaviest)
+            mean[size + 2 :] = np.clip(mean[size + 2 :], -_LARGEST_OFFSET, _LARGEST_OFFSET)
 
     def _advance_until(self, ticks_ago: int) -> None:
         while len(self._pending) > ticks_ago:
@@ -201,10 +226,8 @@ class ShapeFilter:
         self._lost_run = self._lost_run + 1 if missed else 0
         if self._lost_run >= _LOST_RUN:
             raise SolverError("the model cannot follow the measured tip. Is the base frame right?")
-        change = self._core.correct(comparison)
-        self._drift[:-1] += self._settings.disturbance_rate * self._predictor.tick * change[:-1]
-        bounds = np.array(self._predictor.compliance_range) / self._scale[-1]
-        self._core.mean[-1] = np.clip(self._core.mean[-1], *bounds)
+        self._core.correct(comparison)
+        self._keep_in_range()
 
     def _is_outlier(self, distance: float) -> bool:
         """An outlier is far off and sudden. A model error grows from tick to tick instead."""
@@ -223,6 +246,5 @@ class ShapeFilter:
             point = self._moved(point, pressures)
         if not np.isfinite(point).all():
             raise SolverError("its estimate is not finite")
-        states, compliance = self._split(point)
-        drift = (self._drift * self._scale)[:-1] / self._predictor.tick
-        return Estimate(self._time, states[0], float(compliance[0]), drift)
+        states, compliance, rest = self._split(point)
+        return Estimate(self._time, states[0], float(compliance[0]), rest[0])

@@ -69,14 +69,12 @@ class UnscentedFilter:
         gain = np.linalg.solve(covariance, weighted.T @ (points - self.mean)).T
         return Comparison(measurement - expected, covariance, gain)
 
-    def correct(self, comparison: Comparison) -> Array:
-        """Take a measurement in, and return the change of the mean."""
-        change = comparison.gain @ comparison.innovation
-        self.mean = self.mean + change
+    def correct(self, comparison: Comparison) -> None:
+        """Take a measurement in."""
+        self.mean = self.mean + comparison.gain @ comparison.innovation
         self.covariance = (
             self.covariance - comparison.gain @ comparison.covariance @ comparison.gain.T
         )
-        return change
 
     def _centred(self, values: Array) -> tuple[Array, Array]:
         mean = self._mean_weights @ values

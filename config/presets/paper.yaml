@@ -2,7 +2,7 @@
 # of the states that the paper does not give.
 format_version: 1
 ukf:
-  disturbance_rate: 0
+  disturbance: false
 nempc:
   population: 1000
   parent_share: 0.3897
