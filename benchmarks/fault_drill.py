@@ -25,7 +25,7 @@ from softrod.ros.operator_node import Operator
 from softrod.ros.processes import Processes
 from softrod.ros.runs import prepare_from_flags
 
-PATIENCE = 120.0
+PATIENCE = 60.0
 _PRESSURISED, _EMPTY = 25e3, 5e3
 
 
@@ -52,7 +52,7 @@ class Bench:
         self.awaited: topics.Topic | None = topics.COMMAND
         """The last topic in the loop that still answers."""
         self.each_tick: Callable[[], object] = lambda: None
-        self.operator.await_tick(PATIENCE)
+        self.await_tick()
 
     def close(self) -> None:
         self.processes.close()
@@ -63,8 +63,11 @@ class Bench:
         for _ in range(count):
             self.each_tick()
             self.operator.advance()
-            if self.awaited and not self.operator.await_tick(PATIENCE, self.awaited):
-                raise TimeoutError(f"{self.awaited.name} has stopped")
+            self.await_tick()
+
+    def await_tick(self) -> None:
+        if self.awaited and not self.operator.await_tick(PATIENCE, self.awaited):
+            raise TimeoutError(f"{self.awaited.name} has stopped. Ended: {self.processes.ended()}")
 
     def tick_until(self, is_done: Callable[[], object], seconds: float) -> float:
         """The emulated time that it took."""
@@ -138,7 +141,8 @@ def _signalled(name: str, number: int, awaited: topics.Topic | None, mend: bool 
         yield
         if number == signal.SIGSTOP:
             process.send_signal(signal.SIGCONT)
-            bench.operator.await_tick(PATIENCE)
+            bench.awaited = topics.COMMAND
+            bench.await_tick()
         elif mend:
             bench.restart(name)
 

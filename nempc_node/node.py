@@ -86,9 +86,9 @@ class ControllerNode:
     def _warm_up(self) -> None:
         """The first steps load the kernels, which would make a tick late."""
         robot, vented = self._robot, np.zeros(CHAMBERS)
-        rest = equilibrium(robot)
+        rest = Estimate(0.0, equilibrium(robot), robot.bending_compliance)
         self._keeper.set_goal(Goal.from_pressures(robot, [0, 0.1], [vented, vented], self._rate))
-        self._keeper.step(Estimate(0.0, rest, robot.bending_compliance, 0 * rest), vented)
+        self._keeper.step(rest, vented)
         self._keeper.disarm()
 
     def _on_pressures(self, message: JointState) -> None:

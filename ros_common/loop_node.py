@@ -28,7 +28,7 @@ from ros_common.messages import header, seconds, to_stamp
 from ros_common.topics import Topic
 
 _READY = "ready"
-_LONGEST_FAREWELL = 1.0
+_LONGEST_FAREWELL = _LONGEST_CLOCK_STEP = 1.0
 _SLICE = 0.1
 """Seconds of spinning between looks at `finished`."""
 
@@ -45,11 +45,15 @@ class LoopNode(Node):
         self._first_actions: list[Callable[[], object]] = []
         self._last_actions = contextlib.ExitStack()
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self._last_complaint = ""
+        self._last_complaint, self._simulated_seconds = "", 0.0
 
     def now(self) -> float:
         """ROS time, s."""
         return float(self.get_clock().now().nanoseconds * 1e-9)
+
+    def steady_now(self) -> float:
+        """For a device's timeouts: seconds that never jump, and that pause with simulated time."""
+        return self._simulated_seconds if self.simulated_time else time.monotonic()
 
     def advertise(self, topic: Topic) -> Any:
         return self.create_publisher(topic.type, topic.name, topic.qos)
@@ -83,8 +87,17 @@ class LoopNode(Node):
 
     def every(self, period: float, callback: Callable[[float], None]) -> None:
         """Call `callback(now)` each period. Under simulated time it is called on every /clock."""
+        last = math.nan
+
+        def on_clock(message: Any) -> None:
+            nonlocal last
+            previous, last = last, seconds(message.clock)
+            if 0 < last - previous < _LONGEST_CLOCK_STEP:
+                self._simulated_seconds += last - previous
+            callback(last)
+
         if self.simulated_time:
-            self.listen(topics.CLOCK, lambda message: callback(seconds(message.clock)))
+            self.listen(topics.CLOCK, on_clock)
         else:
             self.steady_timer(period, lambda: callback(self.now()))
 

@@ -26,7 +26,7 @@ def _xyz(point: Any) -> list[float]:
 _VALUES: dict[str, Callable[[Any], Sequence[float]]] = {
     "pressure/measured": lambda message: [*message.effort, len(message.position)],
     "pressure/command": chamber_values,
-    "state": lambda message: message.position,
+    "state": lambda message: message.position[: message.name.index("bending_compliance") + 1],
     "control/tick": lambda message: message.position,
     "mocap/pose": lambda message: _xyz(message.pose.position),
     "sim/true_tip": lambda message: _xyz(message.point),

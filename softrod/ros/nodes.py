@@ -53,9 +53,7 @@ def mocap_bridge() -> int:
         if configuration.mocap.source == "natnet":
             from hardware_bridge.natnet.source import NatNetSource
 
-            # Motive's silence is measured on the clock that its frames follow.
-            clock = {"clock": node.now} if node.simulated_time else {}
-            tracker = NatNetSource(configuration.natnet, **clock)
+            tracker = NatNetSource(configuration.natnet, node.steady_now)
         MocapBridge(node, configuration.robot, configuration.rate, configuration.mocap, tracker)
 
     return _run("mocap_bridge", ("robot", "rate", "mocap", "natnet"), equip)
@@ -114,7 +112,8 @@ def force_sensor() -> int:
         from hardware_bridge.force_node import ForceBridge
         from hardware_bridge.netft.client import NetFtSensor
 
-        ForceBridge(node, configuration.rate, NetFtSensor(configuration.force_sensor))
+        sensor = NetFtSensor(configuration.force_sensor, node.steady_now)
+        ForceBridge(node, configuration.rate, sensor)
 
     return _run("force_sensor", ("rate", "force_sensor"), equip)
 
