@@ -13,7 +13,7 @@ import functools
 
 import numpy as np
 
-from cosserat_model.arrays import Array, ArrayLike
+from cosserat_model.arrays import Array
 from cosserat_model.predictor import Predictor
 from cosserat_model.states import bending_moments
 
@@ -31,26 +31,30 @@ def _bending_mask(size: int) -> Array:
     return mask
 
 
-class DisturbedPredictor:
-    """A predictor under one disturbance (4,), or one per row (batch, 4)."""
+def disturbed_motion(
+    predictor: Predictor,
+    start: Array,
+    pressures: Array,
+    bending_compliance: Array | float,
+    disturbance: Array,
+) -> Array:
+    """The states (ticks + 1, 12 × nodes, batch) from `start` (12 × nodes, batch) on.
 
-    def __init__(self, predictor: Predictor, disturbance: ArrayLike) -> None:
-        self.tick, self.compliance_range = predictor.tick, predictor.compliance_range
-        self._predictor = predictor
-        parts = np.atleast_2d(disturbance).T.astype(np.float32)
-        self._ratio, self._offsets = np.clip(parts[0], *MASS_RATIOS), parts[1:]
-        self._idle = not (parts.T != NONE).any()
-
-    def step(self, states: Array, pressures: ArrayLike, bending_compliance: ArrayLike) -> Array:
-        """See `Predictor.step`. The mass ratio gives way where c μ would leave the valid range."""
-        if self._idle:
-            return self._predictor.step(states, pressures, bending_compliance)
-        low, high = self.compliance_range
-        compliance = np.minimum(np.maximum(self._ratio * bending_compliance, low), high)
-        ratio = (compliance / bending_compliance).astype(np.float32)
-        factors = 1 + _bending_mask(states.shape[-1]) * (ratio - 1)
-        columns = np.atleast_2d(pressures).T + self._offsets
-        common = (columns[0] + columns[1] + columns[2]) / 3
-        columns = common + (columns - common) / ratio
-        stepped = self._predictor.step((np.atleast_2d(states).T / factors).T, columns.T, compliance)
-        return (stepped.T * factors).T
+    `pressures` is (ticks, 3, batch), the compliance (batch,) and the disturbance (4, batch). Any
+    batch axis may be 1. The mass ratio gives way where c μ would leave the predictor's range.
+    """
+    low, high = predictor.compliance_range
+    compliance = np.minimum(np.maximum(disturbance[0] * bending_compliance, low), high)
+    ratio = compliance / bending_compliance
+    factors = 1 + _bending_mask(len(start)) * (ratio - 1).astype(np.float32)
+    pressures = pressures + disturbance[1:]
+    common = pressures.sum(axis=1, keepdims=True) / 3
+    pressures = (common + (pressures - common) / ratio).astype(np.float32)
+    shape = (len(start), len(pressures) + 1, max(start.shape[1], pressures.shape[2]))
+    # Stored state by state, so that an output of all ticks is one kernel call without a copy.
+    states = np.empty(shape, np.float32).swapaxes(0, 1)
+    states[0] = start / factors
+    for index, held in enumerate(pressures):
+        states[index + 1] = predictor.step(states[index].T, held.T, compliance).T
+    states *= factors
+    return states

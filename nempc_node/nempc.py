@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from cosserat_model.arrays import Array
-from cosserat_model.disturbance import DisturbedPredictor
+from cosserat_model.disturbance import disturbed_motion
 from cosserat_model.errors import SolverError
 from cosserat_model.estimate import Estimate
 from cosserat_model.outputs import RodOutputs
@@ -106,15 +106,17 @@ class Nempc(Controller):
     ) -> Callable[[Array], Rollout]:
         """Predict across the one-tick delay, and return what rolls plans out from there."""
         horizon, lag = self._settings.horizon, self._lag_estimator.lag
-        step = DisturbedPredictor(self._predictor, estimate.disturbance).step
         compliance = float(np.clip(estimate.bending_compliance, *self._predictor.compliance_range))
+        rod = compliance, estimate.disturbance[:, None]
         start_pressures, mean = lag.step(pressures, self._sent[1])
-        start = step(estimate.state[None], mean, compliance)[0]
+        now = estimate.state[:, None]
+        start = disturbed_motion(self._predictor, now, mean[None, :, None], *rod)[1]
         times = goal_time + self._tick * np.arange(1, horizon + 2)
         # The lag is linear, so its response to the start and to each knot is found once.
         knots = self._knots_to_commands
-        by_knot = lag.follow(np.zeros(knots.shape[1]), knots)[1]
-        coasting = lag.follow(start_pressures, np.zeros((horizon, CHAMBERS)))[1]
+        starts = np.append(np.zeros(knots.shape[1]), start_pressures)
+        responses = lag.follow(starts, np.hstack([knots, np.zeros((horizon, CHAMBERS))]))[1]
+        by_knot, coasting = responses[:, :-CHAMBERS], responses[:, -CHAMBERS:]
 
         def roll_out(plans: Array) -> Rollout:
             batch, by_row = len(plans), plans.transpose(1, 2, 0).reshape(plans.shape[1], -1)
@@ -122,11 +124,7 @@ class Nempc(Controller):
             commands[:2] = self._sent[..., None]
             commands[2:] = (knots @ by_row).reshape(horizon, CHAMBERS, batch)
             means = (by_knot @ by_row).reshape(horizon, CHAMBERS, batch) + coasting[..., None]
-            # Stored state by state, so that all ticks' tips are one call without a copy.
-            states = np.empty((len(start), horizon + 1, batch), np.float32).swapaxes(0, 1)
-            states[0] = start[:, None]
-            for index, held in enumerate(means.astype(np.float32)):
-                states[index + 1] = step(states[index].T, held.T, compliance).T
+            states = disturbed_motion(self._predictor, start, means, *rod)
             return Rollout(goal, times, commands, states, compliance, self._outputs)
 
         return roll_out

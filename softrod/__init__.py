@@ -1,1 +1,43 @@
-"""Model-predictive control of a pneumatic soft continuum robot."""
+"""Model-predictive control of a pneumatic soft continuum robot.
+
+The names here are the public API, which later releases keep; docs/api.md shows them in use.
+They are imported on first use, so that the command line starts quickly.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import Any
+
+_HOMES = {
+    "cosserat_model.errors": ["InputError", "SolverError"],
+    "cosserat_model.estimate": ["Estimate"],
+    "cosserat_model.outputs": ["RodOutputs"],
+    "cosserat_model.predictor": ["Predictor"],
+    "cosserat_model.robot": ["Robot", "load_robot"],
+    "cosserat_model.state_space": ["StateSpace"],
+    "cosserat_model.statics": ["equilibrium"],
+    "hardware_bridge.plant": ["Plant"],
+    "nempc_node.goals": ["Goal"],
+    "nempc_node.nempc": ["Nempc"],
+    "nempc_node.rollout": ["Rollout"],
+    "softrod.assembly": ["build_predictor"],
+    "softrod.configuration": ["load_configuration"],
+    "softrod.logs": ["read_log"],
+    "softrod.run_folder": ["read_run"],
+    "softrod.simulation": ["simulate"],
+    "ukf_node.filter": ["ShapeFilter"],
+    "ukf_node.sensors": ["Sensor"],
+}
+_MODULES = {name: module for module, names in _HOMES.items() for name in names}
+__all__ = sorted(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'softrod' has no attribute '{name}'")
+    return getattr(importlib.import_module(_MODULES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -76,6 +76,7 @@ def replay(
         "mean_innovation_mm": _mean_mm(np.linalg.norm(innovations[counted], axis=1)),
         "mean_horizon_error_mm": _mean_mm(horizon_error[counted]),
         "outliers": estimator.health.outliers,
+        "repairs": estimator.health.repairs,
         "divergences": estimator.health.divergences,
     }
 
@@ -100,10 +101,11 @@ def _forecast(
     means, tips = (pressures[:-1] + pressures[1:]) / 2, np.full((len(states), 3), np.nan)
     for first in range(0, len(states) - horizon, _FORECASTS_AT_ONCE):
         rows = np.arange(first, min(first + _FORECASTS_AT_ONCE, len(states) - horizon))
-        moved, model = states[rows], disturbance.DisturbedPredictor(predictor, disturbances[rows])
+        held = means[rows + np.arange(horizon)[:, None]].swapaxes(1, 2)
         try:
-            for ahead in range(horizon):
-                moved = model.step(moved, means[rows + ahead], compliance[rows])
+            moved = disturbance.disturbed_motion(
+                predictor, states[rows].T, held, compliance[rows], disturbances[rows].T
+            )[-1].T
         except SolverError as error:
             print(f"No horizon error for ticks {rows[0]} to {rows[-1]}: {error}")
             continue

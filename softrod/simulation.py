@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from nempc_node.controller import Controller
 from nempc_node.goals import Goal
 from softrod.assembly import build_controller, build_filter, build_plant, build_predictor
 from softrod.configuration import Configuration
+from softrod.logs import Log, Series
 from softrod.progress import progress_bar
 from softrod.run_record import RunRecord
 from softrod.scenarios import tick_times
@@ -34,8 +36,11 @@ def simulate(
     predictor, plant = build_predictor(configuration), build_plant(configuration)
     estimator = build_filter(configuration, predictor)
     controller = controller or build_controller(configuration, predictor)
-    controller.reset()
     controller.set_goal(goal, start=0.0)
+    # The first steps load kernels, which a node does before it reports ready.
+    controller.step(estimator.step(0.0, np.zeros(CHAMBERS)), np.zeros(CHAMBERS))
+    estimator.reset()
+    controller.reset()
     times = tick_times(goal.times[-1] if duration is None else duration, configuration.rate)
     pressures, commands, tips = np.empty((3, len(times), CHAMBERS))
     compliance, seconds = np.empty((2, len(times)))
@@ -79,6 +84,18 @@ class Recording:
     wrench: Array
     true_tip: Array
     true_pressures: Array
+
+    def as_log(self) -> Log:
+        """What the sensors gave, as if it had been read from a file."""
+        seen = np.isfinite(self.tip[:, 0])
+        return Log(
+            path=Path("simulation"),
+            kind="simulation",
+            tip=Series(self.time[seen], self.tip[seen]),
+            orientation=Series(self.time[seen], self.orientation[seen]),
+            pressures=Series(self.time, self.pressures),
+            is_in_base_frame=True,
+        )
 
 
 def record_open_loop(plant: Plant, commands: Array, progress: bool = False) -> Recording:

@@ -47,6 +47,27 @@ class FilterHealth:
     """Why the filter last had to restart, for a second afterwards. Do not control on it."""
 
 
+def state_scale(robot: Robot, settings: UkfSettings) -> Array:
+    """The size of each of the filter's states. It works relative to them, to stay well scaled."""
+    extra = [1.0, *[robot.max_pressure] * CHAMBERS] if settings.disturbance else []
+    return np.hstack([typical_sizes(robot).per_state(robot.nodes), robot.bending_compliance, extra])
+
+
+def process_noise(robot: Robot, settings: UkfSettings) -> Array:
+    """Each state's standard deviation per tick, relative to its size."""
+    rod = Groups(
+        settings.velocity_noise,
+        settings.angular_velocity_noise,
+        settings.shear_force_noise,
+        settings.axial_force_noise,
+        settings.moment_noise,
+    )
+    extra = (
+        [settings.mass_noise, *[settings.offset_noise] * CHAMBERS] if settings.disturbance else []
+    )
+    return np.hstack([rod.per_state(robot.nodes), settings.compliance_noise, extra])
+
+
 class ShapeFilter:
     """The unscented filter on the rod's states and the bending compliance (paper, section VI-A).
 
@@ -67,22 +88,8 @@ class ShapeFilter:
         self._settings = settings = settings or UkfSettings()
         self._sensors = [TipPosition(robot, settings.tip_noise or tip_noise(robot)), *sensors]
         self._reading_variances = np.concatenate([s.noise for s in self._sensors]) ** 2
-        # The filter works on states relative to their size, which keeps its covariance well scaled.
         self._rod_size = robot.state_size
-        kept = slice(None if settings.disturbance else -len(disturbance.NAMES))
-        sizes = typical_sizes(robot).per_state(robot.nodes)
-        self._scale = np.hstack([sizes, robot.bending_compliance, 1, [robot.max_pressure] * 3])[
-            kept
-        ]
-        noise = Groups(
-            settings.velocity_noise,
-            settings.angular_velocity_noise,
-            settings.shear_force_noise,
-            settings.axial_force_noise,
-            settings.moment_noise,
-        )
-        walks = [settings.compliance_noise, settings.mass_noise, *[settings.offset_noise] * 3]
-        self._noise = np.append(noise.per_state(robot.nodes), walks)[kept] ** 2
+        self._scale, self._noise = state_scale(robot, settings), process_noise(robot, settings) ** 2
         self._waiting_ticks = math.ceil(settings.max_latency / predictor.tick)
         self.health = FilterHealth()
         self._problem_until = -math.inf
@@ -170,9 +177,9 @@ class ShapeFilter:
     def _moved(self, points: Array, pressures: Array) -> Array:
         states, compliance, rest = self._split(points)
         compliance = np.clip(compliance, *self._predictor.compliance_range)
-        stepped = disturbance.DisturbedPredictor(self._predictor, rest).step(
-            states, pressures, compliance
-        )
+        stepped = disturbance.disturbed_motion(
+            self._predictor, states.T, pressures[None, :, None], compliance, rest.T
+        )[1].T
         moved = points.copy(order="F")
         moved[:, : self._rod_size] = stepped / self._scale[: self._rod_size]
         return moved

@@ -28,6 +28,7 @@ class TipPosition:
     def __init__(self, robot: Robot, noise: float) -> None:
         self.noise = np.full(3, noise)
         self._outputs = RodOutputs(robot)
+        self._outputs.tip(np.zeros(robot.state_size))  # compile now, not in the first tick
 
     def expect(self, states: Array, bending_compliance: Array) -> Array:
         """See `Sensor.expect`."""

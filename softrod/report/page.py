@@ -138,6 +138,11 @@ class Page:
             f"<figcaption>{escape(caption)}</figcaption></figure>"
         )
 
+    def append(self, section: Page) -> None:
+        """Another page's content, under its title as a heading."""
+        self.heading(section._title)
+        self._blocks += section._blocks[1:]
+
     def markup(self, html: str) -> None:
         """HTML as it is, unescaped: never pass a user's text."""
         self._blocks.append(html)

@@ -1,0 +1,1 @@
+"""The seven experiments of Licher et al., in simulation, one per module."""

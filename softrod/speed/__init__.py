@@ -1,0 +1,1 @@
+"""`softrod benchmark`: our parts and their peers, side by side in one run on one core."""
