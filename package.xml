@@ -23,10 +23,7 @@
   <exec_depend>trajectory_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- The rod model and the network are compiled on first use, for the processor at hand. -->
-  <exec_depend>build-essential</exec_depend>
-  <!-- The other Python packages come from pip: see docs/install.md. -->
-  <exec_depend>python3-lz4</exec_depend>
+  <!-- gcc and some Python packages have no rosdep key: see docs/install.md. -->
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-ruamel.yaml</exec_depend>
