@@ -25,6 +25,7 @@ NODES = [
     "force_sensor",
     "recorder",
     "player",
+    "viewer",
 ]
 
 # The floors of NumPy, SciPy, Matplotlib, lz4, ruamel.yaml and tqdm are Ubuntu 22.04's (Humble).

@@ -39,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     ]
     add_task_arguments(sim)
     sim.add_argument("--lockstep", action="store_true", help=_LOCKSTEP)
+    sim.add_argument("--view", action="store_true", help="show it in a browser, until Ctrl-C")
 
     add_task_arguments(bench)
     bench.add_argument("--enable", action="store_true", help="pressurise as soon as all is sound")
@@ -75,7 +76,7 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     outcome = prepared.report([describe_exit(name, status) for name, status in failed.items()])
     if 2 in failed.values():  # a node refused its settings or its device, and has said why
         return dataclasses.replace(outcome, status=2)
-    # Ctrl-C is how a run on the bench without a duration is meant to end.
-    if was_interrupted and (args.graph != "bench" or prepared.duration is not None):
+    # Ctrl-C is how a run without a duration, on the bench or with --view, is meant to end.
+    if was_interrupted and (args.graph == "replay" or prepared.duration is not None):
         return dataclasses.replace(outcome, status=130)
     return outcome

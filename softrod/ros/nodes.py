@@ -139,6 +139,15 @@ def player() -> int:
     return _run("player", ("robot", "rate"), equip)
 
 
+def viewer() -> int:
+    def equip(node: LoopNode, configuration: Configuration) -> None:
+        from softrod.extras import import_extra
+
+        import_extra("softrod.viewer.node", "view").Viewer(node, configuration.robot)
+
+    return _run("viewer", ("robot",), equip)
+
+
 EXECUTABLES = {
     main.__name__: main
     for main in (
@@ -150,6 +159,7 @@ EXECUTABLES = {
         force_sensor,
         recorder,
         player,
+        viewer,
     )
 }
 

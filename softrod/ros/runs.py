@@ -17,6 +17,7 @@ from hardware_bridge.ethercat.calibration import load_calibration
 from softrod.assembly import build_predictor, warn_outside_training
 from softrod.commands import up
 from softrod.configuration import Configuration, format_configuration, load_configuration
+from softrod.extras import import_extra
 from softrod.logs import LogOptions
 from softrod.logs.bag_files import storage_files
 from softrod.outputs import Outcome, new_folder
@@ -29,6 +30,8 @@ from softrod.scenarios import DEFAULT_SCENARIO, Scenario
 from softrod.task import task_from_arguments
 
 _NAMESPACE = re.compile(r"([A-Za-z]\w*(/[A-Za-z]\w*)*)?", re.ASCII)
+_VIEWED_GOAL = 300.0
+"""With --view the default goal moves this long, s, so that there is time to open a browser."""
 
 
 @dataclasses.dataclass
@@ -154,15 +157,22 @@ def prepare_from_flags(flags: Sequence[str]) -> Run:
 
 
 def _plan_sim(args: argparse.Namespace, configuration: Configuration, _: object) -> _Plan:
+    is_endless = args.view and args.duration is None
+    if is_endless and not args.scenario and not args.goal:
+        args = argparse.Namespace(**{**vars(args), "duration": _VIEWED_GOAL})
     task = task_from_arguments(args, configuration)
+    duration = None if is_endless else task.duration
     scenario = args.scenario or (None if args.goal else DEFAULT_SCENARIO)
-    session = {"autostart": True, "duration": task.duration}
+    session = {"autostart": True, "duration": duration}
     nodes = graphs.sim_nodes(
         _first_goal(args, scenario), session, configuration.valves.grace, args.lockstep
     )
+    if args.view:
+        import_extra("viser", "view")
+        nodes = [*nodes, NodeSpec("viewer")]
     configuration = _with_delay(configuration, graphs.plant_delay(configuration))
     title = f"ROS 2 simulation: {task.title}"
-    return _Plan(title, configuration, nodes, args.lockstep, task.duration)
+    return _Plan(title, configuration, nodes, args.lockstep, duration)
 
 
 def _plan_bench(

@@ -1,0 +1,95 @@
+"""The viewer's node. It draws the markers that RViz would, and publishes `goal/tip`."""
+
+from __future__ import annotations
+
+import collections
+import dataclasses
+import os
+from typing import Any
+
+import numpy as np
+from rclpy.serialization import deserialize_message
+from visualization_msgs.msg import MarkerArray
+
+from cosserat_model.arrays import Array
+from cosserat_model.robot import Robot
+from ros_common import messages, topics
+from ros_common.loop_node import LoopNode
+from softrod.viewer.page import Page
+from softrod.viewer.snapshot import Snapshot
+
+_NICENESS = 5
+_UNKNOWN = np.full(3, np.nan)
+
+
+class Viewer:
+    """Its subscriptions are best-effort, so a slow viewer holds no publisher up."""
+
+    def __init__(self, node: LoopNode, robot: Robot) -> None:
+        os.nice(_NICENESS)
+        self._node, self._robot, self._page = node, robot, Page(robot)
+        node.on_end(self._page.close)
+        self._send_goal = node.sender(topics.GOAL_TIP, messages.fill_point)
+        self._shape: MarkerArray | None = None
+        # Only the ticks that have a picture are decoded.
+        self._recent = {
+            topic.name: collections.deque[bytes](maxlen=10)
+            for topic in (topics.MEASURED, topics.STATE, topics.TICK, topics.PLAN)
+        }
+        for topic in (topics.MEASURED, topics.STATE, topics.PLAN):
+            node.listen(_best_effort(topic), self._recent[topic.name].append, raw=True)
+        node.listen(_best_effort(topics.TICK), self._on_tick, raw=True)
+        node.listen(_best_effort(topics.SHAPE), self._on_shape)
+        node.listen(topics.STATUS, lambda message: self._page.show_status(message.data))
+        node.on_begin(lambda: node.get_logger().info(f"Open {self._page.url} in a browser."))
+
+    def _on_shape(self, message: MarkerArray) -> None:
+        self._shape = message
+
+    def _on_tick(self, data: bytes) -> None:
+        self._recent[topics.TICK.name].append(data)
+        stamp = messages.serialised_stamp(data)
+        if (goal := self._page.goal.take()) is not None:
+            self._send_goal(stamp, goal)
+        # A tick later, everything that belongs to the picture has arrived.
+        if self._shape is not None and stamp > _stamp(self._shape):
+            self._page.show(self._snapshot(self._shape))
+            self._shape = None
+
+    def _snapshot(self, shape: MarkerArray) -> Snapshot:
+        time, plans = _stamp(shape), self._recent[topics.PLAN.name]
+        tick, measured, state = (
+            self._at(topic, time) for topic in (topics.TICK, topics.MEASURED, topics.STATE)
+        )
+        plan: Any = deserialize_message(plans[-1], MarkerArray) if plans else MarkerArray()
+        pressures = measured and messages.read_pressures(measured)
+        estimate = state and messages.read_state(state, self._robot.state_size)
+        return Snapshot(
+            time=time,
+            body=_points(shape, "body"),
+            tip=_points(shape, "tip")[0],
+            goal=np.array(tick.position[:3]) if tick else _UNKNOWN,
+            plan=_points(plan, "path"),
+            pressures=_UNKNOWN if pressures is None else pressures,
+            bending_compliance=estimate.bending_compliance if estimate else np.nan,
+        )
+
+    def _at(self, topic: topics.Topic, time: float) -> Any:
+        """The topic's message with that stamp, or None."""
+        for data in reversed(self._recent[topic.name]):
+            if abs(messages.serialised_stamp(data) - time) < 1e-5:
+                return deserialize_message(data, topic.type)
+        return None
+
+
+def _best_effort(topic: topics.Topic) -> topics.Topic:
+    return dataclasses.replace(topic, qos=topics.ANY_PUBLISHER)
+
+
+def _stamp(picture: MarkerArray) -> float:
+    return messages.seconds(picture.markers[0].header.stamp)
+
+
+def _points(picture: MarkerArray, name: str) -> Array:
+    points = [point for marker in picture.markers if marker.ns == name for point in marker.points]
+    return np.array([messages.xyz(point) for point in points]).reshape(-1, 3)

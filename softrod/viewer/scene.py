@@ -1,0 +1,101 @@
+"""The robot, its goal and its plan in 3-D, and the handle that sets the goal."""
+
+from __future__ import annotations
+
+import collections
+from typing import Any
+
+import numpy as np
+import viser
+
+from cosserat_model.arrays import Array
+from cosserat_model.robot import Robot
+from cosserat_model.states import reach
+from softrod.viewer.snapshot import Snapshot
+from softrod.viewer.tube import tube_faces, tube_vertices
+
+_BODY, _TIP, _GOAL = (86, 180, 233), (29, 39, 51), (0, 158, 115)
+_PLAN, _BASE = (213, 94, 0), (150, 158, 168)
+
+
+class Scene:
+    """All in the base frame. The camera stands so that gravity points down."""
+
+    def __init__(self, server: viser.ViserServer, robot: Robot) -> None:
+        self._radius = radius = robot.outer_diameter / 2
+        self._scene = scene = server.scene
+        size = reach(robot) + robot.base_offset
+        _aim_camera(server, robot, size)
+        scene.configure_default_lights(cast_shadow=False)
+        scene.add_grid("/floor", 2 * size, 2 * size, cell_size=0.01, section_size=0.05)
+        middle = (0, 0, robot.base_offset / 2)
+        scene.add_cylinder("/base", 1.1 * radius, robot.base_offset, _BASE, position=middle)
+        self._body: viser.MeshHandle | None = None
+        self._tip = scene.add_icosphere("/tip", radius / 6, _TIP, visible=False)
+        self._goal = scene.add_icosphere("/goal", radius / 3, _GOAL, opacity=0.6, visible=False)
+        self._plan = scene.add_line_segments(
+            "/plan", np.zeros((1, 2, 3)), _PLAN, thickness=radius / 10
+        )
+
+    def draw(self, snapshot: Snapshot) -> None:
+        vertices = tube_vertices(snapshot.body, self._radius).astype(np.float32)
+        if self._body is None:
+            faces = tube_faces(len(vertices))
+            self._body = self._scene.add_mesh_simple("/body", vertices, faces, color=_BODY)
+        self._body.vertices = vertices
+        for ball, position in ((self._tip, snapshot.tip), (self._goal, snapshot.goal)):
+            ball.visible = bool(np.isfinite(position).all())
+            if ball.visible:
+                ball.position = position
+        plan = snapshot.plan.astype(np.float32)
+        self._plan.visible = len(plan) > 1
+        if self._plan.visible:
+            self._plan.points = np.stack([plan[:-1], plan[1:]], axis=1)
+
+
+def _aim_camera(server: viser.ViserServer, robot: Robot, size: float) -> None:
+    up = -np.array(robot.gravity) if any(robot.gravity) else np.array([0.0, 0.0, 1.0])
+    up = up / np.linalg.norm(up)
+    server.scene.set_up_direction(up)
+    side = np.cross(up, [2, 1, 0] if abs(up[2]) > 0.7 else [0, 0, 1])
+    camera, centre = server.initial_camera, np.array([0, 0, 0.6 * size])
+    camera.position = centre + size * (1.8 * side / np.linalg.norm(side) + 0.8 * up)
+    camera.look_at, camera.up, camera.near, camera.fov = centre, up, size / 100, 0.8
+
+
+class GoalHandle:
+    """Arrows to drag, and three numbers to type. It starts at the straight rod's tip."""
+
+    def __init__(self, server: viser.ViserServer, robot: Robot) -> None:
+        root = np.array([0, 0, robot.base_offset])
+        start = root + np.add(robot.tip_offset, [0, 0, robot.length])
+        self._limits = root - 1.5 * reach(robot), root + 1.5 * reach(robot)
+        self._wanted: collections.deque[Array] = collections.deque(maxlen=1)
+        self._arrows = server.scene.add_transform_controls(
+            "/handle", 0.35 * reach(robot), disable_rotations=True, depth_test=False, position=start
+        )
+        self._numbers = server.gui.add_vector3("Goal, mm", 1e3 * start, step=0.1)
+
+        # As coroutines these run in order, in the server's thread.
+        @self._arrows.on_update
+        async def _(event: viser.TransformControlsEvent) -> None:
+            self._want(self._arrows.position)
+            self._numbers.value = np.round(1e3 * self._within_limits(self._arrows.position), 1)
+            if event.phase == "end":
+                self._arrows.position = self._within_limits(self._arrows.position)
+
+        @self._numbers.on_update
+        async def _(event: viser.GuiEvent[Any]) -> None:
+            if event.client is not None:  # typed, and not the echo of a drag
+                self._arrows.position = self._want(np.array(self._numbers.value) / 1e3)
+
+    def take(self) -> Array | None:
+        """The newest goal that the user has set since the last call."""
+        return self._wanted.pop() if self._wanted else None
+
+    def _want(self, position: Array) -> Array:
+        self._wanted.append(goal := self._within_limits(position))
+        return goal
+
+    def _within_limits(self, position: Array) -> Array:
+        return np.clip(position, *self._limits)

@@ -1,0 +1,22 @@
+"""What the viewer shows of one tick."""
+
+from __future__ import annotations
+
+import dataclasses
+
+from cosserat_model.arrays import Array
+
+
+@dataclasses.dataclass(frozen=True)
+class Snapshot:
+    """SI units, in the base frame. What is not known is NaN."""
+
+    time: float
+    body: Array
+    """The estimated centre line (points, 3)."""
+    tip: Array
+    goal: Array
+    plan: Array
+    """The tip's planned path (points, 3), which may be empty."""
+    pressures: Array
+    bending_compliance: float
