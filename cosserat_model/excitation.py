@@ -37,7 +37,10 @@ def sweep(times: Array, seed: int, top_hz: float = 1.5) -> Array:
 
 
 def mixed(times: Array, seed: int, top_hz: float) -> Array:
-    """Three superposed oscillations per chamber, the fastest at `top_hz`."""
+    """Three superposed oscillations per chamber, the fastest at `top_hz`.
+
+    They span 0.1 to 0.9, since the commands must swing further than this to overcome the lag.
+    """
     random = np.random.default_rng([seed, 3])
     frequencies = top_hz * np.array(
         [random.uniform(0.1, 0.25, 3), random.uniform(0.35, 0.65, 3), np.ones(3)]
@@ -45,7 +48,7 @@ def mixed(times: Array, seed: int, top_hz: float) -> Array:
     phases = random.uniform(0, 2 * np.pi, (3, 3))
     phases[2] = phases[2, 0] + _AROUND + random.normal(0, 0.5, 3)
     waves = np.sin(2 * np.pi * frequencies * times[:, None, None] + phases)
-    return fade_in(times) * (0.5 + np.array([0.25, 0.15, 0.1]) @ waves)
+    return fade_in(times) * (0.5 + np.array([0.2, 0.12, 0.08]) @ waves)
 
 
 def circle(times: Array, turns: Array, seed: int) -> Array:

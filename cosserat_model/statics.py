@@ -37,7 +37,7 @@ def settle(
     """
     stepper, rod = Stepper(nodes), np.atleast_2d(rod)
     compliance = np.ravel(bending_compliance)
-    share = 1 / (1 + _load_ratio(compliance, rod)[:, None] / 2)
+    share = 1 / (1 + _load_ratio(compliance, rod)[:, None] ** 2)
     weightless = rod.copy()
     weightless[:, parameters.SLICES.gravity] = 0
     states = np.zeros((1, 12 * nodes))

@@ -1,7 +1,7 @@
 """The network's fixed first layer: its inputs, and how far they are from standing still.
 
-The step over a tick is close to −J(shape)⁻¹ c(x, 0, p), with c the rod's implicit equation. Given c,
-the gated layers only have to learn a product, where they would otherwise have to learn c as well.
+The step over a tick is close to −J(shape)⁻¹ c(x, 0, p), with c the rod's implicit equation.
+Given c, the gated layers only have to learn a product, and not c itself as well.
 """
 
 from __future__ import annotations

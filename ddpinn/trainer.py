@@ -29,7 +29,7 @@ _GRADIENT_NORM = 1.0
 
 @contextlib.contextmanager
 def _quick_matrix_products(device: torch.device) -> Iterator[None]:
-    """Let torch choose oneDNN, twice as fast on AMD processors, unless that costs precision here."""
+    """Let torch choose oneDNN, twice as fast on AMD processors, unless that costs precision."""
     before = torch.get_float32_matmul_precision()
     torch.set_float32_matmul_precision("medium")
     probe = torch.linspace(1, 2, 128**2, device=device).reshape(128, 128)

@@ -20,7 +20,7 @@ from hardware_bridge.devices import TrackedPose
 from hardware_bridge.plant_settings import PlantSettings
 
 _SUBSTEP = 1 / 420
-"""At this step the plant stays within 0.01 mm of the reference integrator, s."""
+"""At this step the plant stays within about 0.02 mm of the reference integrator, s."""
 _RELATIVE_NOISE = 1e-3
 """Of the pressure and force sensors, as a share of the robot's range; and of angles, in rad."""
 

@@ -78,7 +78,7 @@ class KoopmanLqr(Controller):
         return (tips - self._centre) / self._robot.length
 
     def _feedback_gain(self, shares: Array, points: Array, effort_weight: float) -> Array:
-        """The lifted state is the last few (tip, command being held); the input is the next command."""
+        """The state is the last few (tip, command being held). The input is the next command."""
         rows, delays = np.hstack([points, shares - shares.mean(axis=0)]), self._delays
         lifted = np.hstack([rows[delays - 1 - k : len(rows) - 1 - k] for k in range(delays)])
         known = np.isfinite(lifted).all(axis=1) & np.isfinite(points[delays:]).all(axis=1)

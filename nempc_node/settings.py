@@ -34,8 +34,8 @@ class NempcSettings(Settings):
     shear_force_weight: float = setting(0.0, "Shear forces", at_least=0)
     axial_force_weight: float = setting(0.7, "Axial forces", at_least=0)
     moment_weight: float = setting(4.0, "Moments", at_least=0)
-    change_weight: float = setting(0.3, "A command's change from the one before", at_least=0)
-    smoothness_weight: float = setting(3.0, "The change of that change: chatter", at_least=0)
+    change_weight: float = setting(0.1, "A command's change from the one before", at_least=0)
+    smoothness_weight: float = setting(10.0, "The change of that change: chatter", at_least=0)
 
     def __post_init__(self) -> None:
         super().__post_init__()

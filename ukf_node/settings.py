@@ -28,7 +28,7 @@ class UkfSettings(Settings):
     disturbance: bool = setting(True, "Estimate a mass ratio and three pressure offsets as well")
     mass_deviation: float = setting(0.1, "The mass ratio's uncertainty at the start", above=0)
     mass_noise: float = setting(3e-4, "Process noise of the mass ratio", above=0)
-    offset_noise: float = setting(3e-4, "Of the offsets, as a share of max_pressure", above=0)
+    offset_noise: float = setting(2e-4, "Of the offsets, as a share of max_pressure", above=0)
     outlier_gate: float = setting(8.0, "Skip a reading this many deviations off", above=0)
     max_latency: float = setting(0.06, "The oldest reading still used, s", at_least=0, at_most=1)
     alpha: float = setting(0.1, "Spread of the sigma points", above=0, at_most=1)

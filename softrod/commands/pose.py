@@ -40,7 +40,7 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     robot, pressures = configuration.robot, _pascals(args.kpa)
     if pressures.max() > 10 * robot.max_pressure:
         raise InputError(
-            f"--kpa {args.kpa}: the robot takes up to {robot.max_pressure / 1e3:g} kPa. Are these Pa?"
+            f"--kpa {args.kpa}: the limit is {robot.max_pressure / 1e3:g} kPa. Are these Pa?"
         )
     if pressures.max() > robot.max_pressure:
         print(f"This is above the robot's max_pressure of {robot.max_pressure / 1e3:g} kPa.")

@@ -54,8 +54,8 @@ def _report(lab: Lab, rows: list[list[Any]], sections: list[Page]) -> Page:
     page = Page("The experiments of Licher et al., in simulation", "arXiv 2508.12681")
     page.note(
         "All our figures are simulated. The paper's figures marked 'hardware' come from a real "
-        "robot, so they are context and no like-for-like comparison. The paper does not publish its "
-        "trajectories: ours are built from its descriptions."
+        "robot, so they are context and no like-for-like comparison. The paper does not publish "
+        "its trajectories: ours are built from its descriptions."
     )
     if lab.quick:
         page.note("This is a smoke test with shortened runs. Its figures are no results.")

@@ -16,9 +16,10 @@ def run(lab: Lab, page: Page) -> list[Finding]:
         f"The plant has {plant.nodes} nodes, compliance {plant.bending_compliance:.3g}, lag rate "
         f"{plant.lag_rate:.3g}/s and a payload of {1e3 * plant.payload_kg:.3g} g. Its poses come "
         f"{1e3 * plant.latency:.3g} ms late, and {100 * plant.dropout:.3g} % are lost. NEMPC knows "
-        f"none of this. The baseline, after Haggerty et al., was fitted to {tuned.koopman.minutes:g} "
-        f"minutes of this very plant, and tuned on other goals to {tuned.koopman.delays} delays, "
-        f"degree {tuned.koopman.degree} and effort weight {tuned.koopman.effort_weight:g}."
+        "none of this. The baseline, after Haggerty et al., was fitted to "
+        f"{tuned.koopman.minutes:g} minutes of this very plant, and tuned on other goals to "
+        f"{tuned.koopman.delays} delays, degree {tuned.koopman.degree} and effort weight "
+        f"{tuned.koopman.effort_weight:g}."
     )
     tracking = load_scenario("tracking")
     tasks = [

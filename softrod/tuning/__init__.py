@@ -1,4 +1,4 @@
 """Searches for the filter's, the controllers' and the network's settings."""
 
 TUNING_SEED = 1000
-"""Added to the configured seed, so that no search sees a trajectory that results are reported on."""
+"""Added to the configured seed, so that no search sees the trajectories of reported results."""

@@ -69,7 +69,7 @@ def _cost(
 
 
 def tune(search: Search) -> Tuned:
-    """Costs are relative to the configured settings', and each stage starts from the best so far."""
+    """Costs are relative to the configured settings'. Each stage starts from the best so far."""
     configuration, changes = search.configuration, dict[str, Any]()
     initial = _errors(configuration)
     first = {**_SEARCH, "segments": (1, min(3, configuration.nempc.horizon - 1))}

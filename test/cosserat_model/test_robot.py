@@ -1,0 +1,38 @@
+import pytest
+
+from cosserat_model.errors import InputError
+from cosserat_model.robot import format_robot, load_robot
+
+
+def test_derived_geometry(robot):
+    assert robot.solid_area == pytest.approx(666.7e-6, rel=1e-4)
+    assert robot.area_moment == pytest.approx(7.695e-8, rel=1e-3)
+
+
+def test_file_round_trip(robot, tmp_path):
+    changed = robot.replace(name="a: b # é", gravity=(1e-5, 0, 9.81), shear_compliance=0.02)
+    (tmp_path / "robot.yaml").write_text(format_robot(changed), encoding="utf-8")
+    assert load_robot(tmp_path / "robot.yaml") == changed
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("length: 0.1249", "lenght: 0.1249", "lenght: unknown key. Did you mean 'length'"),
+        ("length: 0.1249", "length: -1", "length: expected a value above 0"),
+        ("length: 0.1249", "length: .nan", "length: expected a finite number"),
+        ("length: 0.1249", "length: true", "length: expected a finite number"),
+        ("max_pressure: 70000.0", "", "max_pressure: required"),
+        ("nodes: 6", "nodes: 2.5", "nodes: expected a whole number"),
+        ("gravity: [0.0, 0.0, -9.81]", "gravity: 9.81", "gravity: expected a list of 3"),
+        ("chamber_area: 0.0002356", "chamber_area: 235.6", "do not fit"),
+        ("chamber_radius: 0.0212", "chamber_radius: 0.03", "at most the outer radius"),
+        ("120.0, 240.0", "120.0, 360.0", "two chambers coincide"),
+        ("format_version: 1", "format_version: 2", "upgrade"),
+    ],
+)
+def test_a_bad_file_names_itself_and_the_key(robot, tmp_path, old, new, message):
+    path = tmp_path / "mine.yaml"
+    path.write_text(format_robot(robot).replace(old, new), encoding="utf-8")
+    with pytest.raises(InputError, match=rf"mine\.yaml.*{message}"):
+        load_robot(path)

@@ -1,0 +1,113 @@
+import numpy as np
+import pytest
+
+torch = pytest.importorskip("torch")
+
+from cosserat_model.errors import InputError  # noqa: E402
+from cosserat_model.state_space import StateSpace  # noqa: E402
+from cosserat_model.statics import equilibrium  # noqa: E402
+from ddpinn.methods import PaperMethod  # noqa: E402
+from ddpinn.network_file import load_network  # noqa: E402
+from ddpinn.physics_loss import PhysicsResidual  # noqa: E402
+from ddpinn.settings import TrainSettings  # noqa: E402
+from ddpinn.soap import Soap  # noqa: E402
+from ddpinn.trainer import Trainer  # noqa: E402
+
+SMALL = {"width": 12, "samples": 4000, "batch": 64, "epochs": 3, "epoch_steps": 50}
+OPTIONS = [
+    "--set",
+    "robot.nodes=3",
+    *(w for k, v in SMALL.items() for w in ("--set", f"train.{k}={v}")),
+]
+
+
+@pytest.fixture(scope="module")
+def short_rod(robot):
+    return robot.replace(nodes=3)
+
+
+def test_the_loss_and_its_gradient_are_the_models(short_rod):
+    random, pressures = np.random.default_rng(0), np.array([3e4, 1e4, 0])
+    state, rate, seed = equilibrium(short_rod, pressures), *random.normal(0, 1, (2, 36))
+    state, model = state + random.normal(0, 0.05, 36), StateSpace(short_rod)
+    tensors = [
+        torch.tensor(v[None, :, None], dtype=torch.float32, requires_grad=True)
+        for v in (state, rate)
+    ]
+    residual = PhysicsResidual(short_rod)(*tensors, torch.tensor([[*pressures, 49.9]]).T).flatten()
+    (residual * torch.tensor(seed)).sum().backward()
+    assert residual.detach().numpy() == pytest.approx(
+        model.residual(state, rate, pressures), abs=1e-5
+    )
+    for tensor, jacobian in zip(tensors, model.jacobians(state, rate, pressures), strict=False):
+        assert tensor.grad.numpy().ravel() == pytest.approx(seed @ jacobian, abs=1e-4)
+
+
+def test_soap_beats_adam_on_an_ill_conditioned_fit():
+    generator = torch.Generator().manual_seed(0)
+    turn = torch.linalg.qr(torch.randn(12, 12, generator=generator))[0]
+    mixing, target = turn * torch.logspace(0, -2, 12), torch.randn(5, 12, generator=generator)
+
+    def distance(make):
+        weight = torch.zeros(5, 12, requires_grad=True)
+        optimiser = make([weight])
+        for step in range(400):
+            optimiser.param_groups[0]["lr"] = 0.05 * (1 - step / 400)
+            optimiser.zero_grad()
+            (
+                (weight - target) @ mixing @ torch.randn(12, 32, generator=generator)
+            ).square().mean().backward()
+            optimiser.step()
+        return (weight - target).norm().item()
+
+    assert distance(Soap) < distance(torch.optim.Adam) / 2
+
+
+def test_an_interrupted_training_resumes_to_the_same_network(softrod, tmp_path, monkeypatch):
+    whole = softrod("train", "--out", tmp_path / "whole.npz", *OPTIONS)
+    assert whole["losses"][-1] < whole["losses"][0] / 2
+    run_epoch = Trainer.run_epoch
+
+    def interrupted_in_the_second(trainer):
+        run_epoch(trainer)
+        if len(trainer.losses) == 2:
+            raise KeyboardInterrupt
+
+    command = ["train", "--out", tmp_path / "parts.npz", *OPTIONS]
+    with monkeypatch.context() as patch:
+        patch.setattr(Trainer, "run_epoch", interrupted_in_the_second)
+        softrod(*command, status=130)
+    assert "another seed" in softrod(*command, "--set", "seed=1", status=2)
+    assert softrod(*command)["losses"] == whole["losses"]
+    first, second = (load_network(tmp_path / name).weights for name in ("whole.npz", "parts.npz"))
+    assert all(np.array_equal(first[name], second[name]) for name in first)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["parts.npz", "whole.npz"]
+    assert "exists already" in softrod(*command, status=2)
+
+
+def test_the_papers_method_converges_at_a_small_size(softrod, tmp_path):
+    sizes = ["--set", "train.terms=2", "--set", "train.epoch_steps=300", "--set", "train.width=32"]
+    losses = softrod("train", "--preset", "paper", "--out", tmp_path / "net.npz", *OPTIONS, *sizes)[
+        "losses"
+    ]
+    assert losses[0] > losses[1] > losses[2]
+    assert load_network(tmp_path / "net.npz").weights["output_bias"].size == 4 * 2 * 36
+
+
+def test_plateau_schedule_is_torchs():
+    method = PaperMethod.__new__(PaperMethod)
+    method._settings = TrainSettings(learning_rate=1.0)
+    optimiser = torch.optim.SGD([torch.zeros(1)], lr=1.0)
+    schedule = torch.optim.lr_scheduler.ReduceLROnPlateau(
+        optimiser, factor=0.5, patience=75, threshold=0
+    )
+    losses = list(np.random.default_rng(0).random(600))
+    for loss in losses:
+        schedule.step(loss)
+    assert method.learning_rate(0, losses) == optimiser.param_groups[0]["lr"] < 0.5
+
+
+@pytest.mark.skipif(torch.cuda.is_available(), reason="there is a GPU")
+def test_cuda_without_a_gpu_says_so(robot):
+    with pytest.raises(InputError, match="no CUDA device"):
+        Trainer(robot, TrainSettings(), device="cuda")

@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import minimize
+
+from cosserat_model.errors import InputError
+from cosserat_model.lag import PressureLag
+from nempc_node import evolution, gauss_newton
+from nempc_node.goals import Goal, interpolate
+from nempc_node.lag_estimator import LagEstimator
+from nempc_node.settings import NempcSettings
+
+seeds = st.integers(0, 2**32)
+
+
+@given(seed=seeds, segments=st.integers(1, 4), horizon=st.integers(5, 20))
+def test_plans_are_piecewise_linear(seed, segments, horizon):
+    knots = np.random.default_rng(seed).random(segments + 1)
+    expected = np.interp(np.arange(horizon), np.linspace(0, horizon - 1, segments + 1), knots)
+    assert evolution.knot_weights(segments, horizon) @ knots == pytest.approx(expected)
+
+
+def test_children_take_each_chamber_whole_from_a_parent():
+    parents = np.arange(12.0).reshape(2, 2, 3)
+    children = evolution.crossover(parents, 400, np.random.default_rng(0))
+    from_first, from_second = ((children == parent).all(axis=1) for parent in parents)
+    assert (from_first ^ from_second).all()
+    assert len(np.unique(from_first, axis=0)) == 8
+
+
+def test_a_population_keeps_its_parents_and_scatters_strangers():
+    settings = NempcSettings(population=2000, stranger_share=0.25)
+    parents = np.full((10, 2, 3), 0.2)
+    plans = evolution.breed(parents, np.full(3, 0.7), 0.0, settings, np.random.default_rng(0))
+    assert len(plans) == 2000
+    assert (plans[:1500] == 0.2).all()
+    assert (plans[1500:].mean(), plans[1500:].std()) == pytest.approx((0.7, 0.3), abs=0.02)
+
+
+def test_mutation_grows_with_the_control_error():
+    settings = NempcSettings(mutation_chance=1, mutation_decades=0, mutation_noise=2)
+    sizes = [
+        evolution.mutations((999, 2, 3), error, settings, np.random.default_rng(0)).std()
+        for error in (1e-3, 1e-2, 10)
+    ]
+    assert sizes == pytest.approx([2e-3, 2e-2, 0.3], rel=0.05)
+
+
+@given(seed=seeds)
+def test_gauss_newton_solves_a_bounded_linear_problem(seed):
+    random = np.random.default_rng(seed)
+    matrix, target = random.normal(size=(20, 6)), random.normal(size=20)
+    plan = gauss_newton.refine(
+        np.full((2, 3), 0.5),
+        lambda plans: matrix @ plans.reshape(-1, 6).T - target[:, None],
+        np.zeros((2, 3)),
+        np.ones((2, 3)),
+    )
+    best = minimize(
+        lambda x: np.sum((matrix @ x - target) ** 2),
+        np.full(6, 0.5),
+        bounds=[(0, 1)] * 6,
+        tol=1e-14,
+    )
+    assert plan.ravel() == pytest.approx(best.x, abs=1e-4)
+
+
+@pytest.mark.parametrize("true_rate", [7.0, 16.0])
+def test_the_lag_is_learned(robot, true_rate):
+    true, random = PressureLag(robot.replace(lag_rate=true_rate), 1 / 70), np.random.default_rng(0)
+    commands = np.repeat(random.uniform(0, 70e3, (10, 3)), 20, axis=0)
+    measured = true.follow(np.zeros(3), commands)[0] + random.normal(0, 70, commands.shape)
+    estimator = LagEstimator(robot, 1 / 70)
+    for row in zip(measured[:-1], commands[1:], measured[1:], strict=True):
+        estimator.observe(*row)
+    assert estimator.lag.step(0, 1.0) == pytest.approx(true.step(0, 1.0), rel=0.02)
+
+
+@given(seed=seeds, samples=st.integers(1, 6))
+def test_goals_interpolate_like_numpy(seed, samples):
+    random = np.random.default_rng(seed)
+    times, values = np.sort(random.random(samples)), random.random((samples, 3))
+    at = np.append(random.uniform(-0.5, 1.5, 9), times)
+    expected = np.column_stack([np.interp(at, times, column) for column in values.T])
+    assert interpolate(times, values, at) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("times", "rows", "message"),
+    [
+        ([0, 1], [[0, 0, 0]], "three pressures for each time"),
+        ([0, 0], [[0, 0, 0]] * 2, "must increase"),
+        ([0], [[np.nan, 0, 0]], "finite"),
+        ([0], [[2e5, 0, 0]], "takes 0 to 70000 Pa"),
+        ([0, 1e6], [[0, 0, 0]] * 2, "lasts 1e"),
+    ],
+)
+def test_bad_goals_are_refused(robot, times, rows, message):
+    with pytest.raises(InputError, match=message):
+        Goal.from_pressures(robot, times, rows)

@@ -1,0 +1,142 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+from cosserat_model import excitation
+from cosserat_model.outputs import RodOutputs
+from cosserat_model.stepper import PhysicsPredictor
+from hardware_bridge.plant import Plant
+from hardware_bridge.plant_settings import PlantSettings
+from softrod.assembly import build_predictor
+from softrod.configuration import load_configuration
+from softrod.simulation import record_open_loop
+from ukf_node.filter import ShapeFilter
+from ukf_node.settings import UkfSettings
+
+
+def record(robot, seconds, top_hz=0.8, **plant):
+    commands = 70e3 * excitation.mixed(np.arange(70 * seconds) / 70, 0, top_hz)
+    return record_open_loop(Plant(robot, PlantSettings(**plant)), commands)
+
+
+@pytest.fixture(scope="module")
+def nominal(robot):
+    return record(robot, 3)
+
+
+@pytest.fixture(scope="module")
+def stiffer(robot):
+    return record(robot, 7, bending_compliance=45)
+
+
+def new_filter(robot, **settings):
+    return ShapeFilter(robot, PhysicsPredictor(robot), UkfSettings(**settings))
+
+
+def follow(estimator, log, tips=None):
+    tips = log.tip if tips is None else tips
+    return [estimator.step(*row) for row in zip(log.time, log.pressures, tips, strict=True)]
+
+
+def errors_mm(robot, estimates, true_tips):
+    tips = [RodOutputs(robot).tip(e.state, e.bending_compliance) for e in estimates]
+    return 1e3 * np.linalg.norm(tips - true_tips, axis=1)
+
+
+@pytest.mark.parametrize("predictor", ["ddpinn", "physics"])
+def test_finds_the_true_compliance(robot, stiffer, predictor):
+    model = build_predictor(load_configuration(changes=[f"predictor={predictor}"]))
+    estimates = follow(ShapeFilter(robot, model), stiffer)
+    assert [e.bending_compliance for e in estimates[350:]] == pytest.approx([45] * 140, rel=0.012)
+    assert errors_mm(robot, estimates, stiffer.true_tip)[140:].mean() < 0.25
+
+
+@pytest.mark.parametrize(("disturbance", "points"), [(False, 147), (True, 155)])
+def test_steps_all_sigma_points_in_one_batch(robot, nominal, disturbance, points):
+    batches = []
+
+    class Counting(PhysicsPredictor):
+        def step(self, states, *drive):
+            batches.append(states.shape)
+            return super().step(states, *drive)
+
+    follow(ShapeFilter(robot, Counting(robot), UkfSettings(disturbance=disturbance)), nominal)
+    assert batches == [(points, 72)] * (len(nominal.time) - 1)
+
+
+def test_adaptation_can_be_turned_off(robot, stiffer):
+    assert {e.bending_compliance for e in follow(new_filter(robot, adapt=False), stiffer)} == {49.9}
+
+
+def test_compliance_stays_in_the_predictors_range(robot, stiffer):
+    predictor = PhysicsPredictor(robot)
+    predictor.compliance_range = (48, 52)
+    estimates = follow(ShapeFilter(robot, predictor), stiffer)
+    assert min(e.bending_compliance for e in estimates) == pytest.approx(48)
+
+
+def test_rides_through_missing_readings_and_outliers(robot, nominal):
+    tips, estimator = nominal.tip.copy(), new_filter(robot)
+    tips[100:115], tips[130, 0], tips[135, 1] = np.nan, np.nan, np.inf
+    tips[150] += 0.05
+    tips[170:172] = 1e6
+    assert errors_mm(robot, follow(estimator, nominal, tips), nominal.true_tip).max() < 1
+    assert (estimator.health.missing, estimator.health.outliers) == (15, 3)
+
+
+def test_survives_an_indefinite_covariance_and_nan_pressures(robot, nominal):
+    estimator = new_filter(robot)
+    follow(estimator, nominal)
+    estimator._core.covariance[0, 0] = -1
+    estimate = estimator.step(nominal.time[-1] + 1 / 70, [np.nan] * 3, nominal.tip[-1])
+    assert np.isfinite(estimate.state).all()
+    assert (estimator.health.repairs, estimator.health.problem) == (1, "")
+
+
+@pytest.mark.parametrize("ticks_late", [0.5, 1, 2.5])
+def test_late_readings_count_at_their_capture(robot, ticks_late):
+    commands = 70e3 * excitation.mixed(np.arange(420) / 140, 0, 1.5)
+    log, late = record_open_loop(Plant(robot, rate=140), commands), round(2 * ticks_late)
+    rows = np.arange(6, 420, 2)
+
+    def error(stamps):
+        estimator = new_filter(robot)
+        estimates = [
+            estimator.step(log.time[k], log.pressures[k], log.tip[k - late], stamps[k])
+            for k in rows
+        ]
+        return errors_mm(robot, estimates, log.true_tip[rows])[70:].mean()
+
+    assert error(np.roll(log.time, late)) < 0.4
+    assert error(log.time) > 0.8
+
+
+def test_a_payload_is_told_apart_from_a_softer_rod(robot):
+    log = record(robot, 5, top_hz=1.5, payload_kg=0.015)
+    blind, aware = (follow(new_filter(robot, disturbance=on), log) for on in (False, True))
+    assert blind[-1].bending_compliance > 52
+    assert aware[-1].bending_compliance == pytest.approx(49.9, rel=0.01)
+    assert 1.1 < aware[-1].disturbance[0] < 1.25
+    blind_error, error = (errors_mm(robot, e, log.true_tip)[140:].mean() for e in (blind, aware))
+    assert error < blind_error / 2
+
+
+def test_a_biased_pressure_sensor_becomes_an_offset(robot):
+    log = record(robot, 6)
+    biased = dataclasses.replace(log, pressures=log.pressures - [1500, 0, 0])
+    offsets = follow(new_filter(robot), biased)[-1].disturbance[1:]
+    assert offsets - offsets.mean() == pytest.approx([1000, -500, -500], abs=150)
+
+
+def test_a_wrong_frame_is_reported_as_divergence(robot, nominal):
+    estimator = new_filter(robot)
+    estimates = follow(estimator, nominal, nominal.tip + 1.0)
+    assert "diverged" in estimator.health.problem
+    assert all(np.isfinite(e.state).all() for e in estimates)
+
+
+def test_a_jump_back_in_time_starts_afresh(robot, nominal):
+    estimator = new_filter(robot)
+    first, second = follow(estimator, nominal), follow(estimator, nominal)
+    assert np.array_equal(first[-1].state, second[-1].state)
