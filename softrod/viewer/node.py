@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import dataclasses
+import functools
 import os
 from typing import Any
 
@@ -37,17 +38,20 @@ class Viewer:
             for topic in (topics.MEASURED, topics.STATE, topics.TICK, topics.PLAN)
         }
         for topic in (topics.MEASURED, topics.STATE, topics.PLAN):
-            node.listen(_best_effort(topic), self._recent[topic.name].append, raw=True)
+            node.listen(_best_effort(topic), functools.partial(self._keep, topic), raw=True)
         node.listen(_best_effort(topics.TICK), self._on_tick, raw=True)
         node.listen(_best_effort(topics.SHAPE), self._on_shape)
         node.listen(topics.STATUS, lambda message: self._page.show_status(message.data))
         node.on_begin(lambda: node.get_logger().info(f"Open {self._page.url} in a browser."))
 
+    def _keep(self, topic: topics.Topic, data: bytes) -> None:
+        self._recent[topic.name].append(data)
+
     def _on_shape(self, message: MarkerArray) -> None:
         self._shape = message
 
     def _on_tick(self, data: bytes) -> None:
-        self._recent[topics.TICK.name].append(data)
+        self._keep(topics.TICK, data)
         stamp = messages.serialised_stamp(data)
         if (goal := self._page.goal.take()) is not None:
             self._send_goal(stamp, goal)
