@@ -155,6 +155,7 @@ def _device(fault: Any) -> Cause:
         bench.devices.terminals.inject(fault)
         yield
         bench.devices.terminals.repair()
+        bench.tick(9)  # the pressure loop looks at the terminals' state every 100 cycles
 
     return cause
 
@@ -269,7 +270,7 @@ def main() -> int:
     # The goal and the run outlast the drill, whose clock jumps count towards them.
     bench = Bench("tracking", "--duration", str(90 * args.minutes + 60), *flags)
     responses: dict[str, list[Response]] = {name: [] for name in FAULTS}
-    with contextlib.closing(bench):
+    with contextlib.closing(bench), contextlib.suppress(KeyboardInterrupt):
         for name in itertools.cycle(FAULTS):
             if bench.devices.plant.time > 60 * args.minutes:
                 break
@@ -279,7 +280,7 @@ def main() -> int:
                 sys.exit(f"Before '{name}', with nothing broken: {bench.operator.status}")
             bench.pressurise()
             responses[name].append(bench.suffer(FAULTS[name]))
-        peak, emulated = bench.devices.terminals.peak_pressure(), bench.devices.plant.time
+    peak, emulated = bench.devices.terminals.peak_pressure(), bench.devices.plant.time
     configuration, wrong = bench.run.configuration, 0
     limit = configuration.ethercat.overpressure * configuration.robot.max_pressure
     print(f"{'Fault':<24}{'Times':>6}{'Vents within, ms':>18}  Reason")
@@ -293,7 +294,7 @@ def main() -> int:
         f"{sum(map(len, responses.values()))} faults in {emulated:.0f} s, {wrong} named otherwise."
     )
     print(f"Highest true pressure: {peak / 1e3:.1f} kPa. The limit is {limit / 1e3:.1f} kPa.")
-    print(bench.run.report().text.splitlines()[-2])
+    print(f"Report: {bench.run.report().values['folder']}/report.html")
     return int(peak > limit)
 
 

@@ -18,6 +18,8 @@ from softrod.logs import Series, bag_messages
 from softrod.logs.bag_topics import chamber_values
 from softrod.run_record import RunRecord
 
+_MOST_COMPLAINTS = 10
+
 
 def _xyz(point: Any) -> list[float]:
     return [point.x, point.y, point.z]
@@ -42,18 +44,24 @@ class GraphBag:
         widths["state"] = configuration.robot.state_size + 1
         numbers = {name: array.array("d") for name in _VALUES}
         types, prefix = get_typestore(Stores.ROS2_HUMBLE), f"/{namespace}/".replace("//", "/")
+        complaints, has_valves = dict[str, None](), False
         for message in bag_messages(path):
             name = message.topic.removeprefix(prefix)
-            if name != "status" and name not in _VALUES:
+            if name not in ("status", "fault", *_VALUES):
                 continue
             decoded: Any = types.deserialize_cdr(message.data, message.type)
-            if name == "status":
+            if name == "fault":
+                complaints[decoded.data] = None
+            elif name == "status":
+                has_valves = True
                 if decoded.data.startswith(FAULT):
                     self.faults.append(decoded.data.removeprefix(FAULT))
             elif len(values := _VALUES[name](decoded)) == widths[name]:
                 stamp = decoded.header.stamp.sec + 1e-9 * decoded.header.stamp.nanosec
                 numbers[name].extend([stamp, 1e-9 * message.received_ns])
                 numbers[name].frombytes(np.asarray(values, float).tobytes())
+        if not has_valves:  # a replay: what would have vented a bench
+            self.faults = list(complaints)[:_MOST_COMPLAINTS]
         self._rows = {
             name: np.frombuffer(numbers[name]).reshape(-1, 2 + widths[name]) for name in _VALUES
         }

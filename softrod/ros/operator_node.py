@@ -85,15 +85,17 @@ class Operator:
         self.time += 1 / self._run.configuration.rate
         self._clock.publish(Clock(clock=messages.to_stamp(self.time)))
 
+    def has_carried(self, topic: topics.Topic) -> bool:
+        """Whether a watched topic's last message is stamped with `time`."""
+        message = self.newest.get(topic.name)
+        return (
+            message is not None and abs(messages.seconds(message.header.stamp) - self.time) < 1e-5
+        )
+
     def await_tick(self, timeout: float, topic: topics.Topic = topics.COMMAND) -> bool:
         """In lockstep: whether `topic` has carried this tick's message within `timeout`."""
-
-        def has_come() -> bool:
-            message: Any = self.newest.get(topic.name)
-            return bool(message) and abs(messages.seconds(message.header.stamp) - self.time) < 1e-5
-
         deadline = time.monotonic() + timeout
-        while not self.wait(has_come, min(0.2, timeout)):
+        while not self.wait(lambda: self.has_carried(topic), min(0.2, timeout)):
             self._clock.publish(Clock(clock=messages.to_stamp(self.time)))  # it is best-effort
             if time.monotonic() >= deadline:
                 return False

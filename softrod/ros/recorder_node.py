@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import collections
 import contextlib
 import dataclasses
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ from ros_common.diagnostics import Diagnosis
 from ros_common.loop_node import LoopNode
 from ros_common.messages import serialised_stamp
 
-_STAMPED = (
+_RECORDED = (
     topics.POSE,
     topics.MEASURED,
     topics.COMMAND,
@@ -30,15 +31,16 @@ _STAMPED = (
     topics.TICK,
     topics.WRENCH,
     topics.SIM_TIP,
-)
-_OTHERS = (
     topics.GOAL_TIP,
     topics.GOAL_TRAJECTORY,
     topics.FAULT,
     topics.STATUS,
     topics.DIAGNOSTICS,
 )
-_DEPTH = 4000
+_DEPTH = 1000
+
+Message = tuple[int, str, bytes]
+"""When it was sent in ns, its topic, and its bytes."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -65,6 +67,7 @@ class Recorder:
         self._writer.open()
         self._connections: dict[str, Any] = {}
         self._count, self._simulated_now, self._problem = 0, 0, ""
+        self._held: collections.deque[Message] = collections.deque(maxlen=_DEPTH)
         # No executor spins this node, so its messages wait until they are taken.
         inbox = Node(
             f"{node.get_name()}_inbox",
@@ -80,7 +83,7 @@ class Recorder:
                 lambda _: None,
                 QoSProfile(depth=_DEPTH, durability=topic.qos.durability),
             )
-            for topic in (*_STAMPED, *_OTHERS)
+            for topic in _RECORDED
         }
         self._report_fault = node.fault_reporter()
         node.steady_timer(0.1, lambda: self._guarded(self._write))
@@ -89,10 +92,8 @@ class Recorder:
         node.on_end(inbox.destroy_node)
         node.on_end(lambda: self._guarded(self._close))
 
-    def _guarded(self, action: Any) -> None:
+    def _guarded(self, action: Callable[[Writer], None]) -> None:
         if self._writer is None:
-            for _ in self._waiting():  # so that the queues do not sit full
-                pass
             return
         try:
             action(self._writer)
@@ -104,21 +105,17 @@ class Recorder:
             with contextlib.suppress(OSError):
                 writer.close()
 
-    def _waiting(self) -> Iterator[tuple[int, str, bytes]]:
-        """When it was sent, its topic and its bytes, for each message."""
+    def _waiting(self) -> Iterator[Message]:
         for name, subscription in self._subscriptions.items():
             with subscription.handle:
                 while taken := subscription.handle.take_message(subscription.msg_type, True):
                     yield taken[1]["source_timestamp"], name, taken[0]
 
     def _write(self, writer: Writer) -> None:
-        stamped = {topic.name for topic in _STAMPED}
-        for sent, name, data in sorted(self._waiting(), key=lambda message: message[0]):
-            if self._node.simulated_time:
-                if name == topics.MEASURED.name or (name in stamped and not self._simulated_now):
-                    stamp = round(1e9 * serialised_stamp(data))
-                    self._simulated_now = max(self._simulated_now, stamp)
-                sent = self._simulated_now
+        batch = sorted(self._waiting(), key=lambda message: message[0])
+        for sent, name, data in (
+            self._on_simulated_time(batch) if self._node.simulated_time else batch
+        ):
             if name not in self._connections:
                 subscription = self._subscriptions[name]
                 kind = subscription.msg_type
@@ -129,6 +126,16 @@ class Recorder:
                 )
             writer.write(self._connections[name], sent, data)
             self._count += 1
+
+    def _on_simulated_time(self, batch: list[Message]) -> Iterator[Message]:
+        """Each message at the newest tick's stamp. Those from before the first wait for it."""
+        for message in batch:
+            self._held.append(message)
+            if message[1] == topics.MEASURED.name:
+                stamp = round(1e9 * serialised_stamp(message[2]))
+                self._simulated_now = max(self._simulated_now, stamp)
+            while self._simulated_now and self._held:
+                yield self._simulated_now, *self._held.popleft()[1:]
 
     def _flush(self, writer: Writer) -> None:
         storage: Any = writer.storage

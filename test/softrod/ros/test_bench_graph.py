@@ -1,0 +1,197 @@
+"""The bench's nodes against the emulated devices, in lockstep. Times are emulated ones."""
+
+import contextlib
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import PointStamped
+from rcl_interfaces.srv import DescribeParameters, GetParameters
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
+
+from benchmarks import fault_drill
+from benchmarks.fault_drill import FAULTS, PATIENCE, Bench
+from cosserat_model.outputs import RodOutputs
+from cosserat_model.statics import equilibrium
+from ros_common import messages, topics
+from softrod.logs import read_log
+
+FLAGS = ["--predictor", "physics", "--duration", "100", "--namespace", "lab/arm"]
+# These take time to show; the aim of 100 ms counts from then.
+UNTIL_DETECTABLE = {
+    "marker hidden": 0.1,
+    "tracker silent": 0.1,
+    "filter diverges": 0.4,
+    "valve interface frozen": 2 / 70,
+    "stuck sensor": 0.05,
+    "leaking valve": 0.3,
+}
+
+
+@pytest.fixture(scope="module")
+def bench(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("bench")
+    with contextlib.closing(Bench("tracking", *FLAGS, "--out", str(folder))) as running:
+        for topic in (topics.TICK, topics.PLAN, topics.SHAPE, topics.TIP):
+            running.operator.watch(topic)
+        yield running
+
+
+def goal_now(bench):
+    assert bench.operator.await_tick(PATIENCE, topics.TICK)
+    return np.array(bench.operator.newest[topics.TICK.name].position[:3])
+
+
+def send_goal(bench, topic, message, tip):
+    """Publish until the controller reports `tip` as its goal."""
+    publisher = bench.operator.node.advertise(topic)
+    bench.operator.wait(publisher.get_subscription_count, PATIENCE)
+    for _ in range(200):
+        publisher.publish(message)
+        bench.operator.wait(lambda: False, 0.02)
+        bench.tick()
+        if np.linalg.norm(goal_now(bench) - tip) < 1e-4:
+            return
+    raise AssertionError(f"the goal is {goal_now(bench)}")
+
+
+def trajectory(names, values, field="positions"):
+    point = JointTrajectoryPoint(**{field: [float(value) for value in values]})
+    return JointTrajectory(joint_names=names, points=[point])
+
+
+def test_it_starts_vented_and_then_tracks_within_3_mm(bench, robot):
+    terminals, plant = bench.devices.terminals, bench.devices.plant
+    bench.tick(25)
+    assert bench.operator.status == "disarmed"
+    assert terminals.is_venting() and terminals.peak_pressure() < 500
+    bench.enable()
+    tips, goals = [], []
+    for _ in range(280):
+        bench.tick()
+        tips.append(plant.tip)
+        goals.append(goal_now(bench))
+    errors = np.linalg.norm(np.subtract(tips, goals), axis=1)
+    assert np.ptp(goals, axis=0).min() > 0.05
+    assert errors[140:].mean() < 0.003
+
+
+def test_the_estimate_and_the_pictures_show_the_robot_and_its_goal(bench):
+    bench.tick(6)
+    assert bench.operator.await_tick(PATIENCE, topics.TIP)
+    newest, tip = bench.operator.newest, bench.devices.plant.tip
+    estimate = newest[topics.TIP.name].pose
+    assert np.linalg.norm(messages.xyz(estimate.pose.position) - tip) < 0.003
+    assert 1e-5 < np.sqrt(estimate.covariance[0]) < 1e-3
+    shown = {m.ns: m for topic in (topics.SHAPE, topics.PLAN) for m in newest[topic.name].markers}
+    assert {name: len(marker.points) for name, marker in shown.items()} == {
+        "body": 16,
+        "tip": 1,
+        "path": 9,
+        "goal": 1,
+    }
+    assert {marker.header.frame_id for marker in shown.values()} == {"softrod_base"}
+
+
+def test_parameters_are_declared_with_their_descriptions(bench):
+    def ask(service, name):
+        client = bench.operator.node.create_client(service, f"ukf/{name}")
+        assert bench.operator.wait(client.service_is_ready, PATIENCE)
+        future = client.call_async(service.Request(names=["ukf.adapt", "predictor"]))
+        assert bench.operator.wait(future.done, PATIENCE)
+        return future.result()
+
+    adapt, predictor = ask(GetParameters, "get_parameters").values
+    assert (adapt.bool_value, predictor.string_value) == (True, "physics")
+    described = ask(DescribeParameters, "describe_parameters").descriptors[0]
+    assert described.description == "Estimate the bending compliance"
+
+
+def test_goals_arrive_live(bench, robot):
+    def tip_under(pressures):
+        return RodOutputs(robot).tip(equilibrium(robot, pressures))
+
+    first, second, third = map(
+        tip_under, ([20e3, 40e3, 10e3], [30e3, 5e3, 35e3], [45e3, 20e3, 9e3])
+    )
+    send_goal(bench, topics.GOAL_TIP, PointStamped(point=messages.point(first)), first)
+    by_tip = trajectory(["tip_z", "tip_x", "tip_y"], second[[2, 0, 1]])
+    send_goal(bench, topics.GOAL_TRAJECTORY, by_tip, second)
+    by_pressures = trajectory(["chamber_2", "chamber_3", "chamber_1"], [20e3, 9e3, 45e3], "effort")
+    send_goal(bench, topics.GOAL_TRAJECTORY, by_pressures, third)
+    bench.tick(100)
+    assert np.linalg.norm(bench.devices.plant.tip - third) < 0.003
+
+
+def test_a_bad_goal_is_refused_with_a_diagnostic(bench):
+    operator, before, heard = bench.operator, goal_now(bench), []
+    listener = operator.node.listen(topics.DIAGNOSTICS, lambda array: heard.extend(array.status))
+    publisher = operator.node.advertise(topics.GOAL_TIP)
+
+    def is_refused():
+        publisher.publish(PointStamped(point=messages.point([10, 0, 150])))
+        return any(s.name == "/lab/arm/nempc" and "Refused a goal" in s.message for s in heard)
+
+    assert operator.wait(is_refused, PATIENCE)
+    operator.node.destroy_subscription(listener)
+    bench.tick()
+    assert np.array_equal(goal_now(bench), before)
+    assert operator.status == "armed"
+
+
+def test_it_rides_through_100_ms_without_poses(bench):
+    bench.devices.motive.tracked = False
+    bench.tick(7)
+    bench.devices.motive.tracked = True
+    bench.tick(10)
+    assert bench.operator.status == "armed"
+    assert bench.devices.terminals.pressures()[0] > 35e3
+
+
+def test_stop_vents_without_a_fault(bench):
+    assert bench.operator.stop()
+    bench.tick(2)
+    assert bench.devices.terminals.is_venting()
+    assert bench.operator.wait(lambda: bench.operator.status == "disarmed", PATIENCE)
+
+
+def test_enabling_towards_a_far_goal_causes_no_jump(bench):
+    bench.tick(60)
+    bench.enable()
+    tips = []
+    for _ in range(80):
+        bench.tick()
+        tips.append(bench.devices.plant.tip)
+    way = np.linalg.norm(goal_now(bench) - tips[0])
+    assert way > 0.05
+    assert np.linalg.norm(np.diff(tips, axis=0), axis=1).max() < 0.05 * way
+    assert np.linalg.norm(goal_now(bench) - tips[-1]) < 0.1 * way
+
+
+@pytest.mark.parametrize("name", FAULTS)
+def test_a_fault_vents_latches_and_says_why(bench, name):
+    bench.pressurise()
+    response = bench.suffer(FAULTS[name])
+    assert FAULTS[name].reason in response.reason
+    assert response.seconds <= UNTIL_DETECTABLE.get(name, 0) + 0.1 + 1e-6
+    bench.tick(3)
+    assert bench.operator.status == f"fault: {response.reason}"
+    assert bench.devices.terminals.is_venting()
+    assert bench.devices.terminals.peak_pressure() < 1.15 * 70e3
+
+
+@pytest.mark.parametrize("name", ["OVERPRESSURE", "FULL_DISK", "CONTROLLER_KILLED"])
+def test_a_fault_that_ends_the_drill_vents_too(bench, name):
+    fault = getattr(fault_drill, name)
+    bench.pressurise()
+    response = bench.suffer(fault)
+    assert fault.reason in response.reason
+    assert response.seconds <= 0.1 + 1e-6
+
+
+def test_the_bag_of_a_full_disk_still_opens(bench, robot):
+    log = read_log(bench.run.folder)
+    assert "cut short" in " ".join(log.notes)
+    assert log.is_in_base_frame and log.duration > 10
+    assert log.commands.values.max() > 50e3
+    weight = 9.81 * (robot.tip_mass + robot.density * robot.solid_area * robot.length)
+    assert log.wrench.values[0, 2] == pytest.approx(-weight, rel=0.1)

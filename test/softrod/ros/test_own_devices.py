@@ -1,0 +1,111 @@
+"""A lab's own tracker driver and regulators, played by the test, behind the two bridges."""
+
+import contextlib
+import dataclasses
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import PoseStamped
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import JointState
+
+from ros_common import messages, topics
+from ros_common.topics import Topic
+from softrod.ros.graphs import Graph, NodeSpec
+from softrod.ros.operator_node import Operator
+from softrod.ros.processes import Processes
+from softrod.ros.runs import prepare_from_flags
+
+PATIENCE = 60
+SETPOINT = Topic("regulator/setpoint", JointState)
+
+
+class Lab:
+    """Its tracker is best-effort, and sees the robot's base at (1, 2, 3), turned by 90° about z."""
+
+    def __init__(self, operator):
+        node, self.operator = operator.node, operator
+        self.clock = node.create_publisher(Clock, topics.CLOCK.name, 1)
+        tracker = Topic("tracker/pose", PoseStamped, topics.ANY_PUBLISHER)
+        self.send_pose = node.sender(tracker, messages.fill_pose, frame="world")
+        feedback = Topic("regulator/pressure", JointState)
+        self.send_pressures = node.sender(feedback, messages.fill_pressures)
+        self.send_command = node.sender(topics.COMMAND, messages.fill_pressures)
+        for topic in (topics.POSE, topics.MEASURED, SETPOINT):
+            operator.watch(topic)
+        self.setpoints = np.zeros(3)
+
+    def tick(self, command=(0, 0, 0), pressures=None):
+        """Unless told otherwise, the regulators are perfect."""
+        operator = self.operator
+        operator.time += 1 / 70
+        self.send_pressures(operator.time, self.setpoints if pressures is None else pressures)
+        pose = [1.0, 2.01, 3.15], [0, 0, np.sqrt(0.5), np.sqrt(0.5)]
+        self.repeat(lambda: self.send_pose(operator.time, *pose), topics.POSE)
+        stamp = Clock(clock=messages.to_stamp(operator.time))
+        self.repeat(lambda: self.clock.publish(stamp), SETPOINT)
+        self.setpoints = messages.read_pressures(operator.newest[SETPOINT.name])
+        self.send_command(operator.time, command)
+        return self.setpoints
+
+    def repeat(self, send, answer):
+        for _ in range(10 * PATIENCE):
+            send()
+            if self.operator.wait(lambda: self.operator.has_carried(answer), 0.1):
+                return
+        raise TimeoutError(answer.name)
+
+    def enable(self):
+        for _ in range(500):
+            self.tick()
+            if not self.operator.enable():
+                return self.tick()
+        raise TimeoutError(self.operator.enable())
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    """The nodes get nothing but parameters, as under `ros2 run`."""
+    folder = str(tmp_path_factory.mktemp("lab"))
+    run = prepare_from_flags(["sim", "--predictor", "physics", "--duration", "1", "--out", folder])
+    mounting = {
+        "robot.base_position": [1, 2, 3],
+        "robot.base_orientation": [0.0, 0.0, 0.707, 0.707],
+    }
+    nodes = (
+        NodeSpec("mocap_bridge", {"mocap.source": "topic", **mounting}),
+        NodeSpec("valve_interface", {"valves.backend": "topic", "valves.soft_start": 0}),
+    )
+    run = dataclasses.replace(run, graph=Graph(nodes, {"use_sim_time": True}))
+    with run.resources, contextlib.closing(Processes(run.graph, run.environment)) as processes:
+        for node in nodes:
+            processes.start(node)
+        with contextlib.closing(Operator(run)) as operator:
+            yield Lab(operator)
+
+
+def test_a_best_effort_pose_arrives_in_the_base_frame(lab):
+    lab.tick()
+    message = lab.operator.newest[topics.POSE.name]
+    position, orientation = messages.read_pose(message)
+    assert message.header.frame_id == "softrod_base"
+    assert position == pytest.approx([0.01, 0, 0.15])
+    assert orientation == pytest.approx([0, 0, 0, 1])
+
+
+def test_setpoints_are_zero_until_enabled_and_then_limited(lab):
+    assert not np.any([lab.tick([50e3, 0, 0]) for _ in range(5)])
+    lab.enable()
+    sent = np.array([np.zeros(3), *(lab.tick([75e3, -2e3, 10e3]) for _ in range(10))])
+    assert np.diff(sent, axis=0).max() == pytest.approx(20e3)
+    assert sent[-1] == pytest.approx([70e3, 0, 10e3])
+
+
+def test_an_overpressure_sets_all_setpoints_to_zero(lab):
+    lab.enable()
+    for _ in range(4):
+        lab.tick([30e3] * 3)
+    for _ in range(3):
+        lab.tick([30e3] * 3, pressures=[30e3, 90e3, 30e3])
+    assert lab.operator.wait(lambda: "Chamber 2: overpressure" in lab.operator.status, PATIENCE)
+    assert not lab.tick([30e3] * 3).any()
