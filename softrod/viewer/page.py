@@ -20,7 +20,7 @@ _FIRST_PORT = 8080
 _PLOT_PERIOD = 0.2
 _HINT = (
     "Drag the arrows to set the goal (green) for the tip (black). Orange is the planned path. "
-    "Ctrl-C in the terminal ends the run."
+    "The plots show the last seconds. Ctrl-C in the terminal ends the run."
 )
 
 
@@ -34,9 +34,8 @@ class Page:
         with contextlib.redirect_stdout(io.StringIO()):  # its banner
             self._server = server = _LocalServer(_HOST, _FIRST_PORT, "softrod", verbose=False)
         self.url = f"http://{_HOST}:{server.get_port()}"
-        server.gui.configure_theme(
-            control_layout="fixed", control_width="large", show_logo=False, show_share_button=False
-        )
+        server.gui.configure_theme(control_width="large", show_logo=False, show_share_button=False)
+        server.gui.main_panel.dock_right()
         server.gui.add_html(_paragraph(_HINT))
         self._status = server.gui.add_html(_paragraph("Starting."))
         self._scene, self.goal = Scene(server, robot), GoalHandle(server, robot)

@@ -23,12 +23,10 @@ _LINES = {
 class Plots:
     def __init__(self, gui: viser.GuiApi) -> None:
         self._rows: collections.deque[list[float]] = collections.deque()
-        self._start: float | None = None
         self._charts = [_add_chart(gui, title, labels) for title, labels in _LINES.items()]
 
     def add(self, snapshot: Snapshot) -> None:
-        self._start = snapshot.time if self._start is None else self._start
-        time = snapshot.time - self._start
+        time = snapshot.time
         error_mm = 1e3 * float(np.linalg.norm(snapshot.tip - snapshot.goal))
         self._rows.append([time, error_mm, *snapshot.pressures / 1e3, snapshot.bending_compliance])
         while not time - _WINDOW <= self._rows[0][0] <= time:
@@ -39,7 +37,7 @@ class Plots:
         for chart, labels in zip(self._charts, _LINES.values(), strict=True):
             values, lines = np.array(lines[: len(labels)]), lines[len(labels) :]
             known = np.isfinite(values).all(axis=0)  # one NaN would blank the whole chart
-            chart.data = (time[known], *values[:, known])
+            chart.data = (time[known] - time[-1], *values[:, known])
 
 
 def _add_chart(gui: viser.GuiApi, title: str, labels: tuple[str, ...]) -> viser.GuiUplotHandle:
@@ -49,9 +47,11 @@ def _add_chart(gui: viser.GuiApi, title: str, labels: tuple[str, ...]) -> viser.
     ]
     return gui.add_uplot(
         data=tuple(np.zeros((1 + len(lines), 0))),
-        series=(uplot.Series(label="time, s"), *lines),
+        series=(uplot.Series(label="s from now"), *lines),
         title=title,
-        scales={"x": uplot.Scale(time=False)},
+        scales={"x": uplot.Scale(time=False, range=(-_WINDOW, 0.0))},
         legend=uplot.Legend(show=len(lines) > 1, live=False),
-        height=150,
+        axes=(uplot.Axis(size=32), uplot.Axis(size=65)),
+        padding=(8, 16, 0, 0),
+        height=120,
     )

@@ -15,7 +15,8 @@ from softrod.viewer.snapshot import Snapshot
 from softrod.viewer.tube import tube_faces, tube_vertices
 
 _BODY, _TIP, _GOAL = (86, 180, 233), (29, 39, 51), (0, 158, 115)
-_PLAN, _BASE = (213, 94, 0), (150, 158, 168)
+_PLAN, _BASE, _GRID = (213, 94, 0), (150, 158, 168), (205, 211, 218)
+_GRID_STEP = 0.02
 
 
 class Scene:
@@ -26,13 +27,18 @@ class Scene:
         self._scene = scene = server.scene
         size = reach(robot) + robot.base_offset
         _aim_camera(server, robot, size)
+        # Without a graphics card, shadows, reflections and viser's grid take the loop's processor.
+        scene.configure_environment_map(None)
         scene.configure_default_lights(cast_shadow=False)
-        scene.add_grid("/floor", 2 * size, 2 * size, cell_size=0.01, section_size=0.05)
+        scene.add_light_ambient("/light", intensity=1.8)
+        scene.add_line_segments("/grid", _grid(size), _GRID, thickness=1, thickness_units="screen")
         middle = (0, 0, robot.base_offset / 2)
         scene.add_cylinder("/base", 1.1 * radius, robot.base_offset, _BASE, position=middle)
         self._body: viser.MeshHandle | None = None
-        self._tip = scene.add_icosphere("/tip", radius / 6, _TIP, visible=False)
-        self._goal = scene.add_icosphere("/goal", radius / 3, _GOAL, opacity=0.6, visible=False)
+        self._tip = scene.add_icosphere("/tip", radius / 6, _TIP, subdivisions=2, visible=False)
+        self._goal = scene.add_icosphere(
+            "/goal", radius / 3, _GOAL, subdivisions=2, opacity=0.6, visible=False
+        )
         self._plan = scene.add_line_segments(
             "/plan", np.zeros((1, 2, 3)), _PLAN, thickness=radius / 10
         )
@@ -41,7 +47,9 @@ class Scene:
         vertices = tube_vertices(snapshot.body, self._radius).astype(np.float32)
         if self._body is None:
             faces = tube_faces(len(vertices))
-            self._body = self._scene.add_mesh_simple("/body", vertices, faces, color=_BODY)
+            self._body = self._scene.add_mesh_simple(
+                "/body", vertices, faces, color=_BODY, opacity=0.8
+            )
         self._body.vertices = vertices
         for ball, position in ((self._tip, snapshot.tip), (self._goal, snapshot.goal)):
             ball.visible = bool(np.isfinite(position).all())
@@ -53,13 +61,21 @@ class Scene:
             self._plan.points = np.stack([plan[:-1], plan[1:]], axis=1)
 
 
+def _grid(size: float) -> Array:
+    """Line segments (n, 2, 3) in the base's plane, out to about `size`."""
+    count = max(1, round(size / _GRID_STEP))
+    ticks = _GRID_STEP * np.arange(-count, count + 1)
+    along_x = np.array([[(ticks[0], y, 0), (ticks[-1], y, 0)] for y in ticks])
+    return np.concatenate([along_x, along_x[..., [1, 0, 2]]])
+
+
 def _aim_camera(server: viser.ViserServer, robot: Robot, size: float) -> None:
     up = -np.array(robot.gravity) if any(robot.gravity) else np.array([0.0, 0.0, 1.0])
     up = up / np.linalg.norm(up)
     server.scene.set_up_direction(up)
     side = np.cross(up, [2, 1, 0] if abs(up[2]) > 0.7 else [0, 0, 1])
     camera, centre = server.initial_camera, np.array([0, 0, 0.6 * size])
-    camera.position = centre + size * (1.8 * side / np.linalg.norm(side) + 0.8 * up)
+    camera.position = centre + size * (2.1 * side / np.linalg.norm(side) + 0.8 * up)
     camera.look_at, camera.up, camera.near, camera.fov = centre, up, size / 100, 0.8
 
 
@@ -74,7 +90,7 @@ class GoalHandle:
         self._arrows = server.scene.add_transform_controls(
             "/handle", 0.35 * reach(robot), disable_rotations=True, depth_test=False, position=start
         )
-        self._numbers = server.gui.add_vector3("Goal, mm", 1e3 * start, step=0.1)
+        self._numbers = server.gui.add_vector3("Goal, mm", np.round(1e3 * start, 1), step=0.1)
 
         # As coroutines these run in order, in the server's thread.
         @self._arrows.on_update
