@@ -9,6 +9,7 @@ import concurrent.futures
 import multiprocessing
 import tempfile
 import time
+import timeit
 from collections.abc import Callable
 from pathlib import Path
 
@@ -75,11 +76,14 @@ def peak_megabytes() -> float:
 
 
 def cost(path: Path, warm_up: Path) -> tuple[float, float]:
-    """CPU seconds and added peak memory in MB, after a short log has paid for the imports."""
+    """The best CPU time of three, and added peak memory in MB. `warm_up` pays for the imports."""
     read_log(warm_up)
-    memory, start = peak_megabytes(), time.process_time()
-    read_log(path)
-    return time.process_time() - start, peak_megabytes() - memory
+    before, clock = peak_megabytes(), time.process_time
+    first = timeit.timeit(lambda: read_log(path), timer=clock, number=1)
+    memory = peak_megabytes() - before
+    return min(
+        first, *timeit.repeat(lambda: read_log(path), timer=clock, number=1, repeat=2)
+    ), memory
 
 
 def main() -> None:
@@ -101,7 +105,8 @@ def main() -> None:
                 with concurrent.futures.ProcessPoolExecutor(1, fresh) as process:
                     costs.append(process.submit(cost, paths[seconds], paths[1]).result())
         cells = "".join(f"{seconds:7.2f} s{memory:4.0f} MB" for seconds, memory in costs)
-        print(f"{name:8}{cells}" + "".join(f"{ratio:8.1f}" for ratio in np.divide(*costs[::-1])))
+        slower, larger = np.divide(costs[1], costs[0])
+        print(f"{name:8}{cells}{slower:8.1f}{larger:8.1f}")
 
 
 if __name__ == "__main__":

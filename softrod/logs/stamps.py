@@ -150,17 +150,21 @@ def _on_receive_clock(topic: str, header: Array, received: Array, notes: list[st
         notes.append(f"{topic}: stamps are absent, zero or frozen, so the receive time was used.")
         return received
     usual = float(np.nanmedian(ahead))
+    stray = unset | (np.abs(np.nan_to_num(ahead - usual)) > _FAR / 2)
+    if (stray & ~unset).mean() > 0.1:
+        notes.append(
+            f"{topic}: stamps restart, or run at another speed than the recorder's clock, so the "
+            "receive time was used."
+        )
+        return received
     shift = usual if abs(usual) > _FAR else 0.0
     if shift:
         notes.append(
             f"{topic}: stamps are {shift:+.6g} s from the receive time and were shifted onto it."
         )
-    stray = unset | (np.abs(np.nan_to_num(ahead - usual)) > _FAR / 2)
     if stray.any():
         notes.append(
             f"{topic}: {stray.sum()} stamps are zero or far from the receive time, "
             "which was used for them."
         )
-    if stray.mean() > 0.1:  # The sender's clock restarts or runs at another speed.
-        return received + usual - shift
     return np.where(stray, received + usual, header) - shift

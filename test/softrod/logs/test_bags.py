@@ -167,7 +167,7 @@ def changed(stamps, rows, value):
         (TIME + 500, "shifted"),
         (changed(EPOCH + TIME, [0, 7], 0), "2 stamps are zero or far"),
         (changed(EPOCH + TIME, 7, EPOCH + 3600), "1 stamps are zero or far"),
-        (EPOCH + TIME % 1.5, "10 stamps are zero or far"),
+        (EPOCH + TIME % 1.5, "stamps restart"),
     ],
 )
 def test_bad_stamps_are_mended_and_named(tmp_path, stamps, words):
