@@ -70,7 +70,8 @@ def identify(
     progress(f"particle swarm on {len(poses.time)} poses")
     solution = fit_poses(start, poses, groups, free is None, seed, notes)
     robot = solution.problem.unknowns.robot(solution.point)
-    if not is_static and selection.resolves_swings(recording, robot):
+    # Moving rows taken as at rest say little of the mass, and so of the swing: ask the start too.
+    if not is_static and any(selection.resolves_swings(recording, each) for each in (robot, start)):
         progress("all parameters on the motion")
         notes.append("The log has too few settled poses, so all was fitted to its motion.")
         moving = _on_motion(solution, recording, "damping_time" in groups, solution.free)
@@ -121,6 +122,9 @@ def _on_motion(
     index = unknowns.index["damping_time"]
     scan = np.tile(point, (_DAMPING_SCAN, 1))
     scan[:, index] = np.linspace(unknowns.lowest[index], unknowns.highest[index], _DAMPING_SCAN)
+    if (mass := unknowns.index["tip_mass"]) in static:
+        scan = np.vstack([scan, scan])
+        scan[_DAMPING_SCAN:, mass] = 0.0
     best = scan[np.argmin((problem.residuals(scan) ** 2).sum(axis=(1, 2, 3)))]
     return polish(problem, best, sorted([*static, *unknowns.of(["damping_time"])]))
 
