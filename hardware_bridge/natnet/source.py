@@ -159,6 +159,8 @@ class NatNetSource:
         listed = ", ".join(f"{names.get(i, 'unnamed')} (id {i})" for i in frame.bodies)
         if self._settings.body is None:
             return f"Motive streams several rigid bodies. Set natnet.body to one of: {listed}."
+        if self._names is None and not self._settings.body.isdecimal():
+            return "Motive has not yet sent the names of its rigid bodies."
         return f"natnet.body: Motive streams no '{self._settings.body}', only: {listed}."
 
     def _give_up_on_silence(self) -> None:

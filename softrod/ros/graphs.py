@@ -6,9 +6,10 @@ import dataclasses
 import json
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from softrod.configuration import Configuration
+if TYPE_CHECKING:
+    from softrod.configuration import Configuration
 
 VALVES, PLAYER, RECORDER = "valve_interface", "player", "recorder"
 _SIMULATION_GRACE = 1.0

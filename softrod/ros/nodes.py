@@ -19,6 +19,7 @@ _MODEL = ("robot", "rate", "predictor", "network", "device")
 def _run(name: str, keys: tuple[str, ...], equip: Callable[[LoopNode, Configuration], None]) -> int:
     """Run the node `name`, with these settings and sections as its parameters."""
     follow_parent()
+    # NumPy reads these when it is first imported, so no import above may lead to it.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     from ros_common.loop_node import run_node

@@ -2,6 +2,9 @@
 
 import contextlib
 import socket
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
@@ -11,6 +14,7 @@ from softrod.ros.launching import launch_arguments, prepare_launch
 from softrod.ros.nodes import EXECUTABLES
 from softrod.ros.runs import prepare_from_flags
 
+ROOT = Path(__file__).resolve().parents[3]
 PHYSICS = ["--predictor", "physics"]
 OWN_REGULATORS = ["--set", "valves.backend=topic"]
 
@@ -127,3 +131,8 @@ def test_launch_arguments_are_the_flags(tmp_path):
         assert "__ns:=/arm" in run.graph.ros_arguments(node)
     with pytest.raises(InputError, match="true or false"):
         prepare_launch("bench", {"enable": "yes"})
+
+
+def test_a_node_can_still_limit_its_blas_threads_when_it_starts():
+    code = "import sys, softrod.ros.nodes; sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0
