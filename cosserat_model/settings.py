@@ -37,7 +37,8 @@ class Settings:
     """
 
     def __post_init__(self) -> None:
-        kinds = field_types(type(self))
+        cls: type = type(self)
+        kinds = field_types(cls)
         for field in dataclasses.fields(self):
             value = _convert(field.name, getattr(self, field.name), kinds[field.name])
             _check_bounds(field, value)

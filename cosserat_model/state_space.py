@@ -65,7 +65,7 @@ class StateSpace:
 
     def jacobians(self, state: Array, rate: Array, pressures: ArrayLike) -> list[Array]:
         """The derivatives of the implicit form by the state, its rate and the pressures."""
-        parts = self._jacobians(state, rate, pressures, *self._constants)
+        parts = self._jacobians(state, rate, np.asarray(pressures, float), *self._constants)
         return [part.sparse().toarray() for part in parts]
 
     def rate(self, state: Array, pressures: ArrayLike) -> Array:

@@ -86,7 +86,7 @@ def simulate_inputs(domain: Domain, count: int, random: np.random.Generator) -> 
         states = stepper.step(states, pressures, compliance, rod, tick, strict=False)
         failed = np.isnan(states[:, 0])
         states[failed], pressures[failed] = rest, 0
-    rows = rows.reshape(-1, rows.shape[-1])
+    inputs = rows.reshape(-1, rows.shape[-1])
     # A few rods whirl in resonance, ten times faster than the rest. They would dominate the loss.
-    extremes = np.abs(rows[:, :-4] / scale.astype(np.float32)).max(axis=1)
-    return rows[extremes <= np.quantile(extremes, 0.9997)]
+    extremes = np.abs(inputs[:, :-4] / scale.astype(np.float32)).max(axis=1)
+    return inputs[extremes <= np.quantile(extremes, 0.9997)]

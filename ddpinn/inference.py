@@ -43,7 +43,7 @@ def _folded_layers(network: Network) -> list[Array]:
             np.pad(weight, [(0, 0), (0, padding)]) if index else weight @ weights["input_matrix"]
         )
         halves = np.column_stack([bias, weight]).reshape(2, width, -1)
-        layers.append(np.vstack(np.pad(halves, [(0, 0), (0, padding), (0, 0)])))
+        layers.append(np.vstack([np.pad(half, [(0, padding), (0, 0)]) for half in halves]))
     output = np.column_stack(
         [
             weights["output_bias"],

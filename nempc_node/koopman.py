@@ -62,7 +62,7 @@ class KoopmanLqr(Controller):
         needed = _monomials(points[:1], self._degree).size
         if len(held) < needed:
             raise InputError(
-                f"koopman: a static map of degree {self._degree} needs {needed} steps held for over "
+                f"koopman: a map of degree {self._degree} needs {needed} steps held for over "
                 f"a second, and the recording has {len(held)}. Record longer, or lower the degree."
             )
         self._static = _least_squares(_monomials(settled, self._degree), held)

@@ -32,7 +32,7 @@ class LagEstimator:
         if not gap.any():
             return
         change = (after - before) / self._robot.max_pressure
-        self._evidence = max(_PRIOR, _FORGETTING * self._evidence) + gap @ gap
+        self._evidence = max(_PRIOR, _FORGETTING * self._evidence) + float(gap @ gap)
         self._closing += gap @ (change - self._closing * gap) / self._evidence
         self._closing = float(
             np.clip(self._closing, *-np.expm1(-self._nominal * np.array(_SPEEDS)))

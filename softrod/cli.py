@@ -106,5 +106,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("softrod: interrupted", file=sys.stderr)
         return 130
-    print(to_json(outcome.values) if args.json else outcome.text)
+    try:
+        print(to_json(outcome.values) if args.json else outcome.text, flush=True)
+    except BrokenPipeError:  # as after `| head`; Python would fail again when it flushes at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return int(outcome.status)

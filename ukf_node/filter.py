@@ -116,7 +116,7 @@ class ShapeFilter:
         """
         measured = np.asarray(pressures, dtype=float)
         if measured.shape != (CHAMBERS,) or not math.isfinite(time):
-            raise ValueError(f"expected a finite time and 3 pressures, got {time} and {pressures}")
+            raise ValueError(f"expected a finite time and 3 pressures, got {time} and {measured}")
         measured = np.where(np.isfinite(measured), measured, self._pressures)
         if not 0 <= time - self._time <= _LONGEST_GAP:
             self._start(measured)

@@ -73,10 +73,10 @@ def _stress_errors(lab: Lab, predictor: Predictor) -> Array:
             states = predictor.step(states, pressures, compliance)
         except SolverError:
             return errors + np.inf
-        errors += distance_mm(outputs.tip(states, compliance), outputs.tip(exact, compliance))
         # A run that has left for good counts as failed, and must not take the others with it.
         lost = np.abs(states).max(axis=1) > 100 * np.abs(exact).max()
         errors[lost], states[lost] = np.inf, exact[lost]
+        errors += distance_mm(outputs.tip(states, compliance), outputs.tip(exact, compliance))
     return errors / len(times)
 
 
