@@ -98,7 +98,11 @@ def fill_state(message: JointState, estimate: Estimate) -> None:
     if not message.name:
         names = state_names(len(estimate.state) // 12)
         message.name = [*names, COMPLIANCE_NAME, *disturbance.NAMES]
-    parts: list[Any] = [estimate.state, estimate.bending_compliance, estimate.disturbance]
+    parts: list[Any] = [
+        estimate.state,
+        np.array([estimate.bending_compliance]),
+        estimate.disturbance,
+    ]
     message.position = numbers(np.hstack(parts))
 
 

@@ -15,7 +15,7 @@ from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import MarkerArray
 
 RELIABLE = QoSProfile(depth=100)
-NEWEST = QoSProfile(depth=1)
+NEWEST, RECENT = QoSProfile(depth=1), QoSProfile(depth=5)
 ANY_PUBLISHER = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 """A best-effort subscription matches reliable publishers too."""
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

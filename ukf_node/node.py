@@ -17,6 +17,7 @@ from cosserat_model.robot import CHAMBERS, Robot
 from ros_common import markers, messages, topics
 from ros_common.diagnostics import Diagnosis, Rhythm
 from ros_common.loop_node import LoopNode, Throttle
+from ros_common.topics import Topic
 from ukf_node.filter import ShapeFilter
 from ukf_node.pairing import PosePairing
 
@@ -47,7 +48,9 @@ class FilterNode:
         if node.simulated_time:
             self._alarm = node.alarm(_SIMULATED_PATIENCE, self._give_up_waiting)
         node.listen(topics.POSE, self._on_pose)
-        node.listen(topics.MEASURED, self._on_pressures)
+        # A filter that cannot keep up bridges the ticks that it drops, instead of lagging ever more.
+        backlog = topics.RELIABLE if node.simulated_time else topics.RECENT
+        node.listen(Topic(topics.MEASURED.name, JointState, backlog), self._on_pressures)
         node.report_diagnostics(self._diagnose)
 
     def _warm_up(self) -> None:

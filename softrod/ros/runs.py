@@ -29,6 +29,7 @@ from softrod.ros.processes import PARENT_VARIABLE
 from softrod.scenarios import DEFAULT_SCENARIO, Scenario
 from softrod.task import task_from_arguments
 
+_PUNCTUAL = 90.0  # %
 _NAMESPACE = re.compile(r"([A-Za-z]\w*(/[A-Za-z]\w*)*)?", re.ASCII)
 _VIEWED_GOAL = 300.0
 """With --view the default goal moves this long, s, so that there is time to open a browser."""
@@ -81,6 +82,11 @@ class Run:
         if extra.get("rate_hz"):
             on_time = 100 * extra["ticks_on_time"]
             lines.append(f"Ran at {extra['rate_hz']:.1f} Hz with {on_time:.1f} % of ticks on time")
+            if on_time < _PUNCTUAL:
+                lines.append(
+                    "The computer did not keep up, which spoils the tracking. Close other "
+                    "programs, or simulate with --lockstep."
+                )
         text = "\n".join([*lines, describe(summary, self.folder), f"Bag: {path}"])
         return Outcome({**summary, "folder": self.folder, "bag": path}, text, bool(faults))
 

@@ -43,6 +43,7 @@ def goal_now(bench):
 
 def send_goal(bench, topic, message, tip):
     """Publish until the controller reports `tip` as its goal."""
+    bench.enable()
     publisher = bench.operator.node.advertise(topic)
     bench.operator.wait(publisher.get_subscription_count, PATIENCE)
     for _ in range(200):
@@ -52,6 +53,12 @@ def send_goal(bench, topic, message, tip):
         if np.linalg.norm(goal_now(bench) - tip) < 1e-4:
             return
     raise AssertionError(f"the goal is {goal_now(bench)}")
+
+
+def hold_far_goal(bench):
+    robot = bench.run.configuration.robot
+    tip = RodOutputs(robot).tip(equilibrium(robot, [45e3, 20e3, 9e3]))
+    send_goal(bench, topics.GOAL_TIP, PointStamped(point=messages.point(tip)), tip)
 
 
 def trajectory(names, values, field="positions"):
@@ -76,6 +83,7 @@ def test_it_starts_vented_and_then_tracks_within_3_mm(bench, robot):
 
 
 def test_the_estimate_and_the_pictures_show_the_robot_and_its_goal(bench):
+    bench.enable()
     bench.tick(6)
     assert bench.operator.await_tick(PATIENCE, topics.TIP)
     newest, tip = bench.operator.newest, bench.devices.plant.tip
@@ -123,6 +131,7 @@ def test_goals_arrive_live(bench, robot):
 
 
 def test_a_bad_goal_is_refused_with_a_diagnostic(bench):
+    hold_far_goal(bench)
     operator, before, heard = bench.operator, goal_now(bench), []
     listener = operator.node.listen(topics.DIAGNOSTICS, lambda array: heard.extend(array.status))
     publisher = operator.node.advertise(topics.GOAL_TIP)
@@ -139,15 +148,17 @@ def test_a_bad_goal_is_refused_with_a_diagnostic(bench):
 
 
 def test_it_rides_through_100_ms_without_poses(bench):
+    bench.pressurise()
     bench.devices.motive.tracked = False
     bench.tick(7)
     bench.devices.motive.tracked = True
     bench.tick(10)
     assert bench.operator.status == "armed"
-    assert bench.devices.terminals.pressures()[0] > 35e3
+    assert not bench.devices.terminals.is_venting()
 
 
 def test_stop_vents_without_a_fault(bench):
+    bench.pressurise()
     assert bench.operator.stop()
     bench.tick(2)
     assert bench.devices.terminals.is_venting()
@@ -155,6 +166,8 @@ def test_stop_vents_without_a_fault(bench):
 
 
 def test_enabling_towards_a_far_goal_causes_no_jump(bench):
+    hold_far_goal(bench)
+    bench.operator.stop()
     bench.tick(60)
     bench.enable()
     tips = []
