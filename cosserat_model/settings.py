@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-import math
 import numbers
 import operator
 import types
@@ -141,8 +140,8 @@ def _convert_scalar(name: str, value: Any, kind: type) -> Any:
         return value
     if kind is str and number and isinstance(value, int):
         return str(value)
-    if kind in (int, float) and number and abs(value) < 1e300 and math.isfinite(value):
-        if kind is float or value == int(value):
-            return kind(value)
+    finite = number and abs(value) < 1e300
+    if finite and (kind is float or (kind is int and value == int(value))):
+        return kind(value)
     wanted = {bool: "true or false", int: "a whole number", float: "a finite number", str: "text"}
     raise InputError(f"{name}: expected {wanted[kind]}, got {value!r}")
