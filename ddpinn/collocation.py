@@ -6,6 +6,7 @@ The simulation only picks the points. No simulated next state is ever a training
 from __future__ import annotations
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,7 +37,25 @@ class Domain:
         return typical_sizes(self.robot).per_state(self.robot.nodes)
 
 
-def _random_commands(random: np.random.Generator, rods: int, tick: float, pace: float) -> Array:
+class Mix(NamedTuple):
+    """What the simulated rods are made to do."""
+
+    step_share: float
+    least_swing: float
+    frequency_exponent: float
+    """Below 1, high frequencies are more common."""
+    daring_share: float
+    log_lag_speeds: tuple[float, float]
+
+
+BROAD = Mix(0.4, 0.1, 1.0, 0.3, (-0.4, 0.6))
+LIVELY = Mix(0.25, 0.3, 0.45, 0.2, (-0.2, 1.0))
+"""More of the fast, wide swings, in which most of a trained network's error lies."""
+
+
+def _random_commands(
+    random: np.random.Generator, rods: int, tick: float, pace: float, mix: Mix
+) -> Array:
     """Steps, sines and circles (ticks, rods, 3) from 0 to 1, up to about `pace` Hz."""
     times = tick * np.arange(_TICKS)[:, None, None]
     hold = random.uniform(0.1, 2.5, (rods, 1)) / pace
@@ -44,34 +63,39 @@ def _random_commands(random: np.random.Generator, rods: int, tick: float, pace: 
     steps = np.take_along_axis(levels, (times // hold).astype(int) % len(levels), axis=0)
 
     circling = random.random((rods, 1)) < 0.5
-    frequency = pace * random.uniform(-1, 1, (rods, CHAMBERS))
+    speed = random.uniform(-1, 1, (rods, CHAMBERS))
+    frequency = pace * np.sign(speed) * np.abs(speed) ** mix.frequency_exponent
     frequency = np.where(circling, frequency[:, :1], frequency)
     phase = random.uniform(0, 2 * np.pi, (rods, CHAMBERS))
     spread = 2 * np.pi / 3 * np.arange(CHAMBERS) + random.normal(0, 0.4, (rods, CHAMBERS))
     phase = np.where(circling, phase[:, :1] + spread, phase)
-    swing = random.uniform(0.1, 0.6, (rods, 1))
+    swing = random.uniform(mix.least_swing, 0.6, (rods, 1))
     middle = 0.5 + (0.65 - swing) * random.uniform(-1, 1, (rods, CHAMBERS))
     waves = middle + swing * np.cos(2 * np.pi * frequency * times + phase)
 
-    commands = np.where(random.random((rods, 1)) < 0.4, steps, waves)
+    commands = np.where(random.random((rods, 1)) < mix.step_share, steps, waves)
     commands = commands * (times < times.max() * random.uniform(0.4, 3, (rods, 1)))  # releases
     jitter = random.uniform(0, 0.6, (rods, 1)) ** 4 * random.standard_normal(commands.shape)
     return np.clip(commands + jitter, 0, 1)
 
 
-def simulate_inputs(domain: Domain, count: int, random: np.random.Generator) -> Array:
+def simulate_inputs(
+    domain: Domain, count: int, random: np.random.Generator, mix: Mix = BROAD
+) -> Array:
     """About `count` network input rows, from rods under random commands through the lag."""
     robot, tick, rods = domain.robot, 1 / domain.rate, -(-count // _TICKS)
     low, high = domain.compliance_range
     # Some rods explore the margin above the robot's own range, most of them soft ones: the network
     # would otherwise see too little of the corner where it is most likely to become unstable.
-    daring = random.random(rods) < 0.3
+    daring = random.random(rods) < mix.daring_share
     softness = random.random(rods) ** np.where(daring & (random.random(rods) < 0.7), 0.2, 1)
     compliance = low + (high - low) * softness
     usual = robot.max_pressure * np.minimum(random.uniform(0.4, 1.4, rods), 1)
     peak = np.where(daring, domain.max_pressure, usual)[:, None]
-    commands = peak * _random_commands(random, rods, tick, pace=robot.lag_rate / 6.5)
-    closing = -np.expm1(-tick * robot.lag_rate * np.exp(random.uniform(-0.4, 0.6, (rods, 1))))
+    commands = peak * _random_commands(random, rods, tick, robot.lag_rate / 6.5, mix)
+    closing = -np.expm1(
+        -tick * robot.lag_rate * np.exp(random.uniform(*mix.log_lag_speeds, (rods, 1)))
+    )
 
     stepper, rod = Stepper(robot.nodes, np.float32, substeps=2), parameters.pack(robot)
     rest, scale = equilibrium(robot), domain.state_scale

@@ -11,7 +11,6 @@ import warnings
 
 import numpy as np
 from scipy.cluster.vq import kmeans2, vq
-from scipy.linalg import block_diag
 
 from cosserat_model.arrays import Array
 from cosserat_model.state_space import StateSpace
@@ -21,9 +20,7 @@ from ddpinn.collocation import Domain
 
 _CLUSTERS = 128
 _POINTS_PER_CLUSTER = 500
-_WITHIN_TICK_WEIGHT = 0.3
-"""Only the tick's end is ever used; the earlier collocation times merely lead there."""
-_TIP_WEIGHT, _TIP_TICKS = 4.0, 30
+_TIP_TICKS = 30
 
 
 def cluster_by_shape(domain: Domain, inputs: Array, random: np.random.Generator) -> Array:
@@ -56,23 +53,23 @@ class Linearisation:
         self._by_state = by_state * scale
         derivative = ansatz.shared_rate_matrices(ansatz.COLLOCATION_TIMES)[1] * domain.rate
         jacobian = np.kron(np.eye(4), self._by_state) + np.kron(derivative, by_rate * scale)
-        self._inverse = np.linalg.inv(jacobian)
+        self.inverse = np.linalg.inv(jacobian)
+        """From the residual at the four collocation times to the states' errors there."""
         self._tip = model.linearise(state, pressures).output_matrix * scale / reach(domain.robot)
 
     def step_per_imbalance(self) -> Array:
         """The matrix from c(x, 0, p) to the linear guess of the tick's step."""
-        return -sum(np.hsplit(self._inverse[-self._states :], 4), np.zeros(1))
+        return -sum(np.hsplit(self.inverse[-self._states :], 4), np.zeros(1))
 
-    def error_map(self) -> Array:
-        """The matrix from the residual at the four collocation times to the weighted error.
+    def error_weights(self, tip_weight: float) -> Array:
+        """The matrix that weighs an error at the tick's end.
 
-        A state's error counts by itself, and again by how far it would move the tip over the next
-        ticks. That spends the network's capacity on the slow modes, where errors add up.
+        An error counts by itself, and again by how far it would move the tip over the next ticks.
+        That spends the network's capacity on the slow modes, where errors add up.
         """
         effect, metric = self._tip, np.eye(self._states)
         transition = np.eye(self._states) + self.step_per_imbalance() @ self._by_state
         for _ in range(_TIP_TICKS):
-            metric += _TIP_WEIGHT**2 * effect.T @ effect
+            metric += tip_weight**2 * effect.T @ effect
             effect = effect @ transition
-        within = _WITHIN_TICK_WEIGHT * np.eye(3 * self._states)
-        return block_diag(within, np.linalg.cholesky(metric).T) @ self._inverse
+        return np.linalg.cholesky(metric).T

@@ -5,7 +5,9 @@ from __future__ import annotations
 import dataclasses
 from typing import Literal
 
+from cosserat_model.robot import Robot
 from cosserat_model.settings import Settings, setting
+from cosserat_model.states import typical_sizes
 
 Method = Literal["fast", "paper"]
 
@@ -20,8 +22,12 @@ class TrainSettings(Settings):
     width: int = setting(96, "Neurons per hidden layer", at_least=1, at_most=2048)
     layers: int = setting(2, "Hidden layers", at_least=1, at_most=8)
     terms: int = setting(23, "Oscillations per state (paper method only)", at_least=1, at_most=200)
-    epochs: int = setting(150, "A checkpoint and a validation follow each", at_least=1)
-    epoch_steps: int = setting(1000, "Optimiser steps per epoch", at_least=1)
+    epochs: int | None = setting(
+        None, "Unset: up to 200, and fewer for a robot that bends less", at_least=1
+    )
+    epoch_steps: int = setting(
+        1000, "Steps from one checkpoint and validation to the next", at_least=1
+    )
     batch: int = setting(512, "Collocation points per step", at_least=16, at_most=100_000)
     learning_rate: float = setting(1.5e-3, "At the start", above=0)
     samples: int = setting(
@@ -36,3 +42,8 @@ class TrainSettings(Settings):
         above=0,
         at_most=0.9,
     )
+
+    def epochs_for(self, robot: Robot) -> int:
+        """The epochs to train. What there is to learn grows with the square of the largest bend."""
+        bend = robot.bending_compliance * typical_sizes(robot).moment * robot.length
+        return self.epochs or round(200 * min(max((bend / 2) ** 2, 0.25), 1))

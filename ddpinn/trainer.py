@@ -16,15 +16,19 @@ import torch
 from cosserat_model.errors import InputError, SolverError
 from cosserat_model.predictor import RATE
 from cosserat_model.robot import Robot
-from ddpinn.collocation import Domain, simulate_inputs
+from ddpinn.collocation import Domain
+from ddpinn.fast_method import Descent, Polish
 from ddpinn.inference import NetworkPredictor
-from ddpinn.methods import FastMethod, PaperMethod, TrainingMethod
 from ddpinn.network import Network, weight_shapes
+from ddpinn.paper_method import PaperMethod
 from ddpinn.settings import TrainSettings
+from ddpinn.stage import Stage
 from ddpinn.torch_predictor import torch_device
 from ddpinn.validation import Validation
 
 _GRADIENT_NORM = 1.0
+_POLISH_DIVISOR = 4
+"""The fast method polishes for the last quarter of its epochs."""
 
 
 @contextlib.contextmanager
@@ -62,19 +66,21 @@ class Trainer:
             (robot.bending_compliance - spread, robot.bending_compliance + spread),
         )
         random = np.random.default_rng([seed, 5])
-        inputs = simulate_inputs(domain, settings.samples, random)
-        method = FastMethod if settings.method == "fast" else PaperMethod
-        self._method: TrainingMethod = method(domain, settings, inputs, self._device)
+        self.epochs = settings.epochs_for(robot)
+        polishing = self.epochs // _POLISH_DIVISOR if settings.method == "fast" else 0
+        self._stage_epochs = range(self.epochs - polishing)
+        first = Descent if settings.method == "fast" else PaperMethod
+        self._stage: Stage = first(domain, settings, random, self._device)
         self._validation = Validation(domain)
         initial = _initial_weights(settings, robot.state_size, random)
         self._weights = {
             name: torch.tensor(
                 array, dtype=torch.float32, device=self._device, requires_grad=name in initial
             )
-            for name, array in {**self._method.fixed, **initial}.items()
+            for name, array in {**self._stage.normalisation(), **initial}.items()
         }
         self._trained = [self._weights[name] for name in initial]
-        self._optimiser = self._method.optimiser(self._trained)
+        self._optimiser = self._stage.optimiser(self._trained)
         self.losses: list[float] = []
         """The mean loss of each finished epoch."""
         self.tip_error = math.inf
@@ -85,14 +91,16 @@ class Trainer:
     @property
     def finished(self) -> bool:
         """Whether all epochs have run."""
-        return len(self.losses) >= self._settings.epochs
+        return len(self.losses) >= self.epochs
 
     def run_epoch(self) -> None:
         """Train for one epoch, then validate."""
         started, epoch, steps = time.monotonic(), len(self.losses), self._settings.epoch_steps
+        self._enter_stage_of(epoch)
         random = np.random.default_rng([self._seed, 6, epoch])
+        first = (epoch - self._stage_epochs.start) * steps
         with _quick_matrix_products(self._device):
-            tried = [self._step(epoch * steps + step, random) for step in range(steps)]
+            tried = [self._step(first + step, random) for step in range(steps)]
         losses = [loss for loss in tried if math.isfinite(loss)]
         if len(losses) < steps / 2:
             raise SolverError(f"training diverged in epoch {epoch + 1}: lower train.learning_rate")
@@ -100,11 +108,19 @@ class Trainer:
         self.tip_error = self._validation.tip_error(NetworkPredictor(self.network()))
         self.seconds += time.monotonic() - started
 
+    def _enter_stage_of(self, epoch: int) -> None:
+        if epoch not in self._stage_epochs:
+            self._stage_epochs = range(self._stage_epochs.stop, self.epochs)
+            random = np.random.default_rng([self._seed, 10])
+            self._stage = Polish(self._domain, self._settings, random, self._device)
+            self._optimiser = self._stage.optimiser(self._trained)
+
     def _step(self, step: int, random: np.random.Generator) -> float:
         """One optimiser step and its loss; NaN if the gradient was not finite, and not taken."""
-        self._optimiser.param_groups[0]["lr"] = self._method.learning_rate(step, self.losses)
+        steps = len(self._stage_epochs) * self._settings.epoch_steps
+        self._optimiser.param_groups[0]["lr"] = self._stage.learning_rate(step, steps, self.losses)
         self._optimiser.zero_grad()
-        loss = self._method.loss(self._weights, random)
+        loss = self._stage.loss(self._weights, random)
         loss.backward()
         if not torch.isfinite(torch.nn.utils.clip_grad_norm_(self._trained, _GRADIENT_NORM)):
             return math.nan
@@ -159,8 +175,9 @@ class Trainer:
         with torch.no_grad():
             for name, weight in self._weights.items():
                 weight.copy_(checkpoint["weights"][name])
-        self._optimiser.load_state_dict(checkpoint["optimiser"])
         self.losses, self.tip_error, self.seconds = checkpoint["progress"]
+        self._enter_stage_of(len(self.losses) - 1)
+        self._optimiser.load_state_dict(checkpoint["optimiser"])
 
     def _task(self) -> dict[str, Any]:
         settings = {f"train.{key}": value for key, value in self._settings.to_mapping().items()}

@@ -44,9 +44,9 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
         trainer.save_checkpoint(checkpoint)
         done = len(trainer.losses)
         print(
-            f"Epoch {done}/{settings.epochs}: loss {trainer.losses[-1]:.4g}, open-loop tip error "
+            f"Epoch {done}/{trainer.epochs}: loss {trainer.losses[-1]:.4g}, open-loop tip error "
             f"{1e3 * trainer.tip_error:.3g} mm, "
-            f"{(trainer.seconds - before) * (settings.epochs - done) / 60:.0f} min left",
+            f"{(trainer.seconds - before) * (trainer.epochs - done) / 60:.0f} min left",
             flush=True,
         )
     save_network(trainer.network(), path)

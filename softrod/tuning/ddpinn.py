@@ -16,7 +16,7 @@ _SHORTENED = 10
 def tune(search: Search) -> Tuned:
     """The cost is the physics loss. Each step draws new points, so it is a held-out loss too."""
     configuration, settings = search.configuration, search.configuration.train
-    epochs = max(2, settings.epochs // _SHORTENED)
+    epochs = max(2, settings.epochs_for(configuration.robot) // _SHORTENED)
     width, rate = settings.width, settings.learning_rate
 
     def cost(trial: optuna.Trial) -> float:

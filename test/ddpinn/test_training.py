@@ -6,14 +6,14 @@ torch = pytest.importorskip("torch")
 from cosserat_model.errors import InputError  # noqa: E402
 from cosserat_model.state_space import StateSpace  # noqa: E402
 from cosserat_model.statics import equilibrium  # noqa: E402
-from ddpinn.methods import PaperMethod  # noqa: E402
 from ddpinn.network_file import load_network  # noqa: E402
+from ddpinn.paper_method import PaperMethod  # noqa: E402
 from ddpinn.physics_loss import PhysicsResidual  # noqa: E402
 from ddpinn.settings import TrainSettings  # noqa: E402
 from ddpinn.soap import Soap  # noqa: E402
 from ddpinn.trainer import Trainer  # noqa: E402
 
-SMALL = {"width": 12, "samples": 4000, "batch": 64, "epochs": 3, "epoch_steps": 50}
+SMALL = {"width": 12, "samples": 4000, "batch": 64, "epochs": 8, "epoch_steps": 25}
 OPTIONS = [
     "--set",
     "robot.nodes=3",
@@ -65,18 +65,20 @@ def test_soap_beats_adam_on_an_ill_conditioned_fit():
 
 def test_an_interrupted_training_resumes_to_the_same_network(softrod, tmp_path, monkeypatch):
     whole = softrod("train", "--out", tmp_path / "whole.npz", *OPTIONS)
-    assert whole["losses"][-1] < whole["losses"][0] / 2
-    run_epoch = Trainer.run_epoch
+    assert whole["losses"][5] < whole["losses"][0] / 2
+    run_epoch, stops = Trainer.run_epoch, []
 
-    def interrupted_in_the_second(trainer):
+    def interrupted(trainer):
         run_epoch(trainer)
-        if len(trainer.losses) == 2:
+        if len(trainer.losses) in stops:
             raise KeyboardInterrupt
 
     command = ["train", "--out", tmp_path / "parts.npz", *OPTIONS]
     with monkeypatch.context() as patch:
-        patch.setattr(Trainer, "run_epoch", interrupted_in_the_second)
-        softrod(*command, status=130)
+        patch.setattr(Trainer, "run_epoch", interrupted)
+        for epoch in (2, 8):  # once in each stage
+            stops[:] = [epoch]
+            softrod(*command, status=130)
     assert "another seed" in softrod(*command, "--set", "seed=1", status=2)
     assert softrod(*command)["losses"] == whole["losses"]
     first, second = (load_network(tmp_path / name).weights for name in ("whole.npz", "parts.npz"))
@@ -86,7 +88,16 @@ def test_an_interrupted_training_resumes_to_the_same_network(softrod, tmp_path, 
 
 
 def test_the_papers_method_converges_at_a_small_size(softrod, tmp_path):
-    sizes = ["--set", "train.terms=2", "--set", "train.epoch_steps=300", "--set", "train.width=32"]
+    sizes = [
+        "--set",
+        "train.terms=2",
+        "--set",
+        "train.epoch_steps=300",
+        "--set",
+        "train.epochs=3",
+        "--set",
+        "train.width=32",
+    ]
     losses = softrod("train", "--preset", "paper", "--out", tmp_path / "net.npz", *OPTIONS, *sizes)[
         "losses"
     ]
@@ -104,7 +115,7 @@ def test_plateau_schedule_is_torchs():
     losses = list(np.random.default_rng(0).random(600))
     for loss in losses:
         schedule.step(loss)
-    assert method.learning_rate(0, losses) == optimiser.param_groups[0]["lr"] < 0.5
+    assert method.learning_rate(0, 1, losses) == optimiser.param_groups[0]["lr"] < 0.5
 
 
 @pytest.mark.skipif(torch.cuda.is_available(), reason="there is a GPU")

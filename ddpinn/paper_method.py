@@ -1,0 +1,78 @@
+"""Training as in Licher et al."""
+
+from __future__ import annotations
+
+import numpy as np
+import torch
+from scipy.stats import qmc
+
+from cosserat_model.arrays import Array
+from cosserat_model.robot import CHAMBERS
+from ddpinn import ansatz, network
+from ddpinn.collocation import Domain, simulate_inputs
+from ddpinn.physics_loss import PhysicsResidual
+from ddpinn.settings import TrainSettings
+from ddpinn.stage import Weights
+from ddpinn.torch_predictor import TORCH
+
+
+class PaperMethod:
+    """The full ansatz, normal and Latin-hypercube sampling, the plain residual, and Adam."""
+
+    _STATE_DEVIATION = 0.5
+    _PATIENCE, _REDUCTION = 75, 0.5
+
+    def __init__(
+        self,
+        domain: Domain,
+        settings: TrainSettings,
+        random: np.random.Generator,
+        device: torch.device,
+    ) -> None:
+        self._settings, self._device, self._rate = settings, device, domain.rate
+        self._residual = PhysicsResidual(domain.robot)
+        inputs = simulate_inputs(domain, settings.samples, random)
+        low, high = np.quantile(inputs[::7].astype(float), [0.005, 0.995], axis=0)
+        low[-4:] = 0, 0, 0, domain.compliance_range[0]
+        high[-4:] = *[domain.max_pressure] * CHAMBERS, domain.compliance_range[1]
+        self._centre, self._radius = (high + low) / 2, (high - low) / 2
+
+    def normalisation(self) -> dict[str, Array]:
+        """The range of each input in simulated motion becomes −1 to 1."""
+        return {
+            "input_centre": self._centre,
+            "input_matrix": np.diag(1 / self._radius),
+            "state_scale": self._radius[:-4],
+        }
+
+    def loss(self, weights: Weights, random: np.random.Generator) -> torch.Tensor:
+        """The mean square of the residual, at a random time within the tick."""
+        batch = self._settings.batch
+        cube = qmc.LatinHypercube(5, seed=random).random(batch)
+        states = random.normal(0, self._STATE_DEVIATION, (batch, len(self._centre) - 4))
+        rows = self._centre + self._radius * np.hstack([states, 2 * cube[:, :4] - 1])
+        inputs, times = (
+            torch.as_tensor(part, dtype=torch.float32, device=self._device)
+            for part in (rows.T, cube[:, 4])
+        )
+        coefficients = network.ansatz_coefficients(TORCH, weights, inputs)
+        scale = weights["state_scale"][None, :, None]
+        moved = inputs[:-4] + scale * ansatz.displacement(torch, coefficients, times)
+        rates = self._rate * scale * ansatz.displacement_rate(torch, coefficients, times)
+        return self._residual(moved, rates, inputs[-4:]).square().mean()
+
+    def optimiser(self, trained: list[torch.Tensor]) -> torch.optim.Optimizer:
+        """Adam."""
+        return torch.optim.Adam(trained)
+
+    def learning_rate(self, step: int, steps: int, epoch_losses: list[float]) -> float:
+        """Halved whenever the loss has not improved for 75 epochs.
+
+        It is a function of the losses, so a resumed run needs no scheduler state.
+        """
+        rate, best, waited = self._settings.learning_rate, np.inf, 0
+        for loss in epoch_losses:
+            best, waited = (loss, 0) if loss < best else (best, waited + 1)
+            if waited > self._PATIENCE:
+                rate, waited = rate * self._REDUCTION, 0
+        return rate
