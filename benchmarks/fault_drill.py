@@ -155,7 +155,7 @@ def _device(fault: Any) -> Cause:
         bench.devices.terminals.inject(fault)
         yield
         bench.devices.terminals.repair()
-        bench.tick(9)  # the pressure loop looks at the terminals' state every 100 cycles
+        bench.tick(16)  # terminals that have left OP take 200 cycles to return
 
     return cause
 

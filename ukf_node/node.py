@@ -48,7 +48,7 @@ class FilterNode:
         if node.simulated_time:
             self._alarm = node.alarm(_SIMULATED_PATIENCE, self._give_up_waiting)
         node.listen(topics.POSE, self._on_pose)
-        # A filter that cannot keep up bridges the ticks that it drops, instead of lagging ever more.
+        # A filter that cannot keep up drops ticks and bridges them, instead of lagging ever more.
         backlog = topics.RELIABLE if node.simulated_time else topics.RECENT
         node.listen(Topic(topics.MEASURED.name, JointState, backlog), self._on_pressures)
         node.report_diagnostics(self._diagnose)

@@ -170,14 +170,13 @@ def test_enabling_towards_a_far_goal_causes_no_jump(bench):
     bench.operator.stop()
     bench.tick(60)
     bench.enable()
-    tips = []
+    pressures = []
     for _ in range(80):
         bench.tick()
-        tips.append(bench.devices.plant.tip)
-    way = np.linalg.norm(goal_now(bench) - tips[0])
-    assert way > 0.05
-    assert np.linalg.norm(np.diff(tips, axis=0), axis=1).max() < 0.05 * way
-    assert np.linalg.norm(goal_now(bench) - tips[-1]) < 0.1 * way
+        pressures.append(bench.devices.terminals.pressures())
+    assert np.max(pressures[5]) < 3e3
+    assert np.diff(pressures, axis=0).max() < 3e3
+    assert pressures[-1][0] > 35e3
 
 
 @pytest.mark.parametrize("name", FAULTS)

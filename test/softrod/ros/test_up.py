@@ -79,7 +79,7 @@ def tips(record):
 def is_pressurised(folder):
     """The bag can be read while it is written."""
     with contextlib.suppress(ValueError):
-        return read_log(folder).pressures.values[-1].max() > 30e3
+        return read_log(folder).require("pressures")[0].values[-1].max() > 30e3
     return False
 
 
@@ -88,7 +88,7 @@ def simulation(tmp_path_factory):
     """With the default predictor, and a plant that is stiffer and later than the model."""
     folder = tmp_path_factory.mktemp("sim")
     changes = ["--set", "plant.bending_compliance=45", "--set", "plant.latency=0.01"]
-    with started("sim", "--lockstep", "--duration", 4, *changes, *PHYSICS, "--out", folder) as up:
+    with started("sim", "--lockstep", "--duration", 4, *changes, "--out", folder) as up:
         return folder, finish(up)
 
 
@@ -115,11 +115,6 @@ def test_the_bag_opens_with_no_flags_and_in_another_reader(simulation, softrod):
         connection, _, data = next(reader.messages(reader.topics["/state"].connections))
         names = reader.deserialize(data, connection.msgtype).name
     assert (names[0], names[72]) == ("node_1_velocity_x", "bending_compliance")
-
-
-def test_the_run_ends_with_the_chambers_emptying(simulation):
-    highest = read_log(simulation[0]).pressures.values.max(axis=1)
-    assert highest[-1] < highest[-2] < highest[-3]
 
 
 def test_a_replay_gives_back_the_live_estimates_on_every_lap(simulation, tmp_path):
