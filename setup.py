@@ -36,7 +36,8 @@ REQUIREMENTS = [
     "matplotlib>=3.5.1",
     "natnet>=0.3,<0.4",
     "numpy>=1.21.5",
-    "pymoo>=0.6.2",
+    "pymoo>=0.6.1.5",
+    "pymoo<0.6.2; python_version < '3.11'",  # later ones need a newer NumPy than Humble's
     "rosbags>=0.11.9,<0.12",
     "ruamel.yaml>=0.17.16",
     "scipy>=1.8",
