@@ -37,7 +37,7 @@ REQUIREMENTS = [
     "natnet>=0.3,<0.4",
     "numpy>=1.21.5",
     "pymoo>=0.6.1.5",
-    "pymoo<0.6.2; python_version < '3.11'",  # later ones need a newer NumPy than Humble's
+    "pymoo<0.6.1.6; python_version < '3.11'",  # later ones need a newer NumPy than Humble's
     "rosbags>=0.11.9,<0.12",
     "ruamel.yaml>=0.17.16",
     "scipy>=1.8",
