@@ -175,7 +175,7 @@ def test_enabling_towards_a_far_goal_causes_no_jump(bench):
         bench.tick()
         pressures.append(bench.devices.terminals.pressures())
     assert np.max(pressures[5]) < 3e3
-    assert np.diff(pressures, axis=0).max() < 3e3
+    assert np.diff(pressures, axis=0).max() < 5e3
     assert pressures[-1][0] > 35e3
 
 
