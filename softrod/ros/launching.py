@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cosserat_model.errors import InputError
+from softrod.ros.attendance import describe_exit
 from softrod.ros.graphs import RECORDER
 from softrod.ros.runs import Run, prepare_from_flags, up_parser
 
@@ -80,14 +81,17 @@ def _actions(run: Run) -> Sequence[Any]:
     from launch_ros.actions import Node
 
     remaining = {node.name for node in run.local_nodes}
+    failures: list[str] = []
 
     def on_exit(name: str, is_essential: bool) -> Any:
-        def handle(_event: Any, context: Any) -> list[Any]:
+        def handle(event: Any, context: Any) -> list[Any]:
             remaining.discard(name)
+            if event.returncode and not context.is_shutdown:
+                failures.append(describe_exit(name, event.returncode))
             if not remaining:
                 run.resources.close()
                 has_bag = any(node.name == RECORDER for node in run.local_nodes)
-                return [LogInfo(msg=run.report().text)] if has_bag else []
+                return [LogInfo(msg=run.report(failures).text)] if has_bag else []
             is_first = is_essential and not context.is_shutdown
             return [Shutdown(reason=f"{name} has ended")] if is_first else []
 
