@@ -127,8 +127,13 @@ def test_what_is_missing_is_named_and_the_next_run_goes_on(run, variables, words
     assert len(run().installs) == 1
 
 
-def test_an_interrupted_installation_is_taken_up_again(run):
+def test_an_interrupted_installation_is_taken_up_again(run, checkout):
     result = run(INTERRUPTING="*--editable*")
     assert result.returncode in (130, -signal.SIGINT)
     assert result.stdout == ""
+    packages = checkout / ".venv/lib/python3.11/site-packages"
+    for path in ("whole.dist-info/INSTALLER", "half.dist-info/RECORD"):
+        (packages / path).parent.mkdir(parents=True)
+        (packages / path).touch()
     assert len(run().installs) == 1
+    assert [path.name for path in packages.iterdir()] == ["whole.dist-info"]
