@@ -39,9 +39,7 @@ def roll_out(
     `start` is (12 × nodes,) with pressures (ticks, 3), or a batch with (ticks, batch, 3).
     """
     states = np.empty((len(pressures) + 1, *start.shape))
-    states[0] = current = start
-    for index, held in enumerate(pressures):
-        states[index + 1] = current = predictor.step(
-            np.atleast_2d(current), held, bending_compliance
-        )
+    states[0] = current = np.atleast_2d(start)
+    for index, held in enumerate(pressures, 1):
+        states[index] = current = predictor.step(current, held, bending_compliance)
     return states

@@ -38,6 +38,19 @@ def bending_moments(nodes: int) -> Array:
     return np.arange(12 * nodes)[wrench_slice(nodes)].reshape(nodes, 6)[:, 3:5].ravel()
 
 
+def refinement(coarse: int, nodes: int) -> Array:
+    """The matrix that interpolates the states of `coarse` nodes along the rod to `nodes`."""
+    places = np.linspace(0, coarse - 1, nodes)[:, None]
+    along = np.maximum(1 - np.abs(places - np.arange(coarse)), 0)
+    blocks = np.zeros((2 * nodes, 2 * coarse))
+    blocks[: nodes - 1, : coarse - 1], blocks[nodes - 1 : -1, coarse - 1 : -1] = (
+        along[1:, 1:],
+        along,
+    )
+    blocks[-1, -1] = 1
+    return np.kron(blocks, np.eye(6))
+
+
 @dataclasses.dataclass(frozen=True)
 class Groups:
     """One number for each kind of state: some single states are always zero, and have no size."""

@@ -41,7 +41,9 @@ class Stepper:
             "parameters": parameters.SIZE,
         }
         self._kernel = Kernel(_library(dtype).step, dtype, widths, [12 * nodes])
-        self._nodes, self._substeps, self._iterations = nodes, substeps, iterations
+        limit, count = ctypes.c_double(_LAST_CORRECTION), ctypes.c_long(nodes)
+        self._dynamic = count, ctypes.c_long(substeps), ctypes.c_long(iterations), limit
+        self._static = count, ctypes.c_long(0), ctypes.c_long(1), limit
 
     def step(
         self,
@@ -58,7 +60,7 @@ class Stepper:
         step raises, unless `strict` is off: then its row is NaN, for searches that expect some.
         """
         inputs = (states, pressures, bending_compliance, rod)
-        stepped, failed = self._call(inputs, duration, self._substeps, self._iterations)
+        stepped, failed = self._call(inputs, ctypes.c_double(duration), *self._dynamic)
         if failed and strict:
             raise SolverError(
                 f"the implicit step failed for {failed} of {len(stepped)} rods: an input "
@@ -70,19 +72,12 @@ class Stepper:
         self, states: ArrayLike, pressures: ArrayLike, bending_compliance: ArrayLike, rod: ArrayLike
     ) -> Array:
         """One Newton iteration towards equilibrium, with gravity's local direction held fixed."""
-        return self._call((states, pressures, bending_compliance, rod), 0.0, 0, 1)[0]
+        return self._call(
+            (states, pressures, bending_compliance, rod), ctypes.c_double(), *self._static
+        )[0]
 
-    def _call(
-        self, inputs: tuple[ArrayLike, ...], duration: float, substeps: int, iterations: int
-    ) -> tuple[Array, int]:
-        (stepped,), failed = self._kernel(
-            inputs,
-            ctypes.c_long(self._nodes),
-            ctypes.c_double(duration),
-            ctypes.c_long(substeps),
-            ctypes.c_long(iterations),
-            ctypes.c_double(_LAST_CORRECTION),
-        )
+    def _call(self, inputs: tuple[ArrayLike, ...], *scalars: object) -> tuple[Array, int]:
+        (stepped,), failed = self._kernel(inputs, *scalars)
         if failed < 0:
             raise MemoryError("no memory for the rod step")
         return stepped, failed
@@ -95,7 +90,7 @@ class PhysicsPredictor:
         self.tick = 1 / rate
         self.compliance_range = (0.5 * robot.bending_compliance, 2 * robot.bending_compliance)
         self._stepper = Stepper(robot.nodes, np.float32)
-        self._rod = parameters.pack(robot).astype(np.float32)
+        self._rod = parameters.pack(robot).astype(np.float32)[None]
 
     def step(self, states: Array, pressures: ArrayLike, bending_compliance: ArrayLike) -> Array:
         """See `Predictor.step`."""

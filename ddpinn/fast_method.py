@@ -118,8 +118,8 @@ class Descent:
 class Polish(Descent):
     """The second stage, which finds the error by Newton iterations on the residual.
 
-    One product with a cluster's inverse mistakes some of the large, harmless error in the fast modes
-    for error in the slow ones. Iterating tells them apart, but only works close to the solution.
+    One product with a cluster's inverse mistakes some of the fast modes' large, harmless error
+    for error in the slow ones. Iterating tells them apart, but needs a start near the solution.
     """
 
     _MIX, _RATE_SHARE, _TIP_WEIGHT, _WITHIN_TICK_WEIGHT = LIVELY, 0.3, 25.0, 0.05

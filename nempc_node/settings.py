@@ -26,8 +26,8 @@ class NempcSettings(Settings):
     )
     refine: bool = setting(True, "Shift plans with time, and add a Gauss-Newton step of the best")
     adapt_lag: bool = setting(True, "Learn the pressure lag from commands and measured pressures")
-    tip_weight: float = setting(30.0, "Tip position, for tip goals", above=0)
-    tip_velocity_weight: float = setting(0.3, "Tip velocity, for tip goals", at_least=0)
+    tip_weight: float = setting(200.0, "Tip position, for tip goals", above=0)
+    tip_velocity_weight: float = setting(0.6, "Tip velocity, for tip goals", at_least=0)
     shape_tip_share: float = setting(1.0, "How much those two count for shape goals", at_least=0)
     velocity_weight: float = setting(0.03, "Linear velocities, for shape goals", at_least=0)
     angular_velocity_weight: float = setting(0.01, "Angular velocities", at_least=0)
@@ -35,7 +35,7 @@ class NempcSettings(Settings):
     axial_force_weight: float = setting(0.7, "Axial forces", at_least=0)
     moment_weight: float = setting(4.0, "Moments", at_least=0)
     change_weight: float = setting(0.1, "A command's change from the one before", at_least=0)
-    smoothness_weight: float = setting(10.0, "The change of that change: chatter", at_least=0)
+    smoothness_weight: float = setting(25.0, "The change of that change: chatter", at_least=0)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -15,7 +15,7 @@ from cosserat_model.errors import SolverError
 from cosserat_model.estimate import Estimate
 from cosserat_model.predictor import Predictor
 from cosserat_model.robot import CHAMBERS, Robot
-from cosserat_model.states import Groups, reach, tip_noise, typical_sizes
+from cosserat_model.states import Groups, reach, refinement, tip_noise, typical_sizes
 from cosserat_model.statics import equilibrium
 from ukf_node.sensors import Sensor, TipPosition
 from ukf_node.settings import UkfSettings
@@ -29,6 +29,10 @@ _LONGEST_GAP = 1.0
 """After a longer pause between steps, in s, the filter starts again from rest."""
 _PROBLEM_SECONDS = 1.0
 _INITIAL_NOISE_TICKS = 25
+_UNCERTAIN_NODES = 6
+"""A finer rod's uncertainty is interpolated from this many nodes, so its cost grows only linearly."""
+_ABSURD = 100
+"""No sound state is this many times its typical size."""
 _LARGEST_OFFSET = 0.2
 """As a share of max_pressure. Beyond it, something other than a load is wrong."""
 
@@ -54,7 +58,7 @@ def state_scale(robot: Robot, settings: UkfSettings) -> Array:
 
 
 def process_noise(robot: Robot, settings: UkfSettings) -> Array:
-    """Each state's standard deviation per tick, relative to its size."""
+    """The standard deviation per tick of each uncertain state, relative to its size."""
     rod = Groups(
         settings.velocity_noise,
         settings.angular_velocity_noise,
@@ -65,7 +69,9 @@ def process_noise(robot: Robot, settings: UkfSettings) -> Array:
     extra = (
         [settings.mass_noise, *[settings.offset_noise] * CHAMBERS] if settings.disturbance else []
     )
-    return np.hstack([rod.per_state(robot.nodes), settings.compliance_noise, extra])
+    return np.hstack(
+        [rod.per_state(min(robot.nodes, _UNCERTAIN_NODES)), settings.compliance_noise, extra]
+    )
 
 
 class ShapeFilter:
@@ -147,12 +153,18 @@ class ShapeFilter:
         settings, robot = self._settings, self._robot
         rest = equilibrium(robot, np.clip(pressures, 0, robot.max_pressure))
         variances = self._noise * _INITIAL_NOISE_TICKS
-        variances[self._rod_size] = settings.compliance_deviation**2
-        variances[self._rod_size + 1 : self._rod_size + 2] = settings.mass_deviation**2
+        first = 12 * min(robot.nodes, _UNCERTAIN_NODES)
+        variances[first] = settings.compliance_deviation**2
+        variances[first + 1 : first + 2] = settings.mass_deviation**2
+        basis = None
+        if robot.nodes > _UNCERTAIN_NODES:
+            basis = np.zeros((len(self._scale), len(variances)))
+            basis[: self._rod_size, :first] = refinement(_UNCERTAIN_NODES, robot.nodes)
+            basis[self._rod_size :, first:] = np.eye(len(variances) - first)
         mean = np.hstack([rest, robot.bending_compliance, disturbance.NONE])
         mean = mean[: len(self._scale)] / self._scale
         self._core = UnscentedFilter(
-            mean, np.diag(variances), settings.alpha, settings.beta, settings.kappa
+            mean, np.diag(variances), settings.alpha, settings.beta, settings.kappa, basis
         )
         self._previous_mean = mean
         self._pending: collections.deque[Array] = collections.deque()
@@ -251,7 +263,7 @@ class ShapeFilter:
         point = self._core.mean[None]
         for pressures in self._pending:
             point = self._moved(point, pressures)
-        if not np.isfinite(point).all():
-            raise SolverError("its estimate is not finite")
+        if not np.abs(point).max() < _ABSURD:
+            raise SolverError("its estimate has left all bounds")
         states, compliance, rest = self._split(point)
         return Estimate(self._time, states[0], float(compliance[0]), rest[0])

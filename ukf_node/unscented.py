@@ -30,51 +30,67 @@ class Comparison:
 
 
 class UnscentedFilter:
-    """A mean (n,) and covariance (n, n), carried by 2n + 1 scaled sigma points."""
+    """A mean (n,) and covariance (n, n), carried by 2n + 1 scaled sigma points.
+
+    With a `basis` (n, r), the uncertainty lies along its columns only. The covariance and the process
+    noise are then in those r coordinates, and there are 2r + 1 points, however long the mean.
+    """
 
     def __init__(
-        self, mean: Array, covariance: Array, alpha: float, beta: float, kappa: float
+        self,
+        mean: Array,
+        covariance: Array,
+        alpha: float,
+        beta: float,
+        kappa: float,
+        basis: Array | None = None,
     ) -> None:
         self.mean, self.covariance = mean, covariance
         self.repairs = 0
         """How often the covariance had lost its definiteness."""
-        size = len(mean)
+        self._basis, self._projection = basis, None if basis is None else np.linalg.pinv(basis)
+        size = len(covariance)
         self._spread = alpha**2 * (size + kappa)
         self._mean_weights = np.full(2 * size + 1, 0.5 / self._spread)
         self._mean_weights[0] = 1 - size / self._spread
         self._covariance_weights = self._mean_weights[:, None].copy()
         self._covariance_weights[0] += 1 - alpha**2 + beta
 
-    def sigma_points(self) -> Array:
-        """(2n + 1, n), the mean first."""
-        offsets = np.sqrt(self._spread) * self._root()
-        return (self.mean[:, None] + np.hstack([np.zeros((len(offsets), 1)), offsets, -offsets])).T
-
     def transform(self, function: BatchMap) -> tuple[Array, Array]:
         """The mean and covariance of a function of the state."""
-        mean, deviations = self._centred(function(self.sigma_points()))
+        mean, deviations = self._centred(function(self._points(self._offsets())))
         return mean, deviations.T @ (self._covariance_weights * deviations)
 
     def predict(self, transition: BatchMap, noise_variances: Array) -> None:
         """Move one step."""
-        self.mean, self.covariance = self.transform(transition)
-        self.covariance.flat[:: len(self.mean) + 1] += noise_variances
+        self.mean, deviations = self._centred(transition(self._points(self._offsets())))
+        if self._projection is not None:
+            deviations = deviations @ self._projection.T
+        self.covariance = deviations.T @ (self._covariance_weights * deviations)
+        self.covariance.flat[:: len(self.covariance) + 1] += noise_variances
 
     def compare(self, measurement: Array, model: BatchMap, noise_variances: Array) -> Comparison:
         """Hold a measurement against freshly drawn points, which include the process noise."""
-        points = self.sigma_points()
-        expected, deviations = self._centred(model(points))
+        offsets = self._offsets()
+        expected, deviations = self._centred(model(self._points(offsets)))
         weighted = self._covariance_weights * deviations
         covariance = deviations.T @ weighted + np.diag(noise_variances)
-        gain = np.linalg.solve(covariance, weighted.T @ (points - self.mean)).T
+        gain = np.linalg.solve(covariance, (offsets @ weighted).T).T
         return Comparison(measurement - expected, covariance, gain)
 
     def correct(self, comparison: Comparison) -> None:
         """Take a measurement in."""
-        self.mean = self.mean + comparison.gain @ comparison.innovation
-        self.covariance = (
-            self.covariance - comparison.gain @ comparison.covariance @ comparison.gain.T
-        )
+        gain = comparison.gain
+        self.mean = self._points((gain @ comparison.innovation)[:, None])[0]
+        self.covariance = self.covariance - gain @ comparison.covariance @ gain.T
+
+    def _offsets(self) -> Array:
+        """The sigma points' offsets from the mean, as columns. The first is zero."""
+        root = np.sqrt(self._spread) * self._root()
+        return np.hstack([np.zeros((len(root), 1)), root, -root])
+
+    def _points(self, offsets: Array) -> Array:
+        return (self.mean[:, None] + (offsets if self._basis is None else self._basis @ offsets)).T
 
     def _centred(self, values: Array) -> tuple[Array, Array]:
         mean = self._mean_weights @ values

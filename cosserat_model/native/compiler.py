@@ -8,6 +8,7 @@ import hashlib
 import os
 import shlex
 import shutil
+import struct
 import subprocess
 import tempfile
 from collections.abc import Sequence
@@ -87,33 +88,37 @@ class Kernel:
     def __init__(
         self, function: Any, dtype: type, inputs: dict[str, int], outputs: Sequence[int]
     ) -> None:
-        self._function, self._dtype = function, dtype
+        self._function, self._dtype = function, np.dtype(dtype)
         self._inputs, self._outputs = list(inputs.items()), outputs
-        self._matrices = ctypes.c_ssize_t * (3 * (len(inputs) + len(outputs)))
+        self._pack = struct.Struct(f"{3 * (len(inputs) + len(outputs))}n").pack
         function.restype = ctypes.c_long
 
     def __call__(self, inputs: Sequence[ArrayLike], *scalars: Any) -> tuple[list[Array], int]:
         """The outputs, and the function's return value. `scalars` are ctypes values."""
-        arrays = [
-            self._as_rows(value, name, width)
-            for value, (name, width) in zip(inputs, self._inputs, strict=True)
-        ]
-        sizes = {len(array) for array in arrays} - {1}
-        if len(sizes) > 1:
-            raise ValueError(f"expected one batch size, got {sorted(sizes)}")
-        batch = sizes.pop() if sizes else 1
-        outputs: list[Array] = [np.empty((batch, n), self._dtype, "F") for n in self._outputs]
-        fields: list[int] = []
-        for array in arrays + outputs:
-            row, column = array.strides
-            size = array.itemsize
-            fields += array.ctypes.data, row // size if len(array) > 1 else 0, column // size
-        return outputs, self._function(self._matrices(*fields), ctypes.c_long(batch), *scalars)
+        # One flat loop, since for a few rods this costs as much as the kernel itself.
+        dtype, size, batch = self._dtype, self._dtype.itemsize, 1
+        alive, fields = [], []
+        for value, (name, width) in zip(inputs, self._inputs, strict=True):
+            array: Array = np.asarray(value, dtype)
+            if array.ndim < 2:
+                array = array.reshape(-1, 1) if width == 1 else array.reshape(1, -1)
+            if array.shape[1:] != (width,):
+                raise ValueError(f"{name}: expected shape (batch, {width}), got {np.shape(value)}")
+            rows, (row, column) = len(array), array.strides
+            if rows != 1 and batch not in (1, rows):
+                raise ValueError(f"expected one batch size, got {batch} and {rows}")
+            batch = batch if rows == 1 else rows
+            alive.append(array)
+            fields += _address(array), 0 if rows == 1 else row // size, column // size
+        outputs = [np.empty((batch, width), dtype, "F") for width in self._outputs]
+        for array in outputs:
+            fields += _address(array), 1, batch
+        return outputs, self._function(self._pack(*fields), ctypes.c_long(batch), *scalars)
 
-    def _as_rows(self, value: ArrayLike, name: str, width: int) -> Array:
-        array: Array = np.asarray(value, self._dtype)
-        if array.ndim < 2:
-            array = array.reshape((-1, 1) if width == 1 else (1, -1))
-        if array.ndim != 2 or array.shape[1] != width:
-            raise ValueError(f"{name}: expected shape (batch, {width}), got {np.shape(value)}")
-        return array
+
+def _address(array: Array) -> int:
+    """`array.ctypes.data`, in a third of the time where the array is writable and contiguous."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.T))
+    except (TypeError, ValueError):
+        return int(array.ctypes.data)

@@ -95,7 +95,7 @@ static Matrix columns_from(Matrix matrix, long first) {
 /* Arrays: states, pressures, bending compliance, parameters; then the new states.
  * With `substeps` 0 it makes one Newton iteration on the static equations instead.
  * Returns the number of failed rows, which hold NaN, or -1 if memory ran out. */
-long step(const Matrix *arrays, long batch, long nodes, double duration, long substeps,
+long step(const Matrix *arrays, long batch, double duration, long nodes, long substeps,
           long iterations, double tolerance) {
     long size = 12 * nodes + 6, failed = 0;
     V *state = aligned_alloc(sizeof(V), 2 * size * sizeof(V) + (nodes - 1) * sizeof(Interval));

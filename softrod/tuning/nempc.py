@@ -31,7 +31,7 @@ _SEARCH = {
     "mutation_chance": (0.05, 1.0),
     "mutation_noise": (0.01, 10.0),
     "change_weight": (0.003, 10.0),
-    "smoothness_weight": (0.01, 300.0),
+    "smoothness_weight": (0.1, 1000.0),
     "segments": (1, 3),
 }
 _KINDS = ("velocity", "angular_velocity", "shear_force", "axial_force", "moment", "tip_velocity")
@@ -71,14 +71,16 @@ def _cost(
 def tune(search: Search) -> Tuned:
     """Costs are relative to the configured settings'. Each stage starts from the best so far."""
     configuration, changes = search.configuration, dict[str, Any]()
-    initial = _errors(configuration)
+    measure_initial = functools.cache(functools.partial(_errors, configuration))
     first = {**_SEARCH, "segments": (1, min(3, configuration.nempc.horizon - 1))}
     for name, space in [("nempc-search", first), ("nempc-weights", _WEIGHTS)]:
         study = search.study(name, problem=sorted(changes.items()))
         study.sampler = optuna.samplers.TPESampler(seed=search.sampler_seed(study))
         current = configuration.nempc.to_mapping()
         start = {key: min(max(current[key], low), high) for key, (low, high) in space.items()}
-        best = search.fill(study, functools.partial(_cost, configuration, space, initial), start)
+        best = search.fill(
+            study, functools.partial(_cost, configuration, space, measure_initial()), start
+        )
         changes.update(best.params)
         configuration = configuration.replace(nempc=best.params)
     assert best.value is not None

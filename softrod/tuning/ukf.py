@@ -22,7 +22,7 @@ from softrod.replay import replay
 from softrod.scenarios import Scenario
 from softrod.simulation import record_open_loop
 from softrod.tuning import TUNING_SEED
-from softrod.tuning.studies import Search, Tuned, report_progress
+from softrod.tuning.studies import FAILED_COST, Search, Tuned, report_progress
 
 _KINDS = ("velocity", "angular_velocity", "shear_force", "axial_force", "moment", "compliance")
 _NOISES = [f"{kind}_noise" for kind in (*_KINDS, "tip")]
@@ -47,6 +47,8 @@ def cost_terms(configuration: Configuration, log: Log) -> tuple[Array, float]:
     robot = configuration.robot
     record, figures = replay(configuration, log)
     tips, turns = RodOutputs(robot).pose(record.states, record.bending_compliance)
+    if not np.abs(turns).max() < 1.1:  # coiled beyond all sense
+        return np.zeros(3), FAILED_COST
     orientation_error = 0.0
     if log.orientation is not None:
         seen = log.orientation.covers(record.time)

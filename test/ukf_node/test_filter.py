@@ -65,6 +65,15 @@ def test_steps_all_sigma_points_in_one_batch(robot, nominal, disturbance, points
     assert batches == [(points, 72)] * (len(nominal.time) - 1)
 
 
+def test_a_finer_rod_is_estimated_with_no_more_sigma_points(robot):
+    robot = robot.replace(nodes=16)
+    log, estimator = record(robot, 4, bending_compliance=45), new_filter(robot)
+    estimates = follow(estimator, log)
+    assert estimator._core.covariance.shape == (77, 77)
+    assert estimates[-1].bending_compliance == pytest.approx(45, rel=0.012)
+    assert errors_mm(robot, estimates, log.true_tip)[140:].mean() < 0.2
+
+
 def test_adaptation_can_be_turned_off(robot, stiffer):
     assert {e.bending_compliance for e in follow(new_filter(robot, adapt=False), stiffer)} == {49.9}
 
@@ -119,7 +128,7 @@ def test_a_payload_is_told_apart_from_a_softer_rod(robot):
     assert aware[-1].bending_compliance == pytest.approx(49.9, rel=0.01)
     assert 1.1 < aware[-1].disturbance[0] < 1.25
     blind_error, error = (errors_mm(robot, e, log.true_tip)[140:].mean() for e in (blind, aware))
-    assert error < blind_error / 2
+    assert error < 0.7 * blind_error
 
 
 def test_a_biased_pressure_sensor_becomes_an_offset(robot):

@@ -1,0 +1,133 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from cosserat_model import excitation
+from cosserat_model.errors import InputError, SolverError
+from cosserat_model.predictor import roll_out
+from cosserat_model.statics import equilibrium
+from ddpinn.collocation import Domain, simulate_inputs
+from ddpinn.features import Features
+from ddpinn.inference import NetworkPredictor
+from ddpinn.network import NUMPY, Network, feature_count, next_states, weight_shapes
+from ddpinn.network_file import find_network, load_network, save_network
+
+
+@pytest.fixture(scope="module")
+def shipped(robot):
+    return find_network(robot, 70)[1]
+
+
+@pytest.fixture(scope="module")
+def rows(robot):
+    return simulate_inputs(Domain(robot, 70, 70e3, (40, 60)), 1000, np.random.default_rng(1))[::9]
+
+
+def random_network(robot, method, width, layers, rows):
+    random, size = np.random.default_rng(0), feature_count(method, 72)
+    shapes = weight_shapes(method, 72, width, layers, 2)
+    weights = {name: random.normal(0, 0.15, shape) for name, shape in shapes.items()}
+    inputs = Features(robot)(rows.T)[:size]
+    weights["input_centre"], weights["state_scale"] = inputs.mean(1), random.uniform(0.5, 2, 72)
+    weights["input_matrix"] = random.normal(0, 0.1, (size, size)) / (inputs.std(1) + 0.1)
+    weights = {name: array.astype(np.float32) for name, array in weights.items()}
+    return Network(
+        method=method,
+        weights=weights,
+        robot=robot,
+        rate=70,
+        max_pressure=7e4,
+        compliance_range=(40, 60),
+    )
+
+
+def step(predictor, rows):
+    return predictor.step(rows[:, :72], rows[:, 72:75], rows[:, 75])
+
+
+def test_compiled_step_agrees_with_numpy_for_an_odd_size(robot, rows):
+    network = random_network(robot, "fast", 17, 3, rows)
+    weights = {name: array.astype(float) for name, array in network.weights.items()}
+    expected, predictor = (
+        next_states(NUMPY, "fast", weights, Features(robot)(rows.T)).T,
+        NetworkPredictor(network),
+    )
+    for batch in (1, 16, 17, 33, len(rows)):
+        assert step(predictor, rows[:batch]) == pytest.approx(expected[:batch], rel=2e-3, abs=2e-3)
+
+
+def test_torch_steps_both_methods_alike_on_its_cpu_device(robot, shipped, rows):
+    pytest.importorskip("torch")
+    from ddpinn.torch_predictor import TorchPredictor
+
+    for network in (shipped, random_network(robot, "paper", 9, 2, rows)):
+        expected = step(NetworkPredictor(network), rows)
+        assert step(TorchPredictor(network, "cpu"), rows) == pytest.approx(expected, abs=1e-3)
+
+
+def test_inference_needs_no_torch():
+    script = (
+        "import sys, softrod; from softrod.cli import main; sys.modules['torch'] = None\n"
+        "loop = softrod.load_configuration()\n"
+        "print(len(softrod.simulate(loop, softrod.Goal.from_tips(0, [0, 0, 0.17]), 0.1).time))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "8\n"
+
+
+def test_a_nan_is_an_error(robot, shipped):
+    with pytest.raises(SolverError, match="not finite"):
+        NetworkPredictor(shipped).step(equilibrium(robot)[None], [np.nan, 0, 0], 49.9)
+
+
+def test_shipped_network_stays_bounded_for_100_s_up_to_90_kpa(robot, shipped):
+    times, compliance = np.arange(7000) / 70, np.linspace(*shipped.compliance_range, 5)
+    pressures = 90e3 * np.stack([excitation.sweep(times, seed) for seed in range(5)], axis=1)
+    start = equilibrium(robot, bending_compliance=compliance)
+    assert np.abs(roll_out(NetworkPredictor(shipped), start, pressures, compliance)).max() < 150
+
+
+def test_file_round_trip_and_damage(shipped, tmp_path):
+    path = tmp_path / "net.npz"
+    save_network(shipped, path)
+    loaded = load_network(path)
+    assert (loaded.robot, loaded.training) == (shipped.robot, shipped.training)
+    assert all(np.array_equal(loaded.weights[k], v) for k, v in shipped.weights.items())
+    whole = path.read_bytes()
+    for damaged in (
+        b"",
+        b"robot: 1",
+        whole[: len(whole) // 2],
+        whole[:9000] + b"xx" + whole[9002:],
+    ):
+        path.write_bytes(damaged)
+        with pytest.raises(InputError, match=r"net\.npz: not a softrod network"):
+            load_network(path)
+
+
+def test_a_pickle_is_never_loaded(tmp_path):
+    np.savez(tmp_path / "net.npz", description=np.array({"format_version": 1}))
+    with pytest.raises(InputError, match="pickle"):
+        load_network(tmp_path / "net.npz")
+
+
+@pytest.mark.parametrize(
+    ("changes", "rate", "reason"),
+    [
+        ({"nodes": 7}, 70, "6 nodes"),
+        ({"gravity": (0, 0, 9.81)}, 70, "gravity"),
+        ({"tip_mass": 0.07}, 70, "tip_mass"),
+        ({"bending_compliance": 70}, 70, "bending_compliance"),
+        ({"max_pressure": 1e5}, 70, "max_pressure"),
+        ({}, 100, "70 Hz"),
+    ],
+)
+def test_another_robot_is_refused_with_both_ways_out(robot, changes, rate, reason):
+    with pytest.raises(InputError, match=f"{reason}.*softrod train.*--predictor physics"):
+        find_network(robot.replace(**changes), rate)
+
+
+def test_what_the_dynamics_do_not_depend_on_may_change(robot, shipped):
+    moved = robot.replace(name="mine", tip_offset=(0.01, 0, 0), lag_rate=5, bending_compliance=45)
+    assert find_network(moved, 70)[1].training == shipped.training

@@ -1,0 +1,128 @@
+import dataclasses
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from cosserat_model.errors import SolverError
+from cosserat_model.estimate import Estimate
+from cosserat_model.outputs import RodOutputs
+from cosserat_model.statics import equilibrium
+from cosserat_model.stepper import PhysicsPredictor
+from nempc_node.goals import Goal
+from nempc_node.nempc import Nempc
+from nempc_node.settings import NempcSettings
+from softrod.configuration import load_configuration
+from softrod.metrics import run_metrics
+from softrod.scenarios import load_scenario
+from softrod.simulation import simulate
+
+
+def run(name, *changes, presets=(), duration=4, **scenario_changes):
+    configuration = load_configuration(presets=presets, changes=changes)
+    scenario = load_scenario(name).replace(duration=duration, **scenario_changes)
+    goal = scenario.make_goal(configuration.robot, configuration.rate, configuration.seed)
+    return simulate(configuration, goal, duration)
+
+
+@pytest.fixture
+def resting(robot):
+    return Estimate(0.0, equilibrium(robot), robot.bending_compliance)
+
+
+@pytest.fixture(scope="module")
+def predictor(robot):
+    return PhysicsPredictor(robot)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "model", "limit_mm"),
+    [
+        ("tracking", "ddpinn", 0.5),
+        ("tracking_tip", "ddpinn", 0.5),
+        ("setpoint", "ddpinn", 0.3),
+        ("setpoint_tip", "physics", 0.3),
+    ],
+)
+def test_follows_goals_on_the_nominal_plant(scenario, model, limit_mm):
+    figures = run_metrics(run(scenario, f"predictor={model}"))
+    assert figures["mean_error_mm"] < limit_mm
+    assert figures["chatter_pa"] < 400
+
+
+@pytest.mark.parametrize(("scenario", "limit_mm"), [("setpoint_tip", 0.5), ("circle", 3)])
+def test_follows_goals_on_an_unknown_plant(scenario, limit_mm):
+    assert run_metrics(run(scenario, presets=["unknown_plant"]))["mean_error_mm"] < limit_mm
+
+
+def test_a_shape_goal_is_one_of_strain():
+    """With the tip term off, only the rescaled moments can make up for a stiffer plant."""
+    changes = ["plant.bending_compliance=44", "nempc.shape_tip_share=0", "ukf.disturbance=false"]
+    adapted, fixed = (
+        run_metrics(run("setpoint_tip", *changes, f"ukf.adapt={adapt}", goal="shape"))
+        for adapt in ("true", "false")
+    )
+    assert adapted["mean_error_mm"] < min(1.5, fixed["mean_error_mm"] / 3)
+
+
+def test_plain_evolution_reaches_a_setpoint():
+    record = run("setpoint", "nempc.population=300", presets=["paper"], duration=3)
+    assert run_metrics(record)["mean_error_mm"] < 3
+
+
+def test_a_seed_fixes_the_run():
+    first, again, other = (run("tracking", f"seed={seed}", duration=0.3) for seed in (1, 1, 2))
+    assert np.array_equal(first.commands, again.commands)
+    assert not np.array_equal(first.commands, other.commands)
+
+
+@settings(max_examples=10)
+@given(point=st.tuples(*[st.floats(-10, 10)] * 3), segments=st.integers(1, 3))
+def test_commands_keep_their_limits_whatever_the_goal(robot, predictor, point, segments):
+    controller = Nempc(robot, predictor, NempcSettings(population=16, segments=segments))
+    controller.set_goal(Goal.from_tips(0, point))
+    estimate = Estimate(0.0, equilibrium(robot), robot.bending_compliance)
+    commands = np.array([np.zeros(3), *(controller.step(estimate, np.zeros(3)) for _ in range(6))])
+    assert 0 <= commands.min() <= commands.max() <= robot.max_pressure
+    assert np.abs(np.diff(commands, axis=0)).max() <= 20e3 + 1e-6
+
+
+def test_the_plan_foretells_the_plant_across_the_delay(robot, predictor):
+    configuration = load_configuration(changes=["plant.noise=0", "predictor=physics"])
+    plans = []
+
+    class Watched(Nempc):
+        def step(self, *inputs):
+            command = super().step(*inputs)
+            plans.append(self.plan)
+            return command
+
+    goal = load_scenario("circle").make_goal(robot, 70, 0)
+    tips = simulate(configuration, goal, 1.5, Watched(robot, predictor)).tip
+    second_ticks = np.array([plan[1] for plan in plans[-len(tips) :]])
+    assert np.linalg.norm(np.diff(tips, axis=0), axis=1).max() > 5e-3
+    assert np.linalg.norm(second_ticks[:-2] - tips[2:], axis=1).max() < 2e-4
+
+
+def test_an_extra_cost_term_is_obeyed(robot, predictor):
+    def spare_the_first_chamber(rollout):
+        return np.maximum(rollout.commands[2:, 0] - 20e3, 0) / 1e3
+
+    goal = Goal.from_tips(0, RodOutputs(robot).tip(equilibrium(robot, [50e3, 20e3, 20e3])))
+    controller = Nempc(robot, predictor, costs=[spare_the_first_chamber])
+    record = simulate(load_configuration(changes=["predictor=physics"]), goal, 1.5, controller)
+    assert 15e3 < record.commands[-30:, 0].max() < 22e3
+
+
+def test_without_a_goal_nothing_is_commanded(robot, predictor, resting):
+    assert not Nempc(robot, predictor).step(resting, np.zeros(3)).any()
+
+
+@pytest.mark.parametrize("field", ["state", "bending_compliance", "disturbance", "time"])
+def test_nan_in_is_an_error_not_nan_out(robot, predictor, resting, field):
+    controller = Nempc(robot, predictor)
+    controller.set_goal(Goal.from_tips(0, [0.02, 0, 0.16]))
+    broken = dataclasses.replace(resting, **{field: np.nan * getattr(resting, field)})
+    with pytest.raises(SolverError, match="not finite"):
+        controller.step(broken, np.zeros(3))
