@@ -83,7 +83,7 @@ def main() -> int:
         print(f"{name:<18}{100 * share:>12.1f}{early:>12.1f}{late:>15.1f}")
     print(f"{'all':<18}{100 * shares.sum():>12.1f}")
     for key in ("rate_hz", "ticks_on_time", "mean_error_mm", "tick_median_ms", "tick_p99_ms"):
-        print(f"{key}: {summary[key] or float('nan'):.4g}")
+        print(f"{key}: {'none' if summary[key] is None else format(summary[key], '.4g')}")
     print(f"faults: {summary['faults'] or 'none'}")
     return up.returncode
 
