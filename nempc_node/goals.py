@@ -12,11 +12,14 @@ from cosserat_model.errors import InputError
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.predictor import RATE
 from cosserat_model.robot import Robot
+from cosserat_model.states import reach
 from cosserat_model.statics import equilibrium
 from cosserat_model.stepper import Stepper
 
 LONGEST_GOAL = 4 * 3600.0
 """Seconds. A longer goal is almost surely in the wrong unit of time."""
+_FAR = 3
+"""A tip goal this many times the rod's reach away is a mistake, such as millimetres."""
 
 
 def interpolate(times: Array, values: Array, at: ArrayLike) -> Array:
@@ -81,6 +84,16 @@ class Goal:
                 state, held, robot.bending_compliance, rod, 1 / rate
             )
         return cls(ticks, RodOutputs(robot).tip(states), states)
+
+    def check_distance(self, robot: Robot) -> Goal:
+        """This goal, unless it lies absurdly far from the robot."""
+        distance = np.linalg.norm(self.tips - [0, 0, robot.base_offset], axis=1).max()
+        if distance > _FAR * reach(robot):
+            raise InputError(
+                f"goal: it is {distance:.3g} m from a rod of {reach(robot):.3g} m. Check the unit, "
+                "and that it is in the base frame"
+            )
+        return self
 
     def tips_at(self, times: ArrayLike) -> Array:
         """Where the tip should be, (..., 3)."""

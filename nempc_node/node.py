@@ -20,7 +20,6 @@ from cosserat_model.errors import InputError, SolverError
 from cosserat_model.estimate import Estimate
 from cosserat_model.frames import BASE_FRAME_ID
 from cosserat_model.robot import CHAMBERS, Robot
-from cosserat_model.states import reach
 from cosserat_model.statics import equilibrium
 from nempc_node.controller import Controller
 from nempc_node.goal_keeper import GoalKeeper
@@ -30,8 +29,6 @@ from ros_common.diagnostics import Diagnosis, Rhythm
 from ros_common.loop_node import LoopNode, Throttle
 from ros_common.topics import Topic
 
-_FAR = 3
-"""A tip goal this many times the rod's reach away is a mistake, such as millimetres."""
 _PATH, _GOAL = (0.9, 0.5, 0.1, 1.0), (0.1, 0.7, 0.3, 0.8)
 
 TimedGoal = tuple[Goal | None, float | None]
@@ -181,11 +178,7 @@ class ControllerNode:
     def _tip_goal(self, frame: str, times: Array, tips: Array) -> Goal:
         if frame not in ("", BASE_FRAME_ID):
             raise InputError(f"goal: expected the frame '{BASE_FRAME_ID}', got '{frame}'")
-        goal, robot = Goal.from_tips(times, tips), self._robot
-        distance = np.linalg.norm(goal.tips - [0, 0, robot.base_offset], axis=1).max()
-        if distance > _FAR * reach(robot):
-            raise InputError(f"goal: it is {distance:.3g} m from a rod of {reach(robot):.3g} m")
-        return goal
+        return Goal.from_tips(times, tips).check_distance(self._robot)
 
     def _diagnose(self) -> Diagnosis:
         figures = {**self._rhythm.report(), "missed_ticks": self._skipped}

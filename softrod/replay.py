@@ -31,13 +31,15 @@ def replay(
 ) -> tuple[RunRecord, dict[str, Any]]:
     """The run, with the innovations and the horizon error as columns, and figures about them.
 
-    Each tick takes the newest pose captured up to it, if no earlier tick has used that pose.
+    Each tick takes the newest pose captured `mocap.delay` or more before it, as the nodes do, if no
+    earlier tick has used that pose.
     """
     log = log.in_base_frame(configuration.robot)
     measured_pressures, tip = log.require("pressures", "tip")
-    times = _ticks(measured_pressures, configuration.rate)
+    times = log_ticks(measured_pressures, configuration.rate)
     pressures = measured_pressures.at(times)
-    newest = np.searchsorted(tip.time, times + _EARLY / configuration.rate) - 1
+    delay = configuration.mocap.delay or 0.0
+    newest = np.searchsorted(tip.time, times - delay + _EARLY / configuration.rate) - 1
     fresh = np.diff(newest, prepend=-1) > 0
     predictor = build_predictor(configuration)
     estimator = build_filter(configuration, predictor)
@@ -81,7 +83,7 @@ def replay(
     }
 
 
-def _ticks(pressures: Series, rate: float) -> Array:
+def log_ticks(pressures: Series, rate: float) -> Array:
     """A log at the loop's own rate keeps its stamps, as the nodes do. Any other is resampled."""
     if abs(pressures.period * rate - 1) < 0.005:
         return pressures.time

@@ -6,18 +6,12 @@ import argparse
 import dataclasses
 from pathlib import Path
 
-import numpy as np
-
 from cosserat_model.errors import InputError
 from cosserat_model.shipped import shipped_names
-from cosserat_model.states import reach
 from nempc_node.goals import Goal
 from softrod.configuration import Configuration
 from softrod.logs import Log, add_log_arguments, log_from_arguments
 from softrod.scenarios import DEFAULT_SCENARIO, Scenario, load_scenario
-
-_FAR = 3
-"""A tip goal this many times the rod's reach away is a mistake, not an ambition."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -80,13 +74,6 @@ def goal_from_log(log: Log, configuration: Configuration) -> Goal:
     try:
         if log.tip is None:
             return Goal.from_pressures(robot, times, series.values, configuration.rate)
-        goal = Goal.from_tips(times, series.values)
+        return Goal.from_tips(times, series.values).check_distance(robot)
     except InputError as error:
         raise InputError(f"{log.path}: {error}") from None
-    distance = np.linalg.norm(goal.tips - [0, 0, robot.base_offset], axis=1).max()
-    if distance > _FAR * reach(robot):
-        raise InputError(
-            f"{log.path}: the goal goes {distance:.3g} m from the rod's base, and the rod is "
-            f"{reach(robot):.3g} m long. Check the unit, and that it is in the base frame."
-        )
-    return goal

@@ -30,7 +30,7 @@ _LONGEST_GAP = 1.0
 _PROBLEM_SECONDS = 1.0
 _INITIAL_NOISE_TICKS = 25
 _UNCERTAIN_NODES = 6
-"""A finer rod's uncertainty is interpolated from this many nodes, so its cost grows only linearly."""
+"""A finer rod's uncertainty is interpolated from this many nodes, to keep its cost linear."""
 _ABSURD = 100
 """No sound state is this many times its typical size."""
 _LARGEST_OFFSET = 0.2

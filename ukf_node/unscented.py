@@ -32,8 +32,8 @@ class Comparison:
 class UnscentedFilter:
     """A mean (n,) and covariance (n, n), carried by 2n + 1 scaled sigma points.
 
-    With a `basis` (n, r), the uncertainty lies along its columns only. The covariance and the process
-    noise are then in those r coordinates, and there are 2r + 1 points, however long the mean.
+    With a `basis` (n, r), the uncertainty lies along its columns only. The covariance and the
+    process noise are then in those r coordinates, and there are 2r + 1 points.
     """
 
     def __init__(

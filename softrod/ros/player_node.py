@@ -13,7 +13,7 @@ from ros_common import messages, topics
 from ros_common.loop_node import LoopNode
 from ros_common.topics import Topic
 from softrod.configuration import Configuration
-from softrod.replay import _ticks
+from softrod.replay import log_ticks
 from softrod.ros.node_settings import Playback
 
 _UNTURNED = (0.0, 0.0, 0.0, 1.0)
@@ -29,7 +29,7 @@ class Player:
         pressures, tip = log.require("pressures", "tip")
         self._node, self._playback = node, playback
         self._origin = max(log.start, 1.0)  # a stamp of zero means that there is none
-        self._times = _ticks(pressures, configuration.rate)
+        self._times = log_ticks(pressures, configuration.rate)
         self._pressures, self._tip, self._orientation = (
             pressures.at(self._times),
             tip,
