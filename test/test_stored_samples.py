@@ -1,0 +1,54 @@
+"""What a release stored must open in every later one. Never regenerate these samples."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import softrod
+from ddpinn.inference import NetworkPredictor
+from ddpinn.network_file import load_network
+from hardware_bridge.bench_settings import EthercatSettings
+from hardware_bridge.ethercat.calibration import load_calibration
+from softrod.metrics import run_metrics
+from softrod.scenarios import load_scenario
+
+SAMPLES = Path(__file__).parent / "stored_samples" / "version_1"
+
+
+def test_robot():
+    robot = softrod.load_robot(SAMPLES / "robot.yaml")
+    assert (robot.bending_compliance, robot.chamber_angles_deg[1]) == (766.631, 329.219)
+
+
+def test_scenario():
+    _, pressures = load_scenario(SAMPLES / "scenario.yaml").pressures(softrod.load_robot(), 70, 0)
+    assert pressures[-1] == pytest.approx([60e3, 30e3, 0])
+
+
+def test_valve_calibration():
+    calibration = load_calibration(EthercatSettings(calibration=str(SAMPLES / "valves.yaml")), 70e3)
+    assert calibration.chambers[0].vent_volts == 0.4
+
+
+@pytest.mark.parametrize(
+    ("method", "expected"),
+    [("fast", [-0.46758, -1.17224, 0.00995]), ("paper", [0.04305, -2.11163, 0.02956])],
+)
+def test_a_network_steps_as_when_it_was_stored(method, expected):
+    predictor = NetworkPredictor(load_network(SAMPLES / f"network_{method}.npz"))
+    stepped = predictor.step(np.linspace(-0.1, 0.1, 24)[None], [3e4, 1e4, 0], 48.0)
+    assert stepped[0, [0, 4, 10]] == pytest.approx(expected, rel=1e-3, abs=1e-4)
+
+
+def test_run_folder_and_its_bag():
+    folder = SAMPLES / "run"
+    run, configuration = softrod.read_run(folder)
+    summary = json.loads((folder / "summary.json").read_text())
+    assert run_metrics(run)["mean_error_mm"] == pytest.approx(summary["mean_error_mm"])
+    assert (run.states.shape, configuration.nempc.tip_weight) == ((11, 72), 200)
+    assert softrod.read_log(folder / "run.csv").tip.values == pytest.approx(run.tip, abs=1e-8)
+    bag = softrod.read_log(folder / "bag")
+    assert bag.tip.values[-1] == pytest.approx(run.tip[-1], abs=2e-3)
+    assert len(bag.pressures) >= len(run.time)
