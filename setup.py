@@ -28,7 +28,7 @@ NODES = [
     "viewer",
 ]
 
-# The floors of NumPy, SciPy, Matplotlib, lz4, ruamel.yaml and tqdm are Ubuntu 22.04's (Humble).
+# The floors of NumPy, SciPy, Matplotlib, lz4 and ruamel.yaml are Ubuntu 22.04's (Humble).
 REQUIREMENTS = [
     "backports.zstd>=1.0; python_version < '3.14'",
     "casadi>=3.6.5",
@@ -41,7 +41,7 @@ REQUIREMENTS = [
     "rosbags>=0.11.9,<0.12",
     "ruamel.yaml>=0.17.16",
     "scipy>=1.8",
-    "tqdm>=4.57",
+    "tqdm>=4.60",
 ]
 ROS_WHEELS = [
     "ros-rclpy[fastrtps]",
