@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -12,6 +11,7 @@ seeds = st.integers(0, 2**32)
 
 @given(seed=seeds)
 def test_starts_at_zero_and_its_rate_is_its_derivative(seed):
+    torch = pytest.importorskip("torch")
     coefficients = torch.tensor(np.random.default_rng(seed).normal(0, 2, (4, 5, 7)))
     assert not ansatz.displacement(torch, coefficients, 0.0).any()
     time = torch.tensor(0.6, dtype=torch.float64)
