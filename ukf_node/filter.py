@@ -247,6 +247,10 @@ class ShapeFilter:
             raise SolverError("the model cannot follow the measured tip. Is the base frame right?")
         self._core.correct(comparison)
         self._keep_in_range()
+        if self._settings.disturbance and comparison.distance > self._settings.outlier_gate:
+            # The rod is being pushed. Unless the offsets take that up, the compliance would.
+            offsets = np.arange(-CHAMBERS, 0)
+            self._core.covariance[offsets, offsets] += self._settings.push_noise**2
 
     def _is_outlier(self, distance: float) -> bool:
         """An outlier is far off and sudden. A model error grows from tick to tick instead."""

@@ -131,6 +131,15 @@ def test_a_payload_is_told_apart_from_a_softer_rod(robot):
     assert error < 0.7 * blind_error
 
 
+def test_a_poke_does_not_spoil_the_compliance(robot):
+    log = record(robot, 4, poke_times=(2.0,), poke_forces=(0.5,))
+    guarded, unguarded = (
+        abs(follow(new_filter(robot, **settings), log)[-1].bending_compliance - 49.9)
+        for settings in ({}, {"push_noise": 0})
+    )
+    assert guarded < min(0.5, unguarded / 2)
+
+
 def test_a_biased_pressure_sensor_becomes_an_offset(robot):
     log = record(robot, 6)
     biased = dataclasses.replace(log, pressures=log.pressures - [1500, 0, 0])
