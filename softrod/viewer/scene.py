@@ -90,7 +90,8 @@ class GoalHandle:
         self._arrows = server.scene.add_transform_controls(
             "/handle", 0.35 * reach(robot), disable_rotations=True, depth_test=False, position=start
         )
-        self._numbers = server.gui.add_vector3("Goal, mm", np.round(1e3 * start, 1), step=0.1)
+        # viser annotates its value as read-only, which it is not.
+        self._numbers: Any = server.gui.add_vector3("Goal, mm", np.round(1e3 * start, 1), step=0.1)
 
         # As coroutines these run in order, in the server's thread.
         @self._arrows.on_update
