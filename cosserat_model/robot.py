@@ -11,7 +11,7 @@ import numpy as np
 from cosserat_model.errors import InputError
 from cosserat_model.settings import REQUIRED, Settings, setting
 from cosserat_model.shipped import find_file
-from cosserat_model.yaml_files import format_yaml, read_yaml, take_format_version
+from cosserat_model.yaml_files import format_yaml
 
 FORMAT_VERSION = 1
 CHAMBERS = 3
@@ -114,13 +114,7 @@ class Robot(Settings):
 
 def load_robot(name: str | Path = "default") -> Robot:
     """The robot in a file, or a shipped robot by name."""
-    path = find_file("robots", name)
-    values = read_yaml(path)
-    take_format_version(values, FORMAT_VERSION, path)
-    try:
-        return Robot.from_mapping(values)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    return Robot.from_file(find_file("robots", name), FORMAT_VERSION)
 
 
 def format_robot(robot: Robot) -> str:

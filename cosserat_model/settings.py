@@ -13,9 +13,11 @@ import operator
 import types
 import typing
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, TypeVar
 
 from cosserat_model.errors import InputError, suggestion
+from cosserat_model.yaml_files import read_yaml, take_format_version
 
 S = TypeVar("S", bound="Settings")
 
@@ -55,6 +57,16 @@ class Settings:
         if missing:
             raise InputError(f"{', '.join(missing)}: required but missing")
         return cls(**values)
+
+    @classmethod
+    def from_file(cls: type[S], path: Path, newest_version: int) -> S:
+        """Build from a YAML file with a `format_version`. Errors name the file."""
+        values = read_yaml(path)
+        take_format_version(values, newest_version, path)
+        try:
+            return cls.from_mapping(values)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
 
     def replace(self: S, **changes: Any) -> S:
         """A validated copy. A mapping given for a nested section changes only its own keys."""

@@ -71,9 +71,9 @@ def describe(summary: Mapping[str, Any], folder: Path) -> str:
     return "\n".join([*lines, f"Report: {folder / 'report.html'}"])
 
 
-def read_run(folder: Path) -> tuple[RunRecord, Configuration]:
+def read_run(folder: str | Path) -> tuple[RunRecord, Configuration]:
     """The run that `write_run` stored, from its states.npz and configuration.yaml."""
-    arrays_path, configuration_path = folder / "states.npz", folder / "configuration.yaml"
+    arrays_path, configuration_path = Path(folder, "states.npz"), Path(folder, "configuration.yaml")
     for path in (arrays_path, configuration_path):
         if not path.is_file():
             raise InputError(f"{path} is missing: expected the --out folder of sim, up or replay")

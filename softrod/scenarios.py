@@ -10,11 +10,9 @@ import numpy as np
 
 from cosserat_model import excitation
 from cosserat_model.arrays import Array
-from cosserat_model.errors import InputError
 from cosserat_model.robot import Robot, Vector
 from cosserat_model.settings import REQUIRED, Settings, setting
 from cosserat_model.shipped import find_file
-from cosserat_model.yaml_files import read_yaml, take_format_version
 from nempc_node.goals import LONGEST_GOAL, Goal
 
 FORMAT_VERSION = 1
@@ -77,10 +75,4 @@ def tick_times(duration: float, rate: float) -> Array:
 
 def load_scenario(name: str | Path) -> Scenario:
     """The scenario in a file, or a shipped one by name."""
-    path = find_file("scenarios", name)
-    values = read_yaml(path)
-    take_format_version(values, FORMAT_VERSION, path)
-    try:
-        return Scenario.from_mapping(values)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    return Scenario.from_file(find_file("scenarios", name), FORMAT_VERSION)
