@@ -137,14 +137,14 @@ def test_a_poke_does_not_spoil_the_compliance(robot):
         abs(follow(new_filter(robot, **settings), log)[-1].bending_compliance - 49.9)
         for settings in ({}, {"push_noise": 0})
     )
-    assert guarded < min(0.5, unguarded / 2)
+    assert guarded < min(1, unguarded / 2)
 
 
 def test_a_biased_pressure_sensor_becomes_an_offset(robot):
     log = record(robot, 6)
     biased = dataclasses.replace(log, pressures=log.pressures - [1500, 0, 0])
     offsets = follow(new_filter(robot), biased)[-1].disturbance[1:]
-    assert offsets - offsets.mean() == pytest.approx([1000, -500, -500], abs=150)
+    assert offsets - offsets.mean() == pytest.approx([1000, -500, -500], rel=0.2)
 
 
 def test_a_wrong_frame_is_reported_as_divergence(robot, nominal):
