@@ -84,7 +84,11 @@ class Nempc(Controller):
             parents, self._sent[1] / full, self._control_error, settings, self._random
         )
         plans = np.clip(plans, low, high)
-        rollout = roll_out(plans)
+        try:
+            rollout = roll_out(plans)
+        except SolverError:  # a wild plan may leave the predictor's range, which the best need not
+            plans = plans[:1]
+            rollout = roll_out(plans)
         costs = np.sum(
             [np.einsum("eb,eb->b", part, part) for part in self._errors(rollout)], axis=0
         )

@@ -19,7 +19,7 @@ from cosserat_model.states import Groups, reach, refinement, tip_noise, typical_
 from cosserat_model.statics import equilibrium
 from ukf_node.sensors import Sensor, TipPosition
 from ukf_node.settings import UkfSettings
-from ukf_node.unscented import UnscentedFilter
+from ukf_node.unscented import Comparison, UnscentedFilter
 
 _OUTLIER_RUN = 3
 """More outliers in a row than this are no outliers: the rod was pushed."""
@@ -28,6 +28,8 @@ _LOST_DISTANCE, _LOST_RUN = 0.15, 4
 _LONGEST_GAP = 1.0
 """After a longer pause between steps, in s, the filter starts again from rest."""
 _PROBLEM_SECONDS = 1.0
+_WARY_SECONDS = 0.4
+"""How long after a surprise the compliance and the mass ratio learn nothing."""
 _INITIAL_NOISE_TICKS = 25
 _UNCERTAIN_NODES = 6
 """A finer rod's uncertainty is interpolated from this many nodes, to keep its cost linear."""
@@ -97,6 +99,7 @@ class ShapeFilter:
         self._rod_size = robot.state_size
         self._scale, self._noise = state_scale(robot, settings), process_noise(robot, settings) ** 2
         self._waiting_ticks = math.ceil(settings.max_latency / predictor.tick)
+        self._wary_span = round(_WARY_SECONDS / predictor.tick)
         self.health = FilterHealth()
         self._problem_until = -math.inf
         self._time = math.nan
@@ -167,6 +170,9 @@ class ShapeFilter:
             mean, np.diag(variances), settings.alpha, settings.beta, settings.kappa, basis
         )
         self._previous_mean = mean
+        # A rod that is already under pressure is unlikely to be at rest.
+        wary = settings.disturbance and pressures.max() > 0.05 * robot.max_pressure
+        self._wary_ticks = self._wary_span if wary else 0
         self._pending: collections.deque[Array] = collections.deque()
         self._last_distance, self._outlier_run, self._lost_run = math.inf, 0, 0
 
@@ -245,12 +251,19 @@ class ShapeFilter:
         self._lost_run = self._lost_run + 1 if missed else 0
         if self._lost_run >= _LOST_RUN:
             raise SolverError("the model cannot follow the measured tip. Is the base frame right?")
-        self._core.correct(comparison)
+        self._correct(comparison)
+
+    def _correct(self, comparison: Comparison) -> None:
+        """A push, or a start on a swinging rod, is for the offsets and not the parameters."""
+        settings = self._settings
+        surprised = settings.disturbance and comparison.distance > settings.outlier_gate
+        self._wary_ticks = self._wary_span if surprised else self._wary_ticks - 1
+        held = slice(-CHAMBERS - 2, -CHAMBERS) if self._wary_ticks > 0 else slice(0)
+        self._core.correct(comparison, held)
         self._keep_in_range()
-        if self._settings.disturbance and comparison.distance > self._settings.outlier_gate:
-            # The rod is being pushed. Unless the offsets take that up, the compliance would.
+        if surprised:
             offsets = np.arange(-CHAMBERS, 0)
-            self._core.covariance[offsets, offsets] += self._settings.push_noise**2
+            self._core.covariance[offsets, offsets] += settings.push_noise**2
 
     def _is_outlier(self, distance: float) -> bool:
         """An outlier is far off and sudden. A model error grows from tick to tick instead."""

@@ -78,11 +78,14 @@ class UnscentedFilter:
         gain = np.linalg.solve(covariance, (offsets @ weighted).T).T
         return Comparison(measurement - expected, covariance, gain)
 
-    def correct(self, comparison: Comparison) -> None:
-        """Take a measurement in."""
-        gain = comparison.gain
+    def correct(self, comparison: Comparison, held: slice = slice(0)) -> None:
+        """Take a measurement in. The `held` coordinates stay as they are (Schmidt's update)."""
+        gain = comparison.gain.copy()
+        gain[held] = 0
+        unused = comparison.gain - gain
         self.mean = self._points((gain @ comparison.innovation)[:, None])[0]
-        self.covariance = self.covariance - gain @ comparison.covariance @ gain.T
+        learned = comparison.gain @ comparison.covariance @ comparison.gain.T
+        self.covariance = self.covariance - learned + unused @ comparison.covariance @ unused.T
 
     def _offsets(self) -> Array:
         """The sigma points' offsets from the mean, as columns. The first is zero."""

@@ -115,6 +115,21 @@ def test_an_extra_cost_term_is_obeyed(robot, predictor):
     assert 15e3 < record.commands[-30:, 0].max() < 22e3
 
 
+def test_a_plan_that_breaks_the_predictor_does_not_stop_the_controller(robot, predictor, resting):
+    class Fragile(PhysicsPredictor):
+        def step(self, states, *drive):
+            if len(states) > 10:
+                raise SolverError("too wild")
+            return super().step(states, *drive)
+
+    controllers = [Nempc(robot, model) for model in (predictor, Fragile(robot))]
+    for controller in controllers:
+        controller.set_goal(Goal.from_tips(0, [0.002, 0, 0.16]))
+    sound, fallback = (controller.step(resting, np.zeros(3)) for controller in controllers)
+    assert fallback == pytest.approx(sound, rel=0.05, abs=50)
+    assert fallback.any()
+
+
 def test_without_a_goal_nothing_is_commanded(robot, predictor, resting):
     assert not Nempc(robot, predictor).step(resting, np.zeros(3)).any()
 

@@ -134,10 +134,20 @@ def test_a_payload_is_told_apart_from_a_softer_rod(robot):
 def test_a_poke_does_not_spoil_the_compliance(robot):
     log = record(robot, 4, poke_times=(2.0,), poke_forces=(0.5,))
     guarded, unguarded = (
-        abs(follow(new_filter(robot, **settings), log)[-1].bending_compliance - 49.9)
-        for settings in ({}, {"push_noise": 0})
+        abs(follow(new_filter(robot, disturbance=on), log)[-1].bending_compliance - 49.9)
+        for on in (True, False)
     )
-    assert guarded < min(1, unguarded / 2)
+    assert guarded < min(0.5, unguarded / 2)
+
+
+@pytest.mark.parametrize("start", [40, 66, 84])
+def test_a_start_on_a_swinging_rod_does_not_spoil_it_either(robot, start):
+    moving = 70e3 * excitation.mixed(np.arange(260) / 70, 0, 1.5)
+    commands = np.vstack([np.tile([60e3, 10e3, 0], (60, 1)), np.zeros((100, 3)), moving])
+    log, estimator = record_open_loop(Plant(robot), commands), new_filter(robot)
+    rows = list(zip(log.time, log.pressures, log.tip, strict=True))[start:]
+    *_, last = (estimator.step(*row) for row in rows)
+    assert (last.bending_compliance, last.disturbance[0]) == pytest.approx((49.9, 1), rel=0.03)
 
 
 def test_a_biased_pressure_sensor_becomes_an_offset(robot):
