@@ -49,7 +49,7 @@ class Mix(NamedTuple):
 
 
 BROAD = Mix(0.4, 0.1, 1.0, 0.3, (-0.4, 0.6))
-LIVELY = Mix(0.25, 0.3, 0.45, 0.2, (-0.2, 1.0))
+LIVELY = Mix(0.25, 0.3, 0.45, 0.3, (-0.2, 1.0))
 """More of the fast, wide swings, in which most of a trained network's error lies."""
 
 

@@ -23,7 +23,7 @@ class TrainSettings(Settings):
     layers: int = setting(2, "Hidden layers", at_least=1, at_most=8)
     terms: int = setting(23, "Oscillations per state (paper method only)", at_least=1, at_most=200)
     epochs: int | None = setting(
-        None, "Unset: up to 200, and fewer for a robot that bends less", at_least=1
+        None, "Unset: up to 250, and fewer for a robot that bends less", at_least=1
     )
     epoch_steps: int = setting(
         1000, "Steps from one checkpoint and validation to the next", at_least=1
@@ -46,4 +46,4 @@ class TrainSettings(Settings):
     def epochs_for(self, robot: Robot) -> int:
         """The epochs to train. What there is to learn grows with the square of the largest bend."""
         bend = robot.bending_compliance * typical_sizes(robot).moment * robot.length
-        return self.epochs or round(200 * min(max((bend / 2) ** 2, 0.25), 1))
+        return self.epochs or round(200 * min(max((bend / 2) ** 2, 0.25), 1.25))

@@ -27,8 +27,8 @@ from ddpinn.torch_predictor import torch_device
 from ddpinn.validation import Validation
 
 _GRADIENT_NORM = 1.0
-_POLISH_DIVISOR = 4
-"""The fast method polishes for the last quarter of its epochs."""
+_LONGEST_DESCENT = 150
+"""The fast method polishes after this many epochs, or for its last quarter if that comes sooner."""
 
 
 @contextlib.contextmanager
@@ -67,8 +67,8 @@ class Trainer:
         )
         random = np.random.default_rng([seed, 5])
         self.epochs = settings.epochs_for(robot)
-        polishing = self.epochs // _POLISH_DIVISOR if settings.method == "fast" else 0
-        self._stage_epochs = range(self.epochs - polishing)
+        descent = min(self.epochs - self.epochs // 4, _LONGEST_DESCENT)
+        self._stage_epochs = range(descent if settings.method == "fast" else self.epochs)
         first = Descent if settings.method == "fast" else PaperMethod
         self._stage: Stage = first(domain, settings, random, self._device)
         self._validation = Validation(domain)
