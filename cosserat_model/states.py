@@ -15,6 +15,8 @@ import numpy as np
 from cosserat_model.arrays import Array
 from cosserat_model.robot import Robot
 
+_TIP_SPEED = 0.6
+"""The typical speed, per length of rod and rate of turn."""
 _TWIST = [f"{kind}_{axis}" for kind in ("velocity", "angular_velocity") for axis in "xyz"]
 _WRENCH = [f"{kind}_{axis}" for kind in ("force", "moment") for axis in "xyz"]
 
@@ -51,6 +53,17 @@ def refinement(coarse: int, nodes: int) -> Array:
     return np.kron(blocks, np.eye(6))
 
 
+def swing_modes(nodes: int) -> Array:
+    """Rows: an even bend about x and about y, then its rate. Relative to the typical sizes."""
+    along = np.linspace(0, 1, nodes)[1:]
+    modes = np.zeros((4, 2 * nodes, 6))
+    for axis, sign in enumerate([-1, 1]):
+        modes[axis, nodes - 1 :, 3 + axis] = 1
+        modes[2 + axis, : nodes - 1, 3 + axis] = along
+        modes[2 + axis, : nodes - 1, 1 - axis] = sign * along**2 / 2 / _TIP_SPEED
+    return modes.reshape(4, -1)
+
+
 @dataclasses.dataclass(frozen=True)
 class Groups:
     """One number for each kind of state: some single states are always zero, and have no size."""
@@ -78,7 +91,7 @@ def typical_sizes(robot: Robot) -> Groups:
     moment = force * robot.chamber_radius
     turn_rate = robot.bending_compliance * moment * robot.length * robot.lag_rate / 3
     return Groups(
-        velocity=0.6 * robot.length * turn_rate,
+        velocity=_TIP_SPEED * robot.length * turn_rate,
         angular_velocity=turn_rate,
         shear_force=moment / robot.length,
         axial_force=force,

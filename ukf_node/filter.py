@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
 
@@ -15,7 +16,7 @@ from cosserat_model.errors import SolverError
 from cosserat_model.estimate import Estimate
 from cosserat_model.predictor import Predictor
 from cosserat_model.robot import CHAMBERS, Robot
-from cosserat_model.states import Groups, reach, refinement, tip_noise, typical_sizes
+from cosserat_model.states import Groups, reach, refinement, swing_modes, tip_noise, typical_sizes
 from cosserat_model.statics import equilibrium
 from ukf_node.sensors import Sensor, TipPosition
 from ukf_node.settings import UkfSettings
@@ -31,6 +32,7 @@ _PROBLEM_SECONDS = 1.0
 _WARY_SECONDS = 0.4
 """How long after a surprise the compliance and the mass ratio learn nothing."""
 _INITIAL_NOISE_TICKS = 25
+_SWING_SIZES = np.array([[0.15], [0.15], [1.5], [1.5]])
 _UNCERTAIN_NODES = 6
 """A finer rod's uncertainty is interpolated from this many nodes, to keep its cost linear."""
 _ABSURD = 100
@@ -169,7 +171,7 @@ class ShapeFilter:
         self._core = UnscentedFilter(
             mean, np.diag(variances), settings.alpha, settings.beta, settings.kappa, basis
         )
-        self._previous_mean = mean
+        self._previous_mean, self._first_readings = mean, 3
         # A rod that is already under pressure is unlikely to be at rest.
         wary = settings.disturbance and pressures.max() > 0.05 * robot.max_pressure
         self._wary_ticks = self._wary_span if wary else 0
@@ -238,11 +240,7 @@ class ShapeFilter:
         if ticks - ticks_ago > 1e-3:
             before, now = self._expect(np.array([self._previous_mean, self._core.mean]))
             reading = reading + (ticks - ticks_ago) * (now - before)
-        comparison = self._core.compare(
-            reading[present],
-            lambda points: self._expect(points)[:, present],
-            self._reading_variances[present],
-        )
+        comparison = self._compare(reading, present)
         self.health.innovation[present[:3]] = comparison.innovation[: present[:3].sum()]
         if self._is_outlier(comparison.distance):
             self.health.outliers += 1
@@ -252,6 +250,22 @@ class ShapeFilter:
         if self._lost_run >= _LOST_RUN:
             raise SolverError("the model cannot follow the measured tip. Is the base frame right?")
         self._correct(comparison)
+
+    def _compare(self, reading: Array, present: Array) -> Comparison:
+        """The filter starts by assuming rest. If its first readings disagree, it drops that."""
+        compare = functools.partial(
+            self._core.compare,
+            reading[present],
+            lambda points: self._expect(points)[:, present],
+            self._reading_variances[present],
+        )
+        comparison, self._first_readings = compare(), self._first_readings - 1
+        if self._first_readings >= 0 and comparison.distance > self._settings.outlier_gate:
+            modes = _SWING_SIZES * swing_modes(min(self._robot.nodes, _UNCERTAIN_NODES))
+            self._core.covariance[: modes.shape[1], : modes.shape[1]] += modes.T @ modes
+            self._first_readings, self._wary_ticks = 0, self._wary_span
+            return compare()
+        return comparison
 
     def _correct(self, comparison: Comparison) -> None:
         """A push, or a start on a swinging rod, is for the offsets and not the parameters."""

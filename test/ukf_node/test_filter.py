@@ -140,13 +140,14 @@ def test_a_poke_does_not_spoil_the_compliance(robot):
     assert guarded < min(0.5, unguarded / 2)
 
 
-@pytest.mark.parametrize("start", [40, 66, 84])
+@pytest.mark.parametrize("start", [40, 72, 84])
 def test_a_start_on_a_swinging_rod_does_not_spoil_it_either(robot, start):
     moving = 70e3 * excitation.mixed(np.arange(260) / 70, 0, 1.5)
     commands = np.vstack([np.tile([60e3, 10e3, 0], (60, 1)), np.zeros((100, 3)), moving])
     log, estimator = record_open_loop(Plant(robot), commands), new_filter(robot)
     rows = list(zip(log.time, log.pressures, log.tip, strict=True))[start:]
     *_, last = (estimator.step(*row) for row in rows)
+    assert estimator.health.divergences == 0
     assert (last.bending_compliance, last.disturbance[0]) == pytest.approx((49.9, 1), rel=0.03)
 
 
