@@ -10,7 +10,7 @@ from cosserat_model.errors import InputError, suggestion
 
 @functools.cache
 def config_folder() -> Path:
-    """`config/` in a checkout; `share/softrod/config` under the prefix of a pip or colcon install."""
+    """`config/` in a checkout; `share/softrod/config` under a pip or colcon prefix."""
     here = Path(__file__).resolve()
     installed = [parent / "share" / "softrod" / "config" for parent in here.parents]
     for folder in [here.parents[1] / "config", *installed]:

@@ -97,7 +97,7 @@ class Kernel:
         """The outputs, and the function's return value. `scalars` are ctypes values."""
         # One flat loop, since for a few rods this costs as much as the kernel itself.
         dtype, size, batch = self._dtype, self._dtype.itemsize, 1
-        alive, fields = [], []
+        alive, fields = list[Array](), list[int]()
         for value, (name, width) in zip(inputs, self._inputs, strict=True):
             array: Array = np.asarray(value, dtype)
             if array.ndim < 2:
@@ -116,7 +116,7 @@ class Kernel:
         return outputs, self._function(self._pack(*fields), ctypes.c_long(batch), *scalars)
 
 
-def _address(array: Array) -> int:
+def _address(array: Any) -> int:
     """`array.ctypes.data`, in a third of the time where the array is writable and contiguous."""
     try:
         return ctypes.addressof(ctypes.c_char.from_buffer(array.T))
