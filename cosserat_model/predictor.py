@@ -38,6 +38,8 @@ def roll_out(
 
     `start` is (12 × nodes,) with pressures (ticks, 3), or a batch with (ticks, batch, 3).
     """
+    if (compiled := getattr(predictor, "roll_out", None)) is not None:
+        return compiled(start, pressures, bending_compliance)
     states = np.empty((len(pressures) + 1, *start.shape))
     states[0] = current = np.atleast_2d(start)
     for index, held in enumerate(pressures, 1):

@@ -18,6 +18,7 @@ from cosserat_model.robot import CHAMBERS, Robot
 
 _LAST_CORRECTION = 0.3
 """A step has failed if Newton's last iteration still turned the tip by this many radians."""
+_ONE = ctypes.c_long(1)
 
 
 @functools.cache
@@ -34,13 +35,8 @@ class Stepper:
     def __init__(
         self, nodes: int, dtype: type = np.float64, substeps: int = 1, iterations: int = 2
     ) -> None:
-        widths = {
-            "states": 12 * nodes,
-            "pressures": CHAMBERS,
-            "bending_compliance": 1,
-            "parameters": parameters.SIZE,
-        }
-        self._kernel = Kernel(_library(dtype).step, dtype, widths, [12 * nodes])
+        self._size, self._dtype = 12 * nodes, dtype
+        self._one_tick = self._kernel(1)
         limit, count = ctypes.c_double(_LAST_CORRECTION), ctypes.c_long(nodes)
         self._dynamic = count, ctypes.c_long(substeps), ctypes.c_long(iterations), limit
         self._static = count, ctypes.c_long(0), ctypes.c_long(1), limit
@@ -60,27 +56,61 @@ class Stepper:
         step raises, unless `strict` is off: then its row is NaN, for searches that expect some.
         """
         inputs = (states, pressures, bending_compliance, rod)
-        stepped, failed = self._call(inputs, ctypes.c_double(duration), *self._dynamic)
-        if failed and strict:
-            raise SolverError(
-                f"the implicit step failed for {failed} of {len(stepped)} rods: an input "
-                f"is not finite, or the rod moves too far in {duration * 1e3:.3g} ms"
-            )
-        return stepped
+        return _run(self._one_tick, inputs, duration, _ONE, self._dynamic, strict)
+
+    def roll_out(
+        self,
+        start: Array,
+        pressures: Array,
+        bending_compliance: ArrayLike,
+        rod: ArrayLike,
+        duration: float,
+    ) -> Array:
+        """As `predictor.roll_out`, in one call: for few rods, a call costs as much as a step."""
+        ticks = len(pressures)
+        if not ticks:
+            return start[None].astype(float)
+        by_rod = np.moveaxis(pressures, 0, -2).reshape(-1, ticks * CHAMBERS)
+        inputs = (start, by_rod, bending_compliance, rod)
+        count = ctypes.c_long(ticks)
+        rows = _run(self._kernel(ticks), inputs, duration, count, self._dynamic, strict=True)
+        stepped = rows.T.reshape(ticks, self._size, -1).swapaxes(1, 2)
+        return np.concatenate([start[None], stepped.reshape(ticks, *start.shape)], dtype=float)
 
     def static_iteration(
         self, states: ArrayLike, pressures: ArrayLike, bending_compliance: ArrayLike, rod: ArrayLike
     ) -> Array:
         """One Newton iteration towards equilibrium, with gravity's local direction held fixed."""
-        return self._call(
-            (states, pressures, bending_compliance, rod), ctypes.c_double(), *self._static
-        )[0]
+        inputs = (states, pressures, bending_compliance, rod)
+        return _run(self._one_tick, inputs, 0.0, _ONE, self._static, strict=False)
 
-    def _call(self, inputs: tuple[ArrayLike, ...], *scalars: object) -> tuple[Array, int]:
-        (stepped,), failed = self._kernel(inputs, *scalars)
-        if failed < 0:
-            raise MemoryError("no memory for the rod step")
-        return stepped, failed
+    def _kernel(self, ticks: int) -> Kernel:
+        widths = {
+            "states": self._size,
+            "pressures": ticks * CHAMBERS,
+            "bending_compliance": 1,
+            "parameters": parameters.SIZE,
+        }
+        return Kernel(_library(self._dtype).step, self._dtype, widths, [ticks * self._size])
+
+
+def _run(
+    kernel: Kernel,
+    inputs: tuple[ArrayLike, ...],
+    duration: float,
+    ticks: ctypes.c_long,
+    method: tuple[object, ...],
+    strict: bool,
+) -> Array:
+    (stepped,), failed = kernel(inputs, ctypes.c_double(duration), ticks, *method)
+    if failed < 0:
+        raise MemoryError("no memory for the rod step")
+    if failed and strict:
+        raise SolverError(
+            f"the implicit step failed for {failed} of {len(stepped)} rods: an input "
+            f"is not finite, or the rod moves too far in {duration * 1e3:.3g} ms"
+        )
+    return stepped
 
 
 class PhysicsPredictor:
@@ -95,3 +125,7 @@ class PhysicsPredictor:
     def step(self, states: Array, pressures: ArrayLike, bending_compliance: ArrayLike) -> Array:
         """See `Predictor.step`."""
         return self._stepper.step(states, pressures, bending_compliance, self._rod, self.tick)
+
+    def roll_out(self, start: Array, pressures: Array, bending_compliance: ArrayLike) -> Array:
+        """What `predictor.roll_out` gives, without returning to Python between ticks."""
+        return self._stepper.roll_out(start, pressures, bending_compliance, self._rod, self.tick)

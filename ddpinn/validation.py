@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cosserat_model import excitation, parameters
+from cosserat_model.arrays import Array
 from cosserat_model.errors import SolverError
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.predictor import Predictor, roll_out
@@ -29,20 +30,20 @@ class Validation:
         self._rest = equilibrium(robot, bending_compliance=self._compliance)
         self._outputs = RodOutputs(robot)
         stepper, rod = Stepper(robot.nodes, substeps=6, iterations=3), parameters.pack(robot)
-        states, tips = self._rest, []
-        for pressures in self._pressures:
-            states = stepper.step(states, pressures, self._compliance, rod, tick)
-            tips.append(self._outputs.tip(states, self._compliance))
-        self._tips = np.array(tips)
+        exact = stepper.roll_out(self._rest, self._pressures, self._compliance, rod, tick)
+        self._exact_tips = self._tips(exact)
 
     def tip_error(self, predictor: Predictor) -> float:
         """The mean distance between the tips, m; infinite if a rollout diverges."""
         try:
-            states = roll_out(predictor, self._rest, self._pressures, self._compliance)[1:]
+            states = roll_out(predictor, self._rest, self._pressures, self._compliance)
         except SolverError:
             return np.inf
-        compliance = np.tile(self._compliance, len(states))
-        tips = self._outputs.tip(states.reshape(len(compliance), -1), compliance)
         with np.errstate(all="ignore"):
-            error = np.linalg.norm(tips - self._tips.reshape(-1, 3), axis=1).mean()
+            error = np.linalg.norm(self._tips(states) - self._exact_tips, axis=1).mean()
         return float(error) if error < 1e3 else np.inf
+
+    def _tips(self, motion: Array) -> Array:
+        """Of all ticks and runs but the start, as rows."""
+        compliance = np.tile(self._compliance, len(motion) - 1)
+        return self._outputs.tip(motion[1:].reshape(len(compliance), -1), compliance)

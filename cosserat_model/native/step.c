@@ -92,48 +92,57 @@ static Matrix columns_from(Matrix matrix, long first) {
     return matrix;
 }
 
-/* Arrays: states, pressures, bending compliance, parameters; then the new states.
- * With `substeps` 0 it makes one Newton iteration on the static equations instead.
- * Returns the number of failed rows, which hold NaN, or -1 if memory ran out. */
-long step(const Matrix *arrays, long batch, double duration, long nodes, long substeps,
-          long iterations, double tolerance) {
+/* One tick. Returns a measure of Newton's last corrections, which is NaN unless all is finite. */
+static V advance(Work *work, V *state, V *start, REAL h, long substeps, long iterations) {
+    long size = REACTION(work) + 6;
+    V defect = {0};
+    for (long n = 0; n < (substeps ? substeps : 1); n++) {
+        memcpy(start, state, size * sizeof(V));
+        linearise(work, state);
+        solve_stage(work, state, start, iterations);
+        if (!substeps) break;
+        for (long k = 0; k < size; k++)
+            start[k] += (REAL)((1 - GAMMA) / GAMMA) * (state[k] - start[k]);
+        defect += solve_stage(work, state, start, iterations) * (h * h);
+    }
+    for (long k = 0; k < size; k++) defect += state[k] * 0;
+    return defect;
+}
+
+/* Arrays: states, each tick's pressures, bending compliance, parameters; then each tick's states.
+ * With `substeps` 0 a tick is one Newton iteration on the static equations instead.
+ * Returns the number of failed rows, which hold NaN from then on, or -1 if memory ran out. */
+long step(const Matrix *arrays, long batch, double duration, long ticks, long nodes,
+          long substeps, long iterations, double tolerance) {
     long size = 12 * nodes + 6, failed = 0;
     V *state = aligned_alloc(sizeof(V), 2 * size * sizeof(V) + (nodes - 1) * sizeof(Interval));
     if (!state) return -1;
     V *start = state + size, pressures[3], bending, intervals = SPLAT(nodes - 1);
     Work work = {.intervals = nodes - 1, .interval = (Interval *)(start + size)};
-    REAL h = substeps ? duration / substeps : 0;
+    REAL h = substeps ? duration / substeps : 0, limit = tolerance * tolerance;
     work.speed = SPLAT(substeps ? 1 / (GAMMA * h) : 0);
     FLUSH_DENORMALS;
     for (long first = 0; first < batch; first += LANES) {
         memset(state, 0, 6 * sizeof(V));
         for (long block = 0; block < 2 * nodes; block++)
             load(state + place(block, nodes), columns_from(arrays[0], 6 * block), 6, first, batch);
-        load(pressures, arrays[1], 3, first, batch);
         load(&bending, arrays[2], 1, first, batch);
         load(work.rod, arrays[3], PARAMETERS, first, batch);
-        prepare(work.rod, &bending, &intervals, pressures, work.sections[0], work.sections[1],
-                work.actuation);
-        V defect = {0};
-        for (long n = 0; n < (substeps ? substeps : 1); n++) {
-            memcpy(start, state, size * sizeof(V));
-            linearise(&work, state);
-            solve_stage(&work, state, start, iterations);
-            if (!substeps) break;
-            for (long k = 0; k < size; k++)
-                start[k] += (REAL)((1 - GAMMA) / GAMMA) * (state[k] - start[k]);
-            defect += solve_stage(&work, state, start, iterations) * (h * h);
-        }
-        for (long k = 0; k < size; k++) defect += state[k] * 0; /* NaN unless all are finite */
-        REAL limit = tolerance * tolerance;
-        if (count_failed(defect, limit, first, batch)) {
-            failed += count_failed(defect, limit, first, batch);
-            for (long lane = 0; lane < LANES; lane++)
+        long lost = 0;
+        for (long tick = 0; tick < ticks; tick++) {
+            load(pressures, columns_from(arrays[1], 3 * tick), 3, first, batch);
+            prepare(work.rod, &bending, &intervals, pressures, work.sections[0], work.sections[1],
+                    work.actuation);
+            V defect = advance(&work, state, start, h, substeps, iterations);
+            lost = count_failed(defect, limit, first, batch);
+            for (long lane = 0; lost && lane < LANES; lane++)
                 for (long k = 0; k < size && !(defect[lane] <= limit); k++)
                     state[k][lane] = __builtin_nan("");
+            for (long block = 0; block < 2 * nodes; block++)
+                store(columns_from(arrays[4], 12 * nodes * tick + 6 * block),
+                      state + place(block, nodes), 6, first, batch);
         }
-        for (long block = 0; block < 2 * nodes; block++)
-            store(columns_from(arrays[4], 6 * block), state + place(block, nodes), 6, first, batch);
+        failed += lost;
     }
     RESTORE_DENORMALS;
     free(state);

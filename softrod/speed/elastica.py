@@ -112,9 +112,16 @@ def measure(configuration: Configuration, rounds: int) -> list[Measurement]:
     step, predictor = largest_stable_step(robot), PhysicsPredictor(robot, rate)
     like, rest = LikeRod(robot, step), equilibrium(robot)
     pressures = np.tile([_LEVEL * robot.max_pressure, 0, 0], (round(rate / 2), 1))
+
+    def tick_by_tick() -> None:
+        state = rest
+        for held in pressures:
+            state = predictor.step(state, held, robot.bending_compliance)
+
     seconds = median_seconds(
         {
             "ours": lambda: roll_out(predictor, rest, pressures, robot.bending_compliance),
+            "calls": tick_by_tick,
             "theirs": lambda: like.advance(len(pressures) / rate),
         },
         rounds,
@@ -123,4 +130,5 @@ def measure(configuration: Configuration, rounds: int) -> list[Measurement]:
         Measurement("Physics step, one rod", 1e6 * seconds["ours"] / len(pressures), "µs"),
         Measurement("PyElastica's largest stable step", 1e3 * step, "ms"),
         Measurement("One rod against PyElastica", seconds["theirs"] / seconds["ours"], "×", 20),
+        Measurement("With a Python call for each tick", seconds["theirs"] / seconds["calls"], "×"),
     ]

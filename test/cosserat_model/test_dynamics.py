@@ -1,3 +1,5 @@
+import types
+
 import casadi as ca
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from cosserat_model import excitation, parameters
 from cosserat_model.errors import SolverError
 from cosserat_model.lag import PressureLag
 from cosserat_model.outputs import RodOutputs
+from cosserat_model.predictor import roll_out
 from cosserat_model.reference import ReferenceIntegrator
 from cosserat_model.state_space import StateSpace
 from cosserat_model.states import state_names, typical_sizes
@@ -136,6 +139,27 @@ def test_batch_equals_its_rows(robot, moving, batch, order):
     )
     rows = [predictor.step(*row)[0] for row in zip(states, pressures, compliance, strict=True)]
     assert np.array_equal(predictor.step(states, pressures, compliance), rows)
+
+
+@pytest.mark.parametrize("batch", [(), (1,), (19,)])
+@pytest.mark.parametrize("ticks", [0, 1, 12])
+def test_a_compiled_rollout_equals_its_steps(robot, moving, batch, ticks):
+    random, predictor = np.random.default_rng(ticks), PhysicsPredictor(robot)
+    start, compliance = (
+        moving * random.uniform(0.9, 1.1, (*batch, 72)),
+        random.uniform(40, 60, batch),
+    )
+    pressures = BENT * random.uniform(0.9, 1.1, (ticks, *batch, 3))
+    stepwise = types.SimpleNamespace(step=predictor.step)
+    expected = roll_out(stepwise, start, pressures, compliance)
+    assert np.array_equal(roll_out(predictor, start, pressures, compliance), expected)
+
+
+def test_a_rollout_reports_a_step_that_failed_on_the_way(robot, moving):
+    pressures = np.tile(BENT, (5, 3, 1))
+    pressures[1, 2, 0] = 1e8
+    with pytest.raises(SolverError, match="1 of 3 rods"):
+        roll_out(PhysicsPredictor(robot), np.tile(moving, (3, 1)), pressures, 49.9)
 
 
 @pytest.mark.parametrize("pressure", [np.nan, np.inf, 1e8])
