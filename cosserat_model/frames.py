@@ -29,7 +29,11 @@ class BaseFrame:
 
     def to_tracker(self, position: Array, orientation: Array) -> tuple[Array, Array]:
         """Positions (..., 3) and orientations (..., 4) as the tracker sees them."""
-        return position @ self._rotation.T + self._origin, _product(self._turn, orientation)
+        return self.position_to_tracker(position), _product(self._turn, orientation)
+
+    def position_to_tracker(self, position: Array) -> Array:
+        """The same for positions alone."""
+        return position @ self._rotation.T + self._origin
 
     def from_tracker(self, position: Array, orientation: Array) -> tuple[Array, Array]:
         """The tracker's positions (..., 3) and orientations (..., 4) in the base frame."""

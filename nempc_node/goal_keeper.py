@@ -8,10 +8,11 @@ import numpy as np
 
 from cosserat_model.arrays import Array
 from cosserat_model.estimate import Estimate
+from cosserat_model.interpolation import interpolate
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.robot import Robot
 from nempc_node.controller import Controller
-from nempc_node.goals import Goal, interpolate
+from nempc_node.goals import Goal
 
 _LOOK_AHEAD = 2.0
 """How far a fade-in goes on past its end, for the plans that are made just before, s."""

@@ -9,6 +9,7 @@ import numpy as np
 from cosserat_model import parameters
 from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.errors import InputError
+from cosserat_model.interpolation import interpolate
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.predictor import RATE
 from cosserat_model.robot import Robot
@@ -20,15 +21,6 @@ LONGEST_GOAL = 4 * 3600.0
 """Seconds. A longer goal is almost surely in the wrong unit of time."""
 _FAR = 3
 """A tip goal this many times the rod's reach away is a mistake, such as millimetres."""
-
-
-def interpolate(times: Array, values: Array, at: ArrayLike) -> Array:
-    """Rows of `values` at other times: straight between samples, held before and after them."""
-    at = np.clip(at, times[0], times[-1])
-    upper = np.searchsorted(times, at)
-    lower = np.maximum(upper - 1, 0)
-    share = (at - times[lower]) / np.where(upper > lower, times[upper] - times[lower], 1)
-    return values[lower] + share[..., None] * (values[upper] - values[lower])
 
 
 def _checked(times: ArrayLike, rows: ArrayLike, what: str) -> tuple[Array, Array]:
@@ -76,14 +68,12 @@ class Goal:
                 f"robot takes 0 to {robot.max_pressure:g} Pa"
             )
         ticks = times[0] + np.arange(np.ceil((times[-1] - times[0]) * rate - 1e-6) + 1) / rate
-        stepper, rod = Stepper(robot.nodes, substeps=3), parameters.pack(robot)
-        states = np.empty((len(ticks), robot.state_size), np.float32)
-        states[0] = state = equilibrium(robot, pressures[0])
-        for index, held in enumerate(interpolate(times, pressures, ticks[1:] - 0.5 / rate), 1):
-            states[index] = state = stepper.step(
-                state, held, robot.bending_compliance, rod, 1 / rate
-            )
-        return cls(ticks, RodOutputs(robot).tip(states), states)
+        start = equilibrium(robot, pressures[0])
+        held = interpolate(times, pressures, ticks[1:] - 0.5 / rate)
+        states = Stepper(robot.nodes, substeps=3).roll_out(
+            start, held, robot.bending_compliance, parameters.pack(robot), 1 / rate
+        )
+        return cls(ticks, RodOutputs(robot).tip(states), states.astype(np.float32))
 
     def check_distance(self, robot: Robot) -> Goal:
         """This goal, unless it lies absurdly far from the robot."""

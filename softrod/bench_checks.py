@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Literal, TypeVar
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError, SolverError
+from cosserat_model.frames import BaseFrame
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.robot import Robot
 from cosserat_model.statics import equilibrium
@@ -26,6 +26,7 @@ from hardware_bridge.ethercat.emulated_master import PREFIX
 from hardware_bridge.ethercat.valves import EthercatValves
 from hardware_bridge.natnet.source import NatNetSource
 from hardware_bridge.netft.client import NetFtSensor
+from softrod.assembly import build_predictor
 from softrod.configuration import Configuration
 
 T = TypeVar("T")
@@ -48,12 +49,11 @@ class Finding:
 
 def check_bench(configuration: Configuration, seconds: float) -> Iterator[Finding]:
     """Every check, watching each device for `seconds`."""
-    sections = configuration.to_mapping()
-    if sections.get("valves", {}).get("backend") == "topic":
+    if configuration.valves.backend == "topic":
         yield from _skipped(_VALVE_CHECKS, "valves.backend=topic: the regulators are your own.")
     else:
         yield from check_valves(configuration.ethercat, configuration.robot, seconds)
-    if sections.get("mocap", {}).get("source") == "topic":
+    if configuration.mocap.source == "topic":
         yield from _skipped(_TRACKER_CHECKS, "mocap.source=topic: another driver gives the poses.")
     else:
         yield from check_tracker(configuration, seconds)
@@ -166,7 +166,7 @@ def judge_rest_pose(poses: Sequence[TrackedPose], robot: Robot) -> Finding:
         rest = RodOutputs(robot).tip(equilibrium(robot))
     except SolverError as error:
         return Finding("base frame", "failed", str(error))
-    expected = Rotation.from_quat(robot.base_orientation).apply(rest) + robot.base_position
+    expected = BaseFrame(robot).position_to_tracker(rest)
     distance = np.linalg.norm(np.median([pose.position for pose in poses], axis=0) - expected)
     listed = f"The resting tip is {distance * 1e3:.1f} mm from the model's."
     if distance <= _REST_SHARE * robot.length:
@@ -188,8 +188,6 @@ def check_force_sensor(settings: ForceSensorSettings, seconds: float) -> Finding
 
 
 def check_network(configuration: Configuration) -> Finding:
-    from softrod.assembly import build_predictor
-
     try:
         build_predictor(configuration)
     except InputError as error:

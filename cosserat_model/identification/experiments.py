@@ -10,6 +10,7 @@ import numpy as np
 from cosserat_model import parameters
 from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.identification.unknowns import swing_period
+from cosserat_model.interpolation import interpolate
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.robot import Robot
 from cosserat_model.statics import settle
@@ -41,13 +42,7 @@ class Recording:
 
     def pressures_at(self, times: ArrayLike) -> Array:
         """(..., 3), interpolated."""
-        return interpolate(times, self.pressure_time, self.pressures)
-
-
-def interpolate(times: ArrayLike, known_times: Array, rows: Array) -> Array:
-    """Each column of `rows` at other times."""
-    times = np.asarray(times, dtype=float)
-    return np.stack([np.interp(times, known_times, column) for column in rows.T], axis=-1)
+        return interpolate(self.pressure_time, self.pressures, times)
 
 
 def is_pressurised(pressures: Array) -> Array:
@@ -108,8 +103,8 @@ class Motion(Experiment):
             states = stepper.step(states, pressures, bending, rods, self.step, strict=False)
         predicted = np.empty((len(robots), len(self.time), 9))
         for rows, track, delay in zip(predicted, sensed, tip_delays, strict=True):
-            rows[:, :3] = interpolate(self.time - delay, times, track[:, :3])
-            rows[:, 3:] = interpolate(self.time, times, track[:, 3:])
+            rows[:, :3] = interpolate(times, track[:, :3], self.time - delay)
+            rows[:, 3:] = interpolate(times, track[:, 3:], self.time)
         return predicted
 
 

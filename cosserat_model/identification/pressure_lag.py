@@ -11,8 +11,8 @@ from scipy.signal import lfilter
 
 from cosserat_model.arrays import Array
 from cosserat_model.identification.estimates import Estimate
-from cosserat_model.identification.experiments import interpolate
 from cosserat_model.identification.polish import UNDETERMINED
+from cosserat_model.interpolation import interpolate
 from cosserat_model.robot import Robot
 
 _LONGEST_DEAD_TIME = 0.25
@@ -43,10 +43,10 @@ def lagged(data: Commanded, rate: float, gain: float, dead_time: float = 0.0) ->
     ]
     held = np.vstack([data.pressures[:1] / gain, data.commands])
     integral = np.vstack([np.zeros(3), np.cumsum(held * np.diff(knots)[:, None], axis=0)])
-    means = np.diff(interpolate(grid - dead_time, knots, integral), axis=0) / step
+    means = np.diff(interpolate(knots, integral, grid - dead_time), axis=0) / step
     left = math.exp(-rate * step)
     ends, _ = lfilter([gain * (1 - left)], [1, -left], means, axis=0, zi=left * data.pressures[:1])
-    return interpolate(data.time, grid, np.vstack([data.pressures[:1], ends]))
+    return interpolate(grid, np.vstack([data.pressures[:1], ends]), data.time)
 
 
 def fit_lag(data: Commanded, fitted_rows: Array, robot: Robot) -> list[Estimate]:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from cosserat_model.arrays import Array
+from cosserat_model.interpolation import interpolate
 from cosserat_model.robot import Robot
 from cosserat_model.states import Groups, bending_moments, typical_sizes
-from nempc_node.goals import interpolate
 from nempc_node.rollout import Rollout
 from nempc_node.settings import NempcSettings
 

@@ -7,10 +7,10 @@ import contextlib
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
+from cosserat_model.frames import BaseFrame
 from cosserat_model.robot import Robot, format_robot
 from hardware_bridge.base_frame import SURVEY_LEVEL, fit_base_frame, survey
 from hardware_bridge.ethercat.calibration import format_calibration
@@ -105,5 +105,5 @@ def _steady_poses(log: Log, robot: Robot) -> tuple[Array, Array]:
     rows = rows[:: 1 + len(rows) // _MOST_POSES]
     tips = tip.values[rows]
     if log.is_in_base_frame:
-        tips = Rotation.from_quat(robot.base_orientation).apply(tips) + robot.base_position
+        tips = BaseFrame(robot).position_to_tracker(tips)
     return now[rows], tips

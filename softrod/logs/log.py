@@ -12,6 +12,7 @@ import numpy as np
 from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.errors import InputError
 from cosserat_model.frames import BaseFrame
+from cosserat_model.interpolation import interpolate
 from cosserat_model.robot import Robot
 
 SIGNALS = {
@@ -41,8 +42,7 @@ class Series:
 
     def at(self, times: ArrayLike) -> Array:
         """(..., width) by linear interpolation, across gaps too. The end values are held."""
-        times = np.asarray(times, dtype=float)
-        return np.stack([np.interp(times, self.time, column) for column in self.values.T], axis=-1)
+        return interpolate(self.time, self.values, times)
 
     def covers(self, times: ArrayLike) -> Array:
         """Whether each time has samples around it: it is in no gap, and beyond neither end."""

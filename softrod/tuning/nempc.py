@@ -10,8 +10,8 @@ import optuna
 
 from cosserat_model.arrays import Array
 from cosserat_model.errors import SolverError
+from cosserat_model.interpolation import interpolate
 from cosserat_model.states import typical_sizes
-from nempc_node.goals import interpolate
 from softrod.configuration import Configuration
 from softrod.metrics import chatter, distance_mm
 from softrod.scenarios import Scenario
@@ -38,6 +38,7 @@ _KINDS = ("velocity", "angular_velocity", "shear_force", "axial_force", "moment"
 _WEIGHTS = {f"{kind}_weight": (1e-4, 30.0) for kind in _KINDS}
 
 
+@functools.lru_cache(maxsize=2)
 def _errors(configuration: Configuration) -> Array:
     """For each task: the RMS error of the normalised states, the mean tip error, the chatter."""
     seeded = configuration.replace(seed=configuration.seed + TUNING_SEED, controller="nempc")
@@ -71,16 +72,14 @@ def _cost(
 def tune(search: Search) -> Tuned:
     """Costs are relative to the configured settings'. Each stage starts from the best so far."""
     configuration, changes = search.configuration, dict[str, Any]()
-    measure_initial = functools.cache(functools.partial(_errors, configuration))
+    initial = _errors(configuration)
     first = {**_SEARCH, "segments": (1, min(3, configuration.nempc.horizon - 1))}
     for name, space in [("nempc-search", first), ("nempc-weights", _WEIGHTS)]:
         study = search.study(name, problem=sorted(changes.items()))
         study.sampler = optuna.samplers.TPESampler(seed=search.sampler_seed(study))
         current = configuration.nempc.to_mapping()
         start = {key: min(max(current[key], low), high) for key, (low, high) in space.items()}
-        best = search.fill(
-            study, functools.partial(_cost, configuration, space, measure_initial()), start
-        )
+        best = search.fill(study, functools.partial(_cost, configuration, space, initial), start)
         changes.update(best.params)
         configuration = configuration.replace(nempc=best.params)
     assert best.value is not None

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 from cosserat_model.errors import InputError
 from cosserat_model.lag import PressureLag
 from nempc_node import evolution, gauss_newton
-from nempc_node.goals import Goal, interpolate
+from nempc_node.goals import Goal
 from nempc_node.lag_estimator import LagEstimator
 from nempc_node.settings import NempcSettings
 
@@ -75,15 +75,6 @@ def test_the_lag_is_learned(robot, true_rate):
     for row in zip(measured[:-1], commands[1:], measured[1:], strict=True):
         estimator.observe(*row)
     assert estimator.lag.step(0, 1.0) == pytest.approx(true.step(0, 1.0), rel=0.02)
-
-
-@given(seed=seeds, samples=st.integers(1, 6))
-def test_goals_interpolate_like_numpy(seed, samples):
-    random = np.random.default_rng(seed)
-    times, values = np.sort(random.random(samples)), random.random((samples, 3))
-    at = np.append(random.uniform(-0.5, 1.5, 9), times)
-    expected = np.column_stack([np.interp(at, times, column) for column in values.T])
-    assert interpolate(times, values, at) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from hardware_bridge.ethercat.terminals import Terminals
 from hardware_bridge.natnet.emulator import EmulatedMotive
 from hardware_bridge.netft.emulator import EmulatedNetFt
 from softrod import bench_checks
-from softrod.configuration import Configuration, format_configuration, load_configuration
+from softrod.configuration import format_configuration, load_configuration
 
 REST = (0.0, 0.0, 0.158)
 PATIENT = {"watchdog": 6, "command_timeout": 60}
@@ -57,7 +57,6 @@ def test_a_bench_that_is_not_set_up_fails_with_advice(softrod, tmp_path):
     assert "none.npz" in failed["network"]
 
 
-@pytest.mark.skipif(not hasattr(Configuration, "mocap"), reason="there are no topic back ends")
 def test_topic_back_ends_are_skipped_with_the_reason(softrod):
     changes = ["mocap.source=topic", "valves.backend=topic", "predictor=physics"]
     result = softrod("check", *(f"--set={change}" for change in changes))
