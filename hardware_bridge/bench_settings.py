@@ -66,7 +66,7 @@ class EthercatSettings(Settings):
         at_most=0.5,
     )
     stuck_time: float = setting(0.05, "Vent when a reading has no noise for this long, s", above=0)
-    command_timeout: float = setting(0.1, "Vent when commands stop for this long, s", above=0)
+    command_timeout: float = setting(0.08, "Vent when commands stop for this long, s", above=0)
     watchdog: float = setting(
         0.05, "The EL4004 vents when frames stop for this long, s", at_least=0.01, at_most=6
     )

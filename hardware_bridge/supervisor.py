@@ -22,6 +22,11 @@ _SETTLING = 0.2
 """How long after a complaint the valves cannot be enabled, s."""
 
 
+def shortest_timeout(rate: float) -> float:
+    """At low rates, a shorter one would expire between sound messages, s."""
+    return 2.5 / rate
+
+
 class Supervisor:
     """Starts disarmed and vented. The first fault vents, and stays until `enable` succeeds.
 
@@ -38,8 +43,7 @@ class Supervisor:
     ) -> None:
         self._valves, self._robot, self._tick = valves, robot, 1 / rate
         self._soft_start = settings.soft_start
-        # At low rates, a timeout shorter than two ticks would expire between sound commands.
-        self._command_limit = max(settings.timeout, 2.5 * self._tick) + settings.grace
+        self._command_limit = max(settings.timeout, shortest_timeout(rate)) + settings.grace
         in_flight = max(mocap.delay_at(rate), self._tick) + self._tick / 2
         self._pose_limit = mocap.timeout + in_flight + settings.grace
         self.armed, self.fault = False, ""

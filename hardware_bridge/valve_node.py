@@ -18,7 +18,7 @@ from hardware_bridge.bridge_settings import MocapSettings, ValveSettings
 from hardware_bridge.devices import Valves
 from hardware_bridge.ethercat.valves import EthercatValves
 from hardware_bridge.regulators import Regulators
-from hardware_bridge.supervisor import Supervisor
+from hardware_bridge.supervisor import Supervisor, shortest_timeout
 from ros_common import topics
 from ros_common.diagnostics import Diagnosis, Rhythm
 from ros_common.loop_node import LoopNode
@@ -56,7 +56,8 @@ class ValveInterface:
         self._rhythm = Rhythm("latency")
         self._valves: Valves
         if settings.backend == "ethercat":
-            self._valves = EthercatValves(ethercat, robot)
+            patience = max(ethercat.command_timeout, shortest_timeout(rate))
+            self._valves = EthercatValves(ethercat.replace(command_timeout=patience), robot)
         else:
             self._valves = self._connect_regulators(robot, settings, ethercat)
         node.on_end(self._valves.close)
@@ -94,7 +95,7 @@ class ValveInterface:
             regulators.read(read_pressures(message), is_prompt)
             self._tick(self._time)
 
-        timeout = max(settings.timeout, 2.5 * self._period) + settings.grace
+        timeout = max(settings.timeout, shortest_timeout(1 / self._period)) + settings.grace
         regulators = Regulators(send, clock, robot, limits, timeout)
         qos = topics.RELIABLE if settings.paced else topics.ANY_PUBLISHER
         node.listen(Topic(settings.pressure_topic, JointState, qos), on_reading)

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 
 from hardware_bridge.bench_settings import EthercatSettings
+from hardware_bridge.ethercat.blockage import BlockageProbe
 from hardware_bridge.ethercat.calibration import Calibration
 from hardware_bridge.ethercat.monitors import ResponseMonitor, SensorMonitor
 from hardware_bridge.ethercat.pid import Pid
@@ -30,6 +31,7 @@ class PressureLoop:
         self._pids = [Pid(settings, integral_band=0.01 * max_pressure) for _ in chambers]
         self._sensors = [SensorMonitor(chamber, settings) for chamber in chambers]
         self._responses = [ResponseMonitor(settings, max_pressure, lag_rate) for _ in chambers]
+        self._probes = [BlockageProbe(settings, max_pressure, lag_rate) for _ in chambers]
         self._outputs = self._vent_outputs = calibration.vent_outputs()
         self._targets: list[float] | None = None
         self._command_age = self._unread = 0.0
@@ -47,8 +49,9 @@ class PressureLoop:
 
     def vent(self) -> None:
         self._targets, self._outputs = None, self._vent_outputs
-        for pid in self._pids:
+        for pid, probe in zip(self._pids, self._probes, strict=True):
             pid.reset()
+            probe.reset()
 
     def trip(self, problem: str) -> None:
         self.problem = self.problem or problem
@@ -75,14 +78,15 @@ class PressureLoop:
         elapsed, self._unread, self._lost_frames = self._unread, 0.0, 0
         self._measure(INPUTS.unpack(inputs), elapsed)
         if self._targets is not None:
-            parts = zip(self._chambers, self._pids, self._targets, self.pressures, strict=True)
-            self._outputs = self._calibration.outputs(
-                [
-                    chamber.valve_volts(pid.opening(target, pressure, elapsed))
-                    for chamber, pid, target, pressure in parts
-                ]
-            )
+            volts = [self._volts(i, target, elapsed) for i, target in enumerate(self._targets)]
+            self._outputs = self._calibration.outputs(volts)
         return self._outputs
+
+    def _volts(self, i: int, target: float, elapsed: float) -> float:
+        pid, pressure = self._pids[i], self.pressures[i]
+        wanted = pid.opening(target, pressure, elapsed)
+        opening = self._probes[i].opening(wanted, pid.integral, pressure, elapsed)
+        return self._chambers[i].valve_volts(opening)
 
     def _lose_frame(self) -> None:
         self._lost_frames += 1
@@ -106,5 +110,6 @@ class PressureLoop:
             if not problem and not self.problem:
                 target = 0.0 if self._targets is None else self._targets[i]
                 problem = self._responses[i].check(target, pressure, elapsed)
+                problem = problem or self._probes[i].problem
             if problem:
                 self.trip(f"Chamber {i + 1}: {problem}{'' if problem.endswith('?') else '.'}")

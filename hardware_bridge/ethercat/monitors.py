@@ -63,7 +63,7 @@ class ResponseMonitor:
     A sound chamber closes its error e at the rate lag_rate · e. This sums the shortfall against
     a third of that rate. It may reach the tolerance plus a fifth of e, which allows for the
     valve's dead time. Under an error of a few per cent of the range, a blocked sensor looks like
-    a leak or a sticky spool, and is noticed late or never.
+    a leak or a sticky spool: that is left to `BlockageProbe`.
     """
 
     def __init__(self, settings: EthercatSettings, max_pressure: float, lag_rate: float) -> None:

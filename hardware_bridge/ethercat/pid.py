@@ -25,7 +25,7 @@ class Pid:
         self.reset()
 
     def reset(self) -> None:
-        self._integral = self._rate = 0.0
+        self.integral = self._rate = 0.0
         self._previous: float | None = None
 
     def opening(self, target: float, pressure: float, elapsed: float) -> float:
@@ -34,11 +34,11 @@ class Pid:
         change = 0.0 if self._previous is None else pressure - self._previous
         self._rate += (change - self._rate * elapsed) / (_DERIVATIVE_FILTER + elapsed)
         self._previous = pressure
-        opening = settings.gain * (error - settings.derivative_time * self._rate) + self._integral
+        opening = settings.gain * (error - settings.derivative_time * self._rate) + self.integral
         if opening < 0:
             opening *= settings.exhaust_boost
         # A chamber cannot go below the air's pressure, whatever a sensor's offset says.
         if abs(opening) < 1 and target > 0:
             growth = settings.gain * _clip(error, self._integral_band) / settings.integral_time
-            self._integral = _clip(self._integral + growth * elapsed, _LARGEST_INTEGRAL)
+            self.integral = _clip(self.integral + growth * elapsed, _LARGEST_INTEGRAL)
         return _clip(opening, 1.0)

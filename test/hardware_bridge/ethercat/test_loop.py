@@ -93,6 +93,26 @@ def test_a_blind_loop_stops_below_the_limit(rig, fault, start, end):
     assert rig.terminals.peak_pressure < LIMIT
 
 
+@pytest.mark.parametrize("settled", [0.4, 2.0])
+@pytest.mark.parametrize(("start", "end"), [(68, 70), (69, 70), (69.9, 70), (30, 30.5)])
+def test_a_blocked_sensor_under_a_small_error_is_found_below_the_limit(rig, start, end, settled):
+    rig.run(settled, start)
+    rig.terminals.inject("blocked_sensor")
+    rig.run(5, end, until_problem=True)
+    assert "Chamber 1" in rig.loop.problem and "blocked sensor" in rig.loop.problem
+    assert rig.terminals.peak_pressure < LIMIT
+
+
+def test_a_leak_is_probed_and_then_left_in_peace(make_rig):
+    terminals = Terminals()
+    terminals.chambers[0].leak *= 15
+    rig = make_rig(terminals)
+    held = rig.run(6, 70)[800:, 0]
+    assert rig.loop.problem == ""
+    assert 68.5 < held.min() < 69.5
+    assert held[-3000:] == pytest.approx(70, abs=0.1)
+
+
 def test_clearing_works_only_once_the_cause_is_gone(rig):
     rig.terminals.inject("unplugged_sensor", 2)
     rig.run(0.01, 30)
@@ -109,7 +129,7 @@ def test_clearing_works_only_once_the_cause_is_gone(rig):
 def test_it_vents_when_commands_stop(rig):
     rig.run(0.3, 50)
     rig.loop.regulate([50e3] * 3)
-    assert 100 <= len(rig.run(1, until_problem=True)) <= 102
+    assert 80 <= len(rig.run(1, until_problem=True)) <= 82
     assert "No pressure command" in rig.loop.problem
 
 
