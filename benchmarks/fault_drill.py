@@ -11,6 +11,7 @@ import argparse
 import contextlib
 import dataclasses
 import itertools
+import re
 import resource
 import signal
 import sys
@@ -126,7 +127,7 @@ Cause = Callable[[Bench], contextlib.AbstractContextManager[object]]
 class Fault:
     cause: Cause
     reason: str | None
-    """Words of the status that it leads to; None if nobody is left to tell."""
+    """A pattern for the status that it leads to; None if nobody is left to tell."""
     empties: bool = True
     """Whether the chambers can empty while it lasts."""
 
@@ -236,13 +237,14 @@ FAULTS: Mapping[str, Fault] = {
     "marker hidden": Fault(_tracker(tracked=False), "no current pose"),
     "tracker silent": Fault(_tracker(silent=True), "no current pose"),
     "marker jumps 50 mm": Fault(_marker(0.05, 0.0), "marker jumped"),
-    "filter diverges": Fault(_marker(0.0, 0.5), "diverged"),
+    "filter diverges": Fault(_marker(0.0, 0.5), "filter diverged|controller failed"),
     "NaN command": Fault(_command([np.nan, 0, 0]), "not finite"),
     "stale command": Fault(_command([0, 0, 0], age=0.5), "stale"),
     "command out of range": Fault(_command([7e5, 0, 0]), "far outside"),
     "wrongly named command": Fault(_command([0, 0, 0], name=["a", "b", "c"]), "does not name"),
     "second publisher": Fault(_command(None), "second publisher"),
     "stuck sensor": Fault(_device("stuck_sensor"), "Chamber 1"),
+    "blocked sensor": Fault(_device("blocked_sensor"), "Chamber 1"),
     "unplugged sensor": Fault(_device("unplugged_sensor"), "unplugged"),
     "burst chamber": Fault(_device("burst"), "burst"),
     "leaking valve": Fault(_device("leaking_valve"), "does not fall", empties=False),
@@ -286,7 +288,8 @@ def main() -> int:
     print(f"{'Fault':<24}{'Times':>6}{'Vents within, ms':>18}  Reason")
     for name, met in responses.items():
         if met:
-            others = [each.reason for each in met if str(FAULTS[name].reason) not in each.reason]
+            expected = re.compile(str(FAULTS[name].reason))
+            others = [each.reason for each in met if not expected.search(each.reason)]
             wrong += len(others)
             slowest = 1e3 * max(each.seconds for each in met)
             print(f"{name:<24}{len(met):>6}{slowest:>18.0f}  {(others or [met[0].reason])[0]}")

@@ -1,6 +1,7 @@
 """The bench's nodes against the emulated devices, in lockstep. Times are emulated ones."""
 
 import contextlib
+import re
 
 import numpy as np
 import pytest
@@ -21,8 +22,8 @@ UNTIL_DETECTABLE = {
     "marker hidden": 0.1,
     "tracker silent": 0.1,
     "filter diverges": 0.4,
-    "valve interface frozen": 2 / 70,
     "stuck sensor": 0.05,
+    "blocked sensor": 0.3,
     "leaking valve": 0.3,
 }
 
@@ -31,7 +32,7 @@ UNTIL_DETECTABLE = {
 def bench(tmp_path_factory):
     folder = tmp_path_factory.mktemp("bench")
     with contextlib.closing(Bench("tracking", *FLAGS, "--out", str(folder))) as running:
-        for topic in (topics.TICK, topics.PLAN, topics.SHAPE, topics.TIP):
+        for topic in (topics.TICK, topics.PLAN, topics.SHAPE, topics.TIP, topics.POSE):
             running.operator.watch(topic)
         yield running
 
@@ -44,6 +45,7 @@ def goal_now(bench):
 def send_goal(bench, topic, message, tip):
     """Publish until the controller reports `tip` as its goal."""
     bench.enable()
+    assert np.linalg.norm(goal_now(bench) - tip) > 1e-3, "the old goal would pass for the new one"
     publisher = bench.operator.node.advertise(topic)
     bench.operator.wait(publisher.get_subscription_count, PATIENCE)
     for _ in range(200):
@@ -55,9 +57,9 @@ def send_goal(bench, topic, message, tip):
     raise AssertionError(f"the goal is {goal_now(bench)}")
 
 
-def hold_far_goal(bench):
+def hold_goal(bench, pressures):
     robot = bench.run.configuration.robot
-    tip = RodOutputs(robot).tip(equilibrium(robot, [45e3, 20e3, 9e3]))
+    tip = RodOutputs(robot).tip(equilibrium(robot, pressures))
     send_goal(bench, topics.GOAL_TIP, PointStamped(point=messages.point(tip)), tip)
 
 
@@ -131,7 +133,7 @@ def test_goals_arrive_live(bench, robot):
 
 
 def test_a_bad_goal_is_refused_with_a_diagnostic(bench):
-    hold_far_goal(bench)
+    hold_goal(bench, [40e3, 12e3, 20e3])
     operator, before, heard = bench.operator, goal_now(bench), []
     listener = operator.node.listen(topics.DIAGNOSTICS, lambda array: heard.extend(array.status))
     publisher = operator.node.advertise(topics.GOAL_TIP)
@@ -152,6 +154,16 @@ def test_it_rides_through_100_ms_without_poses(bench):
     bench.devices.motive.tracked = False
     bench.tick(7)
     bench.devices.motive.tracked = True
+    bench.tick()
+    # In a gap the loop does not wait for the bridge, which a busy computer may hold up.
+    operator = bench.operator
+    assert operator.wait(
+        lambda: (
+            messages.seconds(operator.newest[topics.POSE.name].header.stamp)
+            > operator.time - 1 / 70
+        ),
+        PATIENCE,
+    )
     bench.tick(10)
     assert bench.operator.status == "armed"
     assert not bench.devices.terminals.is_venting()
@@ -166,7 +178,7 @@ def test_stop_vents_without_a_fault(bench):
 
 
 def test_enabling_towards_a_far_goal_causes_no_jump(bench):
-    hold_far_goal(bench)
+    hold_goal(bench, [45e3, 20e3, 9e3])
     bench.operator.stop()
     bench.tick(60)
     bench.enable()
@@ -183,7 +195,7 @@ def test_enabling_towards_a_far_goal_causes_no_jump(bench):
 def test_a_fault_vents_latches_and_says_why(bench, name):
     bench.pressurise()
     response = bench.suffer(FAULTS[name])
-    assert FAULTS[name].reason in response.reason
+    assert re.search(FAULTS[name].reason, response.reason)
     assert response.seconds <= UNTIL_DETECTABLE.get(name, 0) + 0.1 + 1e-6
     bench.tick(3)
     assert bench.operator.status == f"fault: {response.reason}"
