@@ -37,6 +37,11 @@ def usage(pid: int) -> tuple[float, float]:
     return seconds, int(fields[21]) * os.sysconf("SC_PAGESIZE") / 1e6
 
 
+def stolen_seconds() -> float:
+    """Processor time that this virtual machine's host has withheld, which makes ticks late too."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def watch(up: subprocess.Popen[str], seconds: float) -> tuple[list[str], np.ndarray]:
     """The processes' names, and their usage (samples, processes, 2) each second while armed."""
     assert up.stderr is not None
@@ -71,7 +76,9 @@ def main() -> int:
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
         ) as up:
+            stolen = stolen_seconds()
             names, samples = watch(up, args.seconds)
+            stolen = stolen_seconds() - stolen
             output, errors = up.communicate()
     if not output:
         sys.exit(errors)
@@ -82,6 +89,7 @@ def main() -> int:
     for name, share, early, late in zip(names, shares, *settled[[0, -1], :, 1], strict=True):
         print(f"{name:<18}{100 * share:>12.1f}{early:>12.1f}{late:>15.1f}")
     print(f"{'all':<18}{100 * shares.sum():>12.1f}")
+    print(f"withheld by a virtual machine's host: {100 * stolen / args.seconds:.1f} % of a core")
     for key in ("rate_hz", "ticks_on_time", "mean_error_mm", "tick_median_ms", "tick_p99_ms"):
         print(f"{key}: {'none' if summary[key] is None else format(summary[key], '.4g')}")
     print(f"faults: {summary['faults'] or 'none'}")
