@@ -18,6 +18,7 @@ from cosserat_model.predictor import Predictor
 from cosserat_model.robot import CHAMBERS, Robot
 from cosserat_model.states import Groups, reach, refinement, swing_modes, tip_noise, typical_sizes
 from cosserat_model.statics import equilibrium
+from ukf_node.learning import LearningGate
 from ukf_node.sensors import Sensor, TipPosition
 from ukf_node.settings import UkfSettings
 from ukf_node.unscented import Comparison, UnscentedFilter
@@ -29,8 +30,6 @@ _LOST_DISTANCE, _LOST_RUN = 0.15, 4
 _LONGEST_GAP = 1.0
 """After a longer pause between steps, in s, the filter starts again from rest."""
 _PROBLEM_SECONDS = 1.0
-_WARY_SECONDS = 0.4
-"""How long after a surprise the compliance and the mass ratio learn nothing."""
 _INITIAL_NOISE_TICKS = 25
 _SWING_SIZES = np.array([[0.15], [0.15], [1.5], [1.5]])
 _UNCERTAIN_NODES = 6
@@ -101,7 +100,11 @@ class ShapeFilter:
         self._rod_size = robot.state_size
         self._scale, self._noise = state_scale(robot, settings), process_noise(robot, settings) ** 2
         self._waiting_ticks = math.ceil(settings.max_latency / predictor.tick)
-        self._wary_span = round(_WARY_SECONDS / predictor.tick)
+        first = 12 * min(robot.nodes, _UNCERTAIN_NODES)
+        self._parameters = np.arange(first, first + 1 + settings.disturbance)
+        """Where the compliance and the mass ratio lie in the covariance."""
+        deviations = np.array([settings.compliance_deviation, settings.mass_deviation])
+        self._initial_variances = deviations[: len(self._parameters)] ** 2
         self.health = FilterHealth()
         self._problem_until = -math.inf
         self._time = math.nan
@@ -158,10 +161,8 @@ class ShapeFilter:
         settings, robot = self._settings, self._robot
         rest = equilibrium(robot, np.clip(pressures, 0, robot.max_pressure))
         variances = self._noise * _INITIAL_NOISE_TICKS
-        first = 12 * min(robot.nodes, _UNCERTAIN_NODES)
-        variances[first] = settings.compliance_deviation**2
-        variances[first + 1 : first + 2] = settings.mass_deviation**2
-        basis = None
+        variances[self._parameters] = self._initial_variances
+        first, basis = self._parameters[0], None
         if robot.nodes > _UNCERTAIN_NODES:
             basis = np.zeros((len(self._scale), len(variances)))
             basis[: self._rod_size, :first] = refinement(_UNCERTAIN_NODES, robot.nodes)
@@ -172,9 +173,9 @@ class ShapeFilter:
             mean, np.diag(variances), settings.alpha, settings.beta, settings.kappa, basis
         )
         self._previous_mean, self._first_readings = mean, 3
-        # A rod that is already under pressure is unlikely to be at rest.
-        wary = settings.disturbance and pressures.max() > 0.05 * robot.max_pressure
-        self._wary_ticks = self._wary_span if wary else 0
+        self._gate = LearningGate(robot, self._predictor.tick, settings.disturbance)
+        if pressures.max() > 0.05 * robot.max_pressure:  # then it is unlikely to be at rest
+            self._gate.notice_surprise()
         self._pending: collections.deque[Array] = collections.deque()
         self._last_distance, self._outlier_run, self._lost_run = math.inf, 0, 0
 
@@ -224,7 +225,10 @@ class ShapeFilter:
     def _advance_until(self, ticks_ago: int) -> None:
         while len(self._pending) > ticks_ago:
             pressures, self._previous_mean = self._pending.popleft(), self._core.mean
-            self._core.predict(lambda points, p=pressures: self._moved(points, p), self._noise)  # type: ignore[misc]
+            # However long nothing is learned, a parameter gets no less certain than it began.
+            noise, at = self._noise.copy(), self._parameters
+            noise[at] *= self._core.covariance[at, at] < self._initial_variances
+            self._core.predict(functools.partial(self._moved, pressures=pressures), noise)
 
     def _take(self, reading: Array, age: float) -> None:
         """Bring the filter to the first tick after the capture, and correct it there."""
@@ -263,7 +267,8 @@ class ShapeFilter:
         if self._first_readings >= 0 and comparison.distance > self._settings.outlier_gate:
             modes = _SWING_SIZES * swing_modes(min(self._robot.nodes, _UNCERTAIN_NODES))
             self._core.covariance[: modes.shape[1], : modes.shape[1]] += modes.T @ modes
-            self._first_readings, self._wary_ticks = 0, self._wary_span
+            self._first_readings = 0
+            self._gate.notice_surprise()
             return compare()
         return comparison
 
@@ -271,9 +276,10 @@ class ShapeFilter:
         """A push, or a start on a swinging rod, is for the offsets and not the parameters."""
         settings = self._settings
         surprised = settings.disturbance and comparison.distance > settings.outlier_gate
-        self._wary_ticks = self._wary_span if surprised else self._wary_ticks - 1
-        held = slice(-CHAMBERS - 2, -CHAMBERS) if self._wary_ticks > 0 else slice(0)
-        self._core.correct(comparison, held)
+        if surprised:
+            self._gate.notice_surprise()
+        learns = self._gate.is_open(self._core.mean * self._scale)
+        self._core.correct(comparison, None if learns else self._parameters)
         self._keep_in_range()
         if surprised:
             offsets = np.arange(-CHAMBERS, 0)

@@ -78,10 +78,11 @@ class UnscentedFilter:
         gain = np.linalg.solve(covariance, (offsets @ weighted).T).T
         return Comparison(measurement - expected, covariance, gain)
 
-    def correct(self, comparison: Comparison, held: slice = slice(0)) -> None:
+    def correct(self, comparison: Comparison, held: Array | None = None) -> None:
         """Take a measurement in. The `held` coordinates stay as they are (Schmidt's update)."""
         gain = comparison.gain.copy()
-        gain[held] = 0
+        if held is not None:
+            gain[held] = 0
         unused = comparison.gain - gain
         self.mean = self._points((gain @ comparison.innovation)[:, None])[0]
         learned = comparison.gain @ comparison.covariance @ comparison.gain.T

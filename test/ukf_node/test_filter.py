@@ -151,6 +151,27 @@ def test_a_start_on_a_swinging_rod_does_not_spoil_it_either(robot, start):
     assert (last.bending_compliance, last.disturbance[0]) == pytest.approx((49.9, 1), rel=0.03)
 
 
+@pytest.mark.parametrize("disturbance", [False, True])
+@pytest.mark.parametrize("kpa", [(0, 0, 0), (40, 40, 40), (40, 20, 10)])
+def test_a_resting_rod_does_not_drag_the_compliance(robot, kpa, disturbance):
+    """A bench waits like this until it is enabled."""
+    log = record_open_loop(Plant(robot), np.tile(kpa, (70 * 12, 1)) * 1e3)
+    estimates = follow(new_filter(robot, disturbance=disturbance), log)
+    assert estimates[-1].bending_compliance == pytest.approx(49.9, rel=0.01)
+    if disturbance:  # the offsets have taken over
+        assert np.ptp([estimate.bending_compliance for estimate in estimates[-280:]]) < 1e-6
+
+
+def test_after_a_long_wait_it_is_as_uncertain_as_at_first_and_learns(robot):
+    moving = 70e3 * excitation.mixed(np.arange(70 * 6) / 70, 0, 0.8)
+    plant = Plant(robot, PlantSettings(bending_compliance=45))
+    waiting, estimator = record_open_loop(plant, np.zeros((140, 3))), new_filter(robot)
+    follow(estimator, waiting)
+    assert np.diag(estimator._core.covariance)[72:74] == pytest.approx([0.04**2, 0.1**2], rel=1e-4)
+    last = follow(estimator, record_open_loop(plant, moving))[-1]
+    assert last.bending_compliance == pytest.approx(45, rel=0.012)
+
+
 def test_a_biased_pressure_sensor_becomes_an_offset(robot):
     log = record(robot, 6)
     biased = dataclasses.replace(log, pressures=log.pressures - [1500, 0, 0])
