@@ -13,7 +13,7 @@ def interpolate(times: Array, values: Array, at: ArrayLike) -> Array:
     Unlike `np.interp` on each column, its cost does not grow with the number of samples.
     """
     at = np.clip(at, times[0], times[-1])
-    upper = np.minimum(np.searchsorted(times, at), len(times) - 1)
-    lower = np.maximum(upper - 1, 0)
+    lower = np.searchsorted(times, at, side="right") - 1
+    upper = np.minimum(lower + 1, len(times) - 1)
     share = (at - times[lower]) / np.where(upper > lower, times[upper] - times[lower], 1)
     return values[lower] + share[..., None] * (values[upper] - values[lower])

@@ -13,4 +13,5 @@ def test_rows_interpolate_like_numpy(seed, samples):
     at = np.append(random.uniform(-0.5, 1.5, 9), times)
     expected = np.column_stack([np.interp(at, times, column) for column in values.T])
     assert interpolate(times, values, at) == pytest.approx(expected)
+    assert np.array_equal(interpolate(times, values, times), values)
     assert interpolate(times, values, at[0]) == pytest.approx(expected[0])
