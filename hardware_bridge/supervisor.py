@@ -40,12 +40,15 @@ class Supervisor:
         rate: float,
         settings: ValveSettings,
         mocap: MocapSettings,
+        oldest_pose: float = math.inf,
     ) -> None:
+        """The filter cannot use a pose that is older than `oldest_pose` when it arrives."""
         self._valves, self._robot, self._tick = valves, robot, 1 / rate
         self._soft_start = settings.soft_start
         self._command_limit = max(settings.timeout, shortest_timeout(rate)) + settings.grace
         in_flight = max(mocap.delay_at(rate), self._tick) + self._tick / 2
         self._pose_limit = mocap.timeout + in_flight + settings.grace
+        self._oldest_pose = oldest_pose + settings.grace
         self.armed, self.fault = False, ""
         self.time = self._armed_at = math.nan
         self.setpoints: Array | None = None
@@ -95,8 +98,9 @@ class Supervisor:
                 self._regulate()
 
     def pose(self, stamp: float) -> None:
-        """Note that the tip was seen."""
-        self._pose_stamp = stamp
+        """Note that the tip was seen, unless that is too long ago to be of use."""
+        if not self.time - stamp > self._oldest_pose:
+            self._pose_stamp = stamp
 
     def report(self, reason: str) -> None:
         """Something is wrong. That is a fault while armed, and otherwise delays `enable`."""
@@ -140,7 +144,10 @@ class Supervisor:
 
     def _silence(self) -> str:
         if not abs(self.time - self._pose_stamp) <= self._pose_limit:
-            return "The tracker gives no current pose: is the marker hidden, or a clock off?"
+            return (
+                "The tracker gives no current pose: is the marker hidden, a clock off, or the "
+                "delay above ukf.max_latency?"
+            )
         if not abs(self.time - self._command_stamp) <= self._command_limit:
             return "No commands come: the controller or the filter has stopped, or is too slow."
         return ""

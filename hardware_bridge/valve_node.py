@@ -49,6 +49,7 @@ class ValveInterface:
         mocap: MocapSettings,
         ethercat: EthercatSettings,
         session: Session,
+        oldest_pose: float,
     ) -> None:
         self._node, self._session, self._period = node, session, 1 / rate
         self._time = self._first_tick = self._first_armed = math.nan
@@ -62,7 +63,8 @@ class ValveInterface:
             self._valves = self._connect_regulators(robot, settings, ethercat)
         node.on_end(self._valves.close)
         self._empty = 0.05 * robot.max_pressure
-        self._supervisor = supervisor = Supervisor(self._valves, robot, rate, settings, mocap)
+        supervisor = Supervisor(self._valves, robot, rate, settings, mocap, oldest_pose)
+        self._supervisor = supervisor
         self._send_measured = node.sender(topics.MEASURED, fill_pressures)
         self._status = node.advertise(topics.STATUS)
         self._commands = node.listen(topics.COMMAND, self._on_command)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import sys
 import time
 from pathlib import Path
 
@@ -59,6 +60,8 @@ def simulate(
         states[index], compliance[index] = estimate.state, estimate.bending_compliance
         plant.step(applied)
         applied = commands[index]
+    if progress and estimator.health.notice:
+        print(estimator.health.notice, file=sys.stderr)
     return RunRecord(
         time=times,
         pressures=pressures,

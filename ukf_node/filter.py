@@ -19,6 +19,7 @@ from cosserat_model.robot import CHAMBERS, Robot
 from cosserat_model.states import Groups, reach, refinement, swing_modes, tip_noise, typical_sizes
 from cosserat_model.statics import equilibrium
 from ukf_node.learning import LearningGate
+from ukf_node.scatter import Scatter
 from ukf_node.sensors import Sensor, TipPosition
 from ukf_node.settings import UkfSettings
 from ukf_node.unscented import Comparison, UnscentedFilter
@@ -38,6 +39,11 @@ _ABSURD = 100
 """No sound state is this many times its typical size."""
 _LARGEST_OFFSET = 0.2
 """As a share of max_pressure. Beyond it, something other than a load is wrong."""
+_TOO_OLD = "Poses are older than ukf.max_latency, so the filter does not use them."
+_AT_RANGE_END = (
+    "The rod's compliance or load is at the end of the predictor's range. Fit the robot again, or "
+    "use the physics predictor, whose range is wider than a network's."
+)
 
 
 @dataclasses.dataclass
@@ -52,6 +58,8 @@ class FilterHealth:
     divergences: int = 0
     problem: str = ""
     """Why the filter last had to restart, for a second afterwards. Do not control on it."""
+    notice: str = ""
+    """Why the estimate may be poor, as of the last reading."""
 
 
 def state_scale(robot: Robot, settings: UkfSettings) -> Array:
@@ -99,7 +107,7 @@ class ShapeFilter:
         self._reading_variances = np.concatenate([s.noise for s in self._sensors]) ** 2
         self._rod_size = robot.state_size
         self._scale, self._noise = state_scale(robot, settings), process_noise(robot, settings) ** 2
-        self._waiting_ticks = math.ceil(settings.max_latency / predictor.tick)
+        self._waiting_ticks = round(settings.oldest_reading(1 / predictor.tick) / predictor.tick)
         first = 12 * min(robot.nodes, _UNCERTAIN_NODES)
         self._parameters = np.arange(first, first + 1 + settings.disturbance)
         """Where the compliance and the mass ratio lie in the covariance."""
@@ -173,11 +181,13 @@ class ShapeFilter:
             mean, np.diag(variances), settings.alpha, settings.beta, settings.kappa, basis
         )
         self._previous_mean, self._first_readings = mean, 3
+        self._scatter = Scatter(float(self._sensors[0].noise[0]))
         self._gate = LearningGate(robot, self._predictor.tick, settings.disturbance)
         if pressures.max() > 0.05 * robot.max_pressure:  # then it is unlikely to be at rest
             self._gate.notice_surprise()
         self._pending: collections.deque[Array] = collections.deque()
-        self._last_distance, self._outlier_run, self._lost_run = math.inf, 0, 0
+        self._last_distance = math.inf
+        self._outlier_run = self._lost_run = 0
 
     def _as_reading(self, reading: ArrayLike | None) -> Array:
         size = len(self._reading_variances)
@@ -214,13 +224,14 @@ class ShapeFilter:
         mean, size = self._core.mean, self._rod_size
         low, high = np.array(self._predictor.compliance_range) / self._scale[size]
         mean[size] = min(max(mean[size], low), high)
+        alone = loaded = mean[size] if self._settings.adapt else 1.0
         if self._settings.disturbance:
-            share, (lightest, heaviest) = (
-                mean[size] if self._settings.adapt else 1,
-                disturbance.MASS_RATIOS,
-            )
-            mean[size + 1] = min(max(mean[size + 1], low / share, lightest), high / share, heaviest)
+            lightest, heaviest = disturbance.MASS_RATIOS
+            mean[size + 1] = min(max(mean[size + 1], low / alone, lightest), high / alone, heaviest)
             mean[size + 2 :] = np.clip(mean[size + 2 :], -_LARGEST_OFFSET, _LARGEST_OFFSET)
+            loaded = alone * mean[size + 1]
+        is_inside = all(1.01 * low < value < 0.99 * high for value in (alone, loaded))
+        self.health.notice = "" if is_inside else _AT_RANGE_END
 
     def _advance_until(self, ticks_ago: int) -> None:
         while len(self._pending) > ticks_ago:
@@ -236,6 +247,8 @@ class ShapeFilter:
         ticks = max(age / self._predictor.tick, 0.0) if math.isfinite(age) else math.inf
         self.health.innovation = np.full(3, np.nan)
         self._advance_until(self._waiting_ticks)
+        if present.any() and ticks >= self._waiting_ticks + 1:
+            self.health.notice = _TOO_OLD
         if not present.any() or ticks >= len(self._pending) + 1:
             self.health.missing += 1
             return
@@ -244,8 +257,11 @@ class ShapeFilter:
         if ticks - ticks_ago > 1e-3:
             before, now = self._expect(np.array([self._previous_mean, self._core.mean]))
             reading = reading + (ticks - ticks_ago) * (now - before)
+        self._reading_variances[:3] = self._scatter.noise**2
         comparison = self._compare(reading, present)
         self.health.innovation[present[:3]] = comparison.innovation[: present[:3].sum()]
+        if self._settings.tip_noise is None:
+            self._scatter.observe(self.health.innovation)
         if self._is_outlier(comparison.distance):
             self.health.outliers += 1
             return

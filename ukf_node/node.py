@@ -126,4 +126,4 @@ class FilterNode:
             "covariance_repairs": health.repairs,
             "divergences": health.divergences,
         }
-        return Diagnosis(health.problem, figures=figures)
+        return Diagnosis(health.problem, health.notice, figures)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 
 from cosserat_model.settings import Settings, setting
 
@@ -23,7 +24,9 @@ class UkfSettings(Settings):
     compliance_noise: float = setting(6.7e-5, "Process noise of the bending compliance", above=0)
     compliance_deviation: float = setting(0.04, "Its uncertainty at the start, as a share", above=0)
     tip_noise: float | None = setting(
-        None, "The tracker's standard deviation, m; unset: 0.129 % of the length", above=0
+        None,
+        "The tracker's standard deviation, m; unset: 0.129 % of the length, or more if it scatters",
+        above=0,
     )
     disturbance: bool = setting(True, "Estimate a mass ratio and three pressure offsets as well")
     mass_deviation: float = setting(0.1, "The mass ratio's uncertainty at the start", above=0)
@@ -35,3 +38,7 @@ class UkfSettings(Settings):
     alpha: float = setting(0.1, "Spread of the sigma points", above=0, at_most=1)
     beta: float = setting(1.097, "Weight of the central point in the covariance", at_least=0)
     kappa: float = setting(10.13, "Secondary spread of the sigma points", at_least=0)
+
+    def oldest_reading(self, rate: float) -> float:
+        """`max_latency`, rounded up to whole ticks, s."""
+        return math.ceil(self.max_latency * rate) / rate

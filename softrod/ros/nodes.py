@@ -103,9 +103,10 @@ def valve_interface() -> int:
             configuration.mocap,
             configuration.ethercat,
             declare_settings(node, Session()),
+            configuration.ukf.oldest_reading(configuration.rate),
         )
 
-    return _run("valve_interface", ("robot", "rate", "valves", "mocap", "ethercat"), equip)
+    return _run("valve_interface", ("robot", "rate", "valves", "mocap", "ethercat", "ukf"), equip)
 
 
 def force_sensor() -> int:

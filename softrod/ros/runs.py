@@ -235,5 +235,10 @@ def _first_goal(args: argparse.Namespace, scenario: str | None) -> dict[str, Any
 
 def _with_delay(configuration: Configuration, usual: float) -> Configuration:
     """The delay goes into the run's configuration file, so that a replay can use the same."""
-    delay = configuration.mocap.delay
-    return configuration.replace(mocap={"delay": usual if delay is None else delay})
+    delay = usual if configuration.mocap.delay is None else configuration.mocap.delay
+    if delay > configuration.ukf.oldest_reading(configuration.rate):
+        raise InputError(
+            f"poses would be {delay:.3g} s old (mocap.delay, or in simulation plant.latency), and "
+            "the filter would use none: raise ukf.max_latency above that"
+        )
+    return configuration.replace(mocap={"delay": delay})

@@ -22,9 +22,9 @@ class Loop:
             self.sent.append, lambda: self.time, robot, EthercatSettings(), 0.08
         )
         settings = ValveSettings(soft_start=soft_start)
-        self.supervisor = Supervisor(self.valves, robot, 70, settings, MocapSettings())
+        self.supervisor = Supervisor(self.valves, robot, 70, settings, MocapSettings(), 0.06)
 
-    def run(self, ticks, command=HOLD, pose=True, reading=lambda pressures: pressures):
+    def run(self, ticks, command=HOLD, pose=True, age=0.0, reading=lambda pressures: pressures):
         """The setpoints in force after each tick."""
         history = []
         for _ in range(ticks):
@@ -33,7 +33,7 @@ class Loop:
             if reading:
                 self.valves.read(reading(self.pressures))
             if pose:
-                self.supervisor.pose(self.time)
+                self.supervisor.pose(self.time - age)
             self.supervisor.tick(self.time)
             if command is not None:
                 self.supervisor.command(self.time, np.array(command, float))
@@ -66,6 +66,12 @@ def test_it_starts_vented_and_says_what_enabling_lacks(robot):
     assert "No commands" in loop.supervisor.enable()
     assert not loop.run(10).any()
     assert loop.supervisor.status == "disarmed"
+
+
+def test_poses_too_old_for_the_filter_count_as_none(loop):
+    assert loop.run(20, age=0.05).any(axis=1).all()
+    assert loop.ticks_to_vent(age=0.09) <= 7
+    assert "ukf.max_latency" in loop.supervisor.fault
 
 
 def test_a_command_takes_effect_one_tick_after_its_stamp_or_at_once_if_late(loop):

@@ -81,8 +81,9 @@ def test_adaptation_can_be_turned_off(robot, stiffer):
 def test_compliance_stays_in_the_predictors_range(robot, stiffer):
     predictor = PhysicsPredictor(robot)
     predictor.compliance_range = (48, 52)
-    estimates = follow(ShapeFilter(robot, predictor), stiffer)
-    assert min(e.bending_compliance for e in estimates) == pytest.approx(48)
+    estimator = ShapeFilter(robot, predictor)
+    assert min(e.bending_compliance for e in follow(estimator, stiffer)) == pytest.approx(48)
+    assert "end of the predictor's range" in estimator.health.notice
 
 
 def test_rides_through_missing_readings_and_outliers(robot, nominal):
@@ -177,6 +178,24 @@ def test_a_biased_pressure_sensor_becomes_an_offset(robot):
     biased = dataclasses.replace(log, pressures=log.pressures - [1500, 0, 0])
     offsets = follow(new_filter(robot), biased)[-1].disturbance[1:]
     assert offsets - offsets.mean() == pytest.approx([1000, -500, -500], rel=0.2)
+
+
+def test_a_noisy_tracker_is_followed_as_well_as_a_known_one(robot):
+    log = record(robot, 4, noise=5)
+
+    def error(**settings):
+        estimates = follow(new_filter(robot, **settings), log)
+        return errors_mm(robot, estimates, log.true_tip)[140:].mean()
+
+    assert error() < 1.3 * error(tip_noise=8e-4) < 0.8 * error(tip_noise=1.6e-4)
+
+
+def test_it_says_when_poses_are_too_old_to_use(robot, nominal):
+    estimator = new_filter(robot)
+    follow(estimator, nominal)
+    assert estimator.health.notice == ""
+    estimator.step(3.0, nominal.pressures[-1], nominal.tip[-7], captured=2.9)
+    assert "ukf.max_latency" in estimator.health.notice
 
 
 def test_a_wrong_frame_is_reported_as_divergence(robot, nominal):

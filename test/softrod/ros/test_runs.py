@@ -45,6 +45,7 @@ def test_an_uncalibrated_bench_is_refused_before_any_socket(softrod, tmp_path, m
     [
         (["sim", "--namespace", "left arm"], "expected a ROS name"),
         (["sim", "--domain", "500"], "0 to 101"),
+        (["sim", "--set", "plant.latency=0.1"], "raise ukf.max_latency"),
         (["sim", "nowhere"], "nowhere"),
         (["bench", "--lockstep", *OWN_REGULATORS], "needs --emulate"),
         (["bench", "--emulate", "--network"], "keeps to this computer"),
