@@ -60,7 +60,8 @@ def replay(
 
     measured = np.where(tip.covers(times)[:, None], tip.at(times), np.nan)
     forecast = _forecast(configuration, predictor, states, disturbances, compliance, pressures)
-    horizon_error = np.linalg.norm(forecast - measured, axis=1)
+    with np.errstate(over="ignore"):  # a filter that diverges is counted, and needs no warning
+        horizon_error, innovation = np.linalg.norm([forecast - measured, innovations], axis=2)
     missing = np.full_like(measured, np.nan)
     record = RunRecord(
         time=times,
@@ -75,7 +76,7 @@ def replay(
     )
     counted = times >= times[0] + (TRANSIENT_SECONDS if np.ptp(times) > TRANSIENT_SECONDS else 0)
     return record, {
-        "mean_innovation_mm": _mean_mm(np.linalg.norm(innovations[counted], axis=1)),
+        "mean_innovation_mm": _mean_mm(innovation[counted]),
         "mean_horizon_error_mm": _mean_mm(horizon_error[counted]),
         "outliers": estimator.health.outliers,
         "repairs": estimator.health.repairs,

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+import functools
 import hashlib
+import time
 from collections.abc import Callable
 from typing import Any
 
 import optuna
 from optuna.trial import FrozenTrial, TrialState
-from sqlalchemy.exc import SQLAlchemyError
+from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 
 from cosserat_model.errors import InputError
 from softrod.configuration import Configuration, format_configuration
@@ -17,6 +20,8 @@ from softrod.logs import Log
 
 FAILED_COST = 1e3
 """For settings under which the loop breaks down. Sound ones cost about 1 per term."""
+_TABLE_SECONDS = 3.0
+"""Of two runs that start on an empty database together, one fails while the other sets it up."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,9 +40,13 @@ class Search:
         text = f"{format_configuration(self.configuration)}{problem}"
         full_name = f"{name}-{hashlib.sha256(text.encode()).hexdigest()[:10]}"
         try:
-            return optuna.create_study(
-                storage=self.storage, study_name=full_name, load_if_exists=True, **options
+            create = functools.partial(
+                optuna.create_study, storage=self.storage, study_name=full_name, load_if_exists=True
             )
+            with contextlib.suppress(DBAPIError):
+                return create(**options)
+            time.sleep(_TABLE_SECONDS)
+            return create(**options)
         except (SQLAlchemyError, ImportError) as error:
             raise InputError(
                 f"--storage: cannot be opened ({str(error).splitlines()[0]}). Expected a URL such "
