@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import contextlib
 import importlib
+import io
 import json
 import math
 import os
@@ -91,6 +92,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # The matrices are small: more threads only wait for each other.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # an ASCII terminal has no "°" or "²"
+        sys.stdout.reconfigure(errors="replace")
     try:
         args = _parse(sys.argv[1:] if arguments is None else list(arguments))
         from softrod.configuration import load_configuration

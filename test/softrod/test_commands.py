@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -15,6 +16,12 @@ def test_help_imports_nothing_heavy():
         "print({'numpy', 'casadi', 'torch', 'rclpy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).endswith("set()\n")
+
+
+def test_an_ascii_terminal_gets_its_result():
+    command = [sys.executable, "-m", "softrod", "pose"]
+    output = subprocess.check_output(command, env={**os.environ, "PYTHONIOENCODING": "ascii"})
+    assert b"158.14 mm, tilted by 0.0?" in output
 
 
 def test_pose(softrod):
