@@ -6,6 +6,7 @@ The simulation only picks the points. No simulated next state is ever a training
 from __future__ import annotations
 
 import dataclasses
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +19,7 @@ from cosserat_model.statics import equilibrium
 from cosserat_model.stepper import Stepper
 
 _TICKS = 250
-_KICK_CHANCE, _LARGEST_KICK = 0.04, 0.03
-"""Rare small kicks teach the network to damp what the filter's sigma points excite."""
+_ROWS_AT_ONCE = 250_000
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,11 +46,21 @@ class Mix(NamedTuple):
     """Below 1, high frequencies are more common."""
     daring_share: float
     log_lag_speeds: tuple[float, float]
+    kick_chance: float = 0.04
+    largest_kick: float = 0.03
+    """Rare small kicks teach the network to damp what the filter's sigma points excite."""
+    kept: tuple[float, float] = (0.0, 0.9997)
+    """The quantiles of violence between which points are kept. The worst would rule the loss."""
+    whirling_share: float = 0.03
+    """How many points of `_WHIRLING` are added for each of these."""
 
 
 BROAD = Mix(0.4, 0.1, 1.0, 0.3, (-0.4, 0.6))
-LIVELY = Mix(0.25, 0.3, 0.45, 0.3, (-0.2, 1.0))
+LIVELY = Mix(0.25, 0.3, 0.45, 0.3, (-0.2, 1.0), whirling_share=0.08)
 """More of the fast, wide swings, in which most of a trained network's error lies."""
+_WHIRLING = Mix(0.1, 0.45, 0.3, 1.0, (0.5, 2.0), 0.1, 0.25, (0.98, 0.99995))
+"""Soft rods at full pressure whirl in resonance. A network errs most there, and unless hard kicks
+have shown it the states that such errors lead to, it diverges."""
 
 
 def _random_commands(
@@ -103,14 +113,25 @@ def simulate_inputs(
     rows = np.empty((_TICKS, rods, robot.state_size + 4), np.float32)
     for index, command in enumerate(commands):
         pressures += closing * (command - pressures)
-        kicked = np.flatnonzero(random.random(rods) < _KICK_CHANCE)
-        size = _LARGEST_KICK * random.random((len(kicked), 1)) ** 2
+        kicked = np.flatnonzero(random.random(rods) < mix.kick_chance)
+        size = mix.largest_kick * random.random((len(kicked), 1)) ** 2
         states[kicked] += size * scale * random.standard_normal((len(kicked), len(scale)))
         rows[index] = np.column_stack([states, pressures, compliance])
         states = stepper.step(states, pressures, compliance, rod, tick, strict=False)
         failed = np.isnan(states[:, 0])
         states[failed], pressures[failed] = rest, 0
     inputs = rows.reshape(-1, rows.shape[-1])
-    # A few rods whirl in resonance, ten times faster than the rest. They would dominate the loss.
-    extremes = np.abs(inputs[:, :-4] / scale.astype(np.float32)).max(axis=1)
-    return inputs[extremes <= np.quantile(extremes, 0.9997)]
+    violence = np.abs(inputs[:, :-4] / scale.astype(np.float32)).max(axis=1)
+    least, most = np.quantile(violence, mix.kept)
+    return inputs[(least <= violence) & (violence <= most)]
+
+
+def collocation_points(domain: Domain, count: int, random: np.random.Generator, mix: Mix) -> Array:
+    """About `count` input rows of the mix, and a few from the most violent motion there is."""
+    low, high = domain.compliance_range
+    # Slightly past the range, so that its end is no edge of the data.
+    soft = dataclasses.replace(domain, compliance_range=((low + high) / 2, 1.03 * high))
+    simulated = math.ceil(count * mix.whirling_share / (1 - _WHIRLING.kept[0]))
+    parts = math.ceil(simulated / _ROWS_AT_ONCE)
+    whirling = [simulate_inputs(soft, simulated // parts, random, _WHIRLING) for _ in range(parts)]
+    return np.vstack([simulate_inputs(domain, count, random, mix), *whirling])

@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 from cosserat_model.arrays import Array
 from cosserat_model.robot import CHAMBERS
 from ddpinn import ansatz, network
-from ddpinn.collocation import BROAD, LIVELY, Domain, simulate_inputs
+from ddpinn.collocation import BROAD, LIVELY, Domain, collocation_points
 from ddpinn.features import Features
 from ddpinn.physics_loss import PhysicsResidual
 from ddpinn.preconditioner import Linearisation, cluster_by_shape
@@ -44,7 +44,7 @@ class Descent:
     ) -> None:
         self._domain, self._settings, self._device = domain, settings, device
         self._physics, self._features = PhysicsResidual(domain.robot), Features(domain.robot)
-        self._inputs = simulate_inputs(domain, settings.samples, random, self._MIX)
+        self._inputs = collocation_points(domain, settings.samples, random, self._MIX)
         labels = cluster_by_shape(domain, self._inputs, np.random.default_rng(0))
         self._by_cluster, self._sizes = np.argsort(labels, kind="stable"), np.bincount(labels)
         self._starts = np.cumsum(self._sizes) - self._sizes

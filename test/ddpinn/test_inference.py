@@ -82,8 +82,12 @@ def test_a_nan_is_an_error(robot, shipped):
 
 
 def test_shipped_network_stays_bounded_for_100_s_up_to_90_kpa(robot, shipped):
-    times, compliance = np.arange(7000) / 70, np.linspace(*shipped.compliance_range, 5)
-    pressures = 90e3 * np.stack([excitation.sweep(times, seed) for seed in range(5)], axis=1)
+    times, compliance = (
+        np.arange(7000) / 70,
+        np.repeat(np.linspace(*shipped.compliance_range, 3), 10),
+    )
+    sweeps = np.stack([excitation.sweep(times, seed) for seed in range(10)], axis=1)
+    pressures = 90e3 * np.tile(sweeps, (3, 1))
     start = equilibrium(robot, bending_compliance=compliance)
     assert np.abs(roll_out(NetworkPredictor(shipped), start, pressures, compliance)).max() < 150
 
