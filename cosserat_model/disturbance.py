@@ -9,26 +9,15 @@ Pressure offsets. They stand in for any steady load, since they bend and stretch
 
 from __future__ import annotations
 
-import functools
-
 import numpy as np
 
 from cosserat_model.arrays import Array
 from cosserat_model.predictor import Predictor
-from cosserat_model.states import bending_moments
 
 NAMES = ("mass_ratio", "pressure_offset_1", "pressure_offset_2", "pressure_offset_3")
 """The parts of a disturbance vector. The offsets are in Pa."""
 NONE = (1.0, 0.0, 0.0, 0.0)
 MASS_RATIOS = (0.5, 2.0)
-
-
-@functools.cache
-def _bending_mask(size: int) -> Array:
-    """1 for the bending moments, those at the base too, as a column."""
-    mask = np.zeros((size, 1), np.float32)
-    mask[bending_moments(size // 12)] = mask[-3:-1] = 1
-    return mask
 
 
 def disturbed_motion(
@@ -46,15 +35,18 @@ def disturbed_motion(
     low, high = predictor.compliance_range
     compliance = np.minimum(np.maximum(disturbance[0] * bending_compliance, low), high)
     ratio = compliance / bending_compliance
-    factors = 1 + _bending_mask(len(start)) * (ratio - 1).astype(np.float32)
     pressures = pressures + disturbance[1:]
     common = pressures.sum(axis=1, keepdims=True) / 3
     pressures = (common + (pressures - common) / ratio).astype(np.float32)
     shape = (len(start), len(pressures) + 1, max(start.shape[1], pressures.shape[2]))
     # Stored state by state, so that an output of all ticks is one kernel call without a copy.
-    states = np.empty(shape, np.float32).swapaxes(0, 1)
-    states[0] = start / factors
+    stored = np.empty(shape, np.float32)
+    states = stored.swapaxes(0, 1)
+    # The bending moments of each node's wrench and of the base's, which end the state vector.
+    moments = stored.reshape(-1, 6, *shape[1:])[len(start) // 12 - 1 :, 3:5]
+    states[0] = start
+    moments[:, :, 0] /= ratio
     for index, held in enumerate(pressures):
         states[index + 1] = predictor.step(states[index].T, held.T, compliance).T
-    states *= factors
+    moments *= np.asarray(ratio, np.float32)
     return states

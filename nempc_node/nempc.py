@@ -25,6 +25,17 @@ from nempc_node.rollout import Rollout
 from nempc_node.settings import NempcSettings
 
 
+_LARGEST_KEPT = 30 * 2**20
+
+
+def _keep_memory(size: int) -> None:
+    """Have glibc keep this many free bytes, as it does for the largest block yet freed.
+
+    Otherwise it may return each tick's arrays to the system, which makes a tick half as long again.
+    """
+    np.empty(min(size, _LARGEST_KEPT), np.uint8)
+
+
 class Nempc(Controller):
     """Each tick breeds one generation of plans, rolls all out, and sends the best one's start."""
 
@@ -50,6 +61,8 @@ class Nempc(Controller):
         self._knots_to_commands = robot.max_pressure * weights
         later = evolution.knot_weights(settings.segments, settings.horizon, shift=1)
         self._shift = np.linalg.pinv(weights) @ later
+        rollout_bytes = 4 * robot.state_size * (settings.horizon + 1) * settings.population
+        _keep_memory(4 * rollout_bytes)
         super().__init__(robot, predictor.tick)
 
     def reset(self) -> None:

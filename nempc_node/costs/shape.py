@@ -29,7 +29,7 @@ class ShapeCost:
         ).per_state(robot.nodes)
         # Finer rods have more states, which should not outweigh the other terms.
         factors = np.sqrt(weights * 6 / robot.nodes) / typical_sizes(robot).per_state(robot.nodes)
-        self._factors = factors[:, None].astype(np.float32)
+        self._factors = factors[:, None, None].astype(np.float32)
         self._bending, self._goal_compliance = (
             bending_moments(robot.nodes),
             robot.bending_compliance,
@@ -40,6 +40,7 @@ class ShapeCost:
             return rollout.states[:0]
         goal = interpolate(rollout.goal.times, rollout.goal.states, rollout.times[1:])
         goal[:, self._bending] *= self._goal_compliance / rollout.bending_compliance
-        errors = np.subtract(rollout.states[1:], goal[..., None].astype(np.float32), order="C")
+        by_state = rollout.states[1:].swapaxes(0, 1)  # as they lie in memory
+        errors = np.subtract(by_state, goal.T[..., None].astype(np.float32), order="C")
         errors *= self._factors
         return errors

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 
 import numpy as np
 
@@ -47,6 +48,7 @@ class EmulatedBench:
             force_sensor=self.force_sensor.settings,
         )
         if not stepped:
+            gc.freeze()  # a full collection would stall the terminals for as long as their watchdog
             self._parts.callback(Repeater(self._next_frame, frame_rate).stop)
 
     def step(self) -> None:
