@@ -54,6 +54,13 @@ class ValveSettings(Settings):
         at_least=0,
         at_most=10,
     )
+    late_share: float = setting(
+        0.5,
+        "Vent when more than this share of recent commands came late, which can make the rod "
+        "thrash. A simulation has 1: never",
+        above=0,
+        at_most=1,
+    )
     soft_start: float = setting(
         1.0,
         "After enable, the goal and the pressure limit fade in over this time, s. "

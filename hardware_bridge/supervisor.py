@@ -20,6 +20,8 @@ _VENTED = 0.1
 """The share of the range below which a chamber counts as empty."""
 _SETTLING = 0.2
 """How long after a complaint the valves cannot be enabled, s."""
+_RECENT_TICKS = 35
+"""The memory of the average that tells how many commands come late."""
 
 
 def shortest_timeout(rate: float) -> float:
@@ -44,7 +46,7 @@ class Supervisor:
     ) -> None:
         """The filter cannot use a pose that is older than `oldest_pose` when it arrives."""
         self._valves, self._robot, self._tick = valves, robot, 1 / rate
-        self._soft_start = settings.soft_start
+        self._soft_start, self._late_share = settings.soft_start, settings.late_share
         self._command_limit = max(settings.timeout, shortest_timeout(rate)) + settings.grace
         in_flight = max(mocap.delay_at(rate), self._tick) + self._tick / 2
         self._pose_limit = mocap.timeout + in_flight + settings.grace
@@ -55,7 +57,7 @@ class Supervisor:
         """What the valves were last told to hold; None while they vent."""
         self.counts = dict.fromkeys(("ticks", "missed_ticks", "clamped", "faults"), 0)
         self._command_stamp = self._pose_stamp = self._complained = -math.inf
-        self._complaint = ""
+        self._complaint, self._lateness = "", 0.0
         self._wanted = self._previous = np.zeros(CHAMBERS)
         valves.vent()
 
@@ -71,7 +73,7 @@ class Supervisor:
         pressures = self._valves.pressures()
         if problem := self._valves.health().problem:
             self._latch(problem)
-        if self.armed and (problem := self._silence()):
+        if self.armed and (problem := self._silence() or self._slowness()):
             self._latch(problem)
         if not self.armed:
             self._valves.vent()
@@ -82,7 +84,9 @@ class Supervisor:
         else:
             ticks = max(1, round(step / self._tick))
             self.counts["ticks"] += ticks
-            self.counts["missed_ticks"] += ticks - (self._command_stamp > time - 1.5 * self._tick)
+            missed = ticks - (self._command_stamp > time - 1.5 * self._tick)
+            self.counts["missed_ticks"] += missed
+            self._lateness += (missed / ticks - self._lateness) * min(ticks / _RECENT_TICKS, 1)
         self._previous = self.setpoints
         self._regulate()
         return pressures
@@ -120,7 +124,7 @@ class Supervisor:
 
     def stop(self) -> None:
         """Vent and disarm. A fault stays."""
-        self.armed, self.setpoints = False, None
+        self.armed, self.setpoints, self._lateness = False, None, 0.0
         self._valves.vent()
 
     def _latch(self, reason: str) -> None:
@@ -151,6 +155,14 @@ class Supervisor:
         if not abs(self.time - self._command_stamp) <= self._command_limit:
             return "No commands come: the controller or the filter has stopped, or is too slow."
         return ""
+
+    def _slowness(self) -> str:
+        if self._lateness <= self._late_share:
+            return ""
+        return (
+            f"Over {self._late_share:.0%} of the commands come late: close other programs, or "
+            "lower nempc.population."
+        )
 
     def _flaw(self, stamp: float, previous: float, pressures: Array | None) -> str:
         full = self._robot.max_pressure

@@ -60,6 +60,7 @@ def sim_nodes(
         "valves.pressure_topic": "sim/pressure",
         "valves.paced": True,
         "valves.grace": grace if lockstep else max(grace, _SIMULATION_GRACE),
+        "valves.late_share": 1.0,
         "valves.soft_start": 0.0,
     }
     return [

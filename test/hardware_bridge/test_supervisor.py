@@ -83,6 +83,18 @@ def test_a_command_takes_effect_one_tick_after_its_stamp_or_at_once_if_late(loop
     assert loop.supervisor.counts["missed_ticks"] == 1
 
 
+@pytest.mark.parametrize(("late_of_four", "vents"), [(1, False), (4, True)])
+def test_commands_that_keep_coming_late_are_a_fault(loop, late_of_four, vents):
+    for tick in range(100):
+        loop.run(1, command=None)
+        if (tick - 1) % 4 < late_of_four and tick:
+            loop.supervisor.command(loop.time - TICK, HOLD)
+        if tick % 4 >= late_of_four:
+            loop.supervisor.command(loop.time, HOLD)
+    assert loop.sent[-1].any() != vents
+    assert ("come late" in loop.supervisor.fault) == vents
+
+
 def test_enabling_starts_from_zero_and_opens_the_range_gradually(robot):
     loop = Loop(robot, soft_start=1.0)
     loop.run(3, command=[70e3] * 3)
