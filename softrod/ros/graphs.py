@@ -63,6 +63,8 @@ def sim_nodes(
         "valves.late_share": 1.0,
         "valves.soft_start": 0.0,
     }
+    if not lockstep:  # a plant that is held up answers its setpoints late
+        valves["ethercat.response_tolerance"] = 0.5
     return [
         NodeSpec("sim_plant"),
         _bridge_from("sim/pose"),
