@@ -20,7 +20,7 @@ _VENTED = 0.1
 """The share of the range below which a chamber counts as empty."""
 _SETTLING = 0.2
 """How long after a complaint the valves cannot be enabled, s."""
-_RECENT_TICKS = 35
+_RECENT_TICKS = 70
 """The memory of the average that tells how many commands come late."""
 
 

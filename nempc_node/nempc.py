@@ -24,7 +24,6 @@ from nempc_node.lag_estimator import LagEstimator
 from nempc_node.rollout import Rollout
 from nempc_node.settings import NempcSettings
 
-
 _LARGEST_KEPT = 30 * 2**20
 
 
