@@ -10,6 +10,7 @@ _SIGN_OF_LIFE = 0.005  # of max_pressure: a reading that moves this far follows 
 _SMOOTHING = 0.005  # s
 _PROBE_ERROR = 0.05  # of max_pressure: a probe opens the valve as this error would
 _PROBE_TIME = 0.1  # s
+_NEARLY_EMPTY = 0.2  # of max_pressure: little drives the air out below this
 
 
 class BlockageProbe:
@@ -17,14 +18,16 @@ class BlockageProbe:
 
     A leak and a kinked sensor hose both look like that, but only the hose hides the outflow too.
     Air that went in unseen counts as pressure, at the rate that a tuned gain implies. The probe
-    starts when that sum is half-way from `max_pressure` to the overpressure limit.
+    starts when that sum is half-way from `max_pressure` to the overpressure limit. A nearly
+    empty chamber has no air to let out, so its probe lets some in, and starts at half that sum.
     """
 
     def __init__(self, settings: EthercatSettings, max_pressure: float, lag_rate: float) -> None:
         self._band = _SIGN_OF_LIFE * max_pressure
         self._ceiling = (1 + settings.overpressure) / 2 * max_pressure
         self._rate_per_opening, self._boost = lag_rate / settings.gain, settings.exhaust_boost
-        self._outflow = -settings.gain * self._boost * _PROBE_ERROR * max_pressure
+        self._stroke = settings.gain * _PROBE_ERROR * max_pressure
+        self._nearly_empty = _NEARLY_EMPTY * max_pressure
         self.reset()
 
     def reset(self) -> None:
@@ -50,9 +53,13 @@ class BlockageProbe:
         if abs(self._smooth - self._anchor) > self._band:
             self._holding = integral if self._probed else self._holding
             self._anchor, self._unseen, self._probed = self._smooth, 0.0, 0.0
-        if self._unseen > max(self._ceiling - self._anchor, 2 * self._band):
+        is_empty = self._anchor < self._nearly_empty
+        ceiling = self._ceiling / 2 if is_empty else self._ceiling
+        if self._unseen > max(ceiling - self._anchor, 2 * self._band):
             self._probed += elapsed
-            return max(min(wanted, self._holding + self._outflow), -1.0)
+            if is_empty:
+                return min(max(integral, 0.0) + self._stroke, 1.0)
+            return max(min(wanted, self._holding - self._boost * self._stroke), -1.0)
         excess = max(wanted, wanted / self._boost) - self._holding
         self._unseen = max(0.0, self._unseen + self._rate_per_opening * excess * elapsed)
         return wanted

@@ -5,6 +5,7 @@ from __future__ import annotations
 from hardware_bridge.bench_settings import EthercatSettings
 
 _LARGEST_INTEGRAL = 0.05  # of the stroke: enough for a leak or a drifting neutral
+_OFFSET_BANDS = 3  # more than the offset that `softrod check` lets pass
 _DERIVATIVE_FILTER = 0.005  # s
 
 
@@ -38,7 +39,7 @@ class Pid:
         if opening < 0:
             opening *= settings.exhaust_boost
         # A chamber cannot go below the air's pressure, whatever a sensor's offset says.
-        if abs(opening) < 1 and target > 0:
+        if abs(opening) < 1 and target > (0 if error > 0 else _OFFSET_BANDS * self._integral_band):
             growth = settings.gain * _clip(error, self._integral_band) / settings.integral_time
             self.integral = _clip(self.integral + growth * elapsed, _LARGEST_INTEGRAL)
         return _clip(opening, 1.0)

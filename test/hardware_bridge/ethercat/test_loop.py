@@ -94,7 +94,7 @@ def test_a_blind_loop_stops_below_the_limit(rig, fault, start, end):
 
 
 @pytest.mark.parametrize("settled", [0.4, 2.0])
-@pytest.mark.parametrize(("start", "end"), [(68, 70), (69, 70), (69.9, 70), (30, 30.5)])
+@pytest.mark.parametrize(("start", "end"), [(68, 70), (69, 70), (69.9, 70), (30, 30.5), (0, 0.5)])
 def test_a_blocked_sensor_under_a_small_error_is_found_below_the_limit(rig, start, end, settled):
     rig.run(settled, start)
     rig.terminals.inject("blocked_sensor")
@@ -111,6 +111,25 @@ def test_a_leak_is_probed_and_then_left_in_peace(make_rig):
     assert rig.loop.problem == ""
     assert 68.5 < held.min() < 69.5
     assert held[-3000:] == pytest.approx(70, abs=0.1)
+
+
+def test_an_empty_chamber_passes_its_probe(make_rig):
+    terminals = Terminals()
+    terminals.chambers[0].neutral_volts -= 0.04
+    rig = make_rig(terminals)
+    rig.run(0.6, 60)
+    rig.run(1, 5)
+    assert rig.run(12, [0, 0.2, 2])[1000:].max() < 3.5
+    assert rig.loop.problem == ""
+
+
+def test_a_sensors_offset_winds_nothing_up_in_an_empty_chamber(rig, monkeypatch):
+    chamber = rig.terminals.chambers[0]
+    volts = chamber.sensor_volts
+    monkeypatch.setattr(chamber, "sensor_volts", lambda p, noise: volts(p + 1000, noise))
+    rig.run(4, 0.1)
+    assert rig.run(1, 5)[-1, 0] == pytest.approx(4, abs=0.3)
+    assert rig.loop.problem == ""
 
 
 def test_clearing_works_only_once_the_cause_is_gone(rig):
