@@ -15,6 +15,7 @@ from cosserat_model.yaml_files import format_yaml
 
 FORMAT_VERSION = 1
 CHAMBERS = 3
+CHAMBER_NAMES = ("chamber_1", "chamber_2", "chamber_3")
 
 Vector = tuple[float, float, float]
 

@@ -14,10 +14,8 @@ from cosserat_model.robot import CHAMBERS
 from hardware_bridge.plant import Plant
 from ros_common import messages, topics
 from ros_common.diagnostics import Diagnosis, Rhythm
-from ros_common.loop_node import LoopNode
+from ros_common.loop_node import SIMULATED_START, LoopNode
 
-_START = 1.0
-"""Where simulated time begins, s: a stamp of zero means that there is none."""
 _WATCHDOG = 2.0
 """Like a sound regulator, the plant vents when it has had no setpoint for this long, s."""
 _LONGEST_CATCH_UP = 1.0
@@ -29,7 +27,7 @@ class PlantNode:
     def __init__(self, node: LoopNode, plant: Plant, rate: float) -> None:
         self._node, self._plant, self._period = node, plant, 1 / rate
         self._frame, self._rhythm = BaseFrame(plant.robot), Rhythm("compute")
-        self._origin, self._late_ticks = _START, 0
+        self._origin, self._late_ticks = SIMULATED_START, 0
         self._setpoints, self._set_at = np.zeros(CHAMBERS), -math.inf
         self._awaited: set[str] = set()
         self._send_pose = node.sender(topics.SIM_POSE, messages.fill_pose, frame="tracker")

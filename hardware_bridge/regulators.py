@@ -11,7 +11,7 @@ from cosserat_model.arrays import Array
 from cosserat_model.robot import CHAMBERS, Robot
 from hardware_bridge.bench_settings import EthercatSettings
 from hardware_bridge.devices import Health
-from hardware_bridge.ethercat.monitors import ResponseMonitor
+from hardware_bridge.ethercat.monitors import ResponseMonitor, overpressure
 
 
 class Regulators:
@@ -53,12 +53,7 @@ class Regulators:
         for index, pressure in enumerate(pressures.tolist()):
             if not math.isfinite(pressure):
                 problem = "its reading is not finite"
-            elif pressure > self._limit:
-                problem = (
-                    f"overpressure of {pressure / 1e3:.1f} kPa, "
-                    f"above the limit of {self._limit / 1e3:.1f} kPa"
-                )
-            else:
+            elif not (problem := overpressure(pressure, self._limit)):
                 problem = self._responses[index].check(self._targets[index], pressure, elapsed)
             if problem:
                 self._trip(f"Chamber {index + 1}: {problem}.")

@@ -19,7 +19,7 @@ from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError, SolverError
 from cosserat_model.estimate import Estimate
 from cosserat_model.frames import BASE_FRAME_ID
-from cosserat_model.robot import CHAMBERS, Robot
+from cosserat_model.robot import CHAMBER_NAMES, CHAMBERS, Robot
 from cosserat_model.statics import equilibrium
 from nempc_node.controller import Controller
 from nempc_node.goal_keeper import GoalKeeper
@@ -164,7 +164,7 @@ class ControllerNode:
         times = np.array([messages.seconds(point.time_from_start) for point in message.points])
         is_tip = sorted(names) == list(messages.TIP_NAMES)
         rows = [p.positions if is_tip or not len(p.effort) else p.effort for p in message.points]
-        if not is_tip and sorted(names) != list(messages.CHAMBER_NAMES):
+        if not is_tip and sorted(names) != list(CHAMBER_NAMES):
             raise InputError(
                 f"goal: expected the joints tip_x, tip_y, tip_z or chamber_1 to 3, got {names}"
             )

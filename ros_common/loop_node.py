@@ -27,6 +27,8 @@ from ros_common.diagnostics import Diagnosis
 from ros_common.messages import header, seconds, to_stamp
 from ros_common.topics import Topic
 
+SIMULATED_START = 1.0
+"""Where simulated time begins, s: a stamp of zero means that there is none."""
 _READY = "ready"
 _LONGEST_FAREWELL = _LONGEST_CLOCK_STEP = 1.0
 _SLICE = 0.1

@@ -16,9 +16,9 @@ from cosserat_model import disturbance
 from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.estimate import Estimate
 from cosserat_model.frames import BASE_FRAME_ID
+from cosserat_model.robot import CHAMBER_NAMES
 from cosserat_model.states import state_names
 
-CHAMBER_NAMES = ("chamber_1", "chamber_2", "chamber_3")
 TIP_NAMES = ("tip_x", "tip_y", "tip_z")
 COMPLIANCE_NAME = "bending_compliance"
 

@@ -107,7 +107,7 @@ class ShapeFilter:
         self._reading_variances = np.concatenate([s.noise for s in self._sensors]) ** 2
         self._rod_size = robot.state_size
         self._scale, self._noise = state_scale(robot, settings), process_noise(robot, settings) ** 2
-        self._waiting_ticks = round(settings.oldest_reading(1 / predictor.tick) / predictor.tick)
+        self._waiting_ticks = settings.waiting_ticks(1 / predictor.tick)
         first = 12 * min(robot.nodes, _UNCERTAIN_NODES)
         self._parameters = np.arange(first, first + 1 + settings.disturbance)
         """Where the compliance and the mass ratio lie in the covariance."""

@@ -39,6 +39,10 @@ class UkfSettings(Settings):
     beta: float = setting(1.097, "Weight of the central point in the covariance", at_least=0)
     kappa: float = setting(10.13, "Secondary spread of the sigma points", at_least=0)
 
+    def waiting_ticks(self, rate: float) -> int:
+        """`max_latency`, rounded up to whole ticks."""
+        return math.ceil(self.max_latency * rate)
+
     def oldest_reading(self, rate: float) -> float:
-        """`max_latency`, rounded up to whole ticks, s."""
-        return math.ceil(self.max_latency * rate) / rate
+        """The same in seconds."""
+        return self.waiting_ticks(rate) / rate

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from cosserat_model.errors import InputError
+from cosserat_model.robot import CHAMBER_NAMES
 from cosserat_model.settings import REQUIRED, Settings, setting
 from cosserat_model.yaml_files import read_yaml, take_format_version
 from hardware_bridge.bench_settings import EthercatSettings
 from hardware_bridge.ethercat.process_image import CHANNELS, FULL_VOLTS, OUTPUTS, to_counts
 
 FORMAT_VERSION = 1
-_CHAMBERS = ("chamber_1", "chamber_2", "chamber_3")
 _LEAST_VENT_VOLTS = 0.5  # beyond the dead band
 _VOLTS = {"at_least": 0.0, "at_most": FULL_VOLTS}
 _CHANNEL = {"at_least": 1, "at_most": CHANNELS}
@@ -99,7 +99,7 @@ class Calibration(Settings):
             channels = [getattr(chamber, key) for chamber in self.chambers]
             if len(set(channels)) < len(channels):
                 raise InputError(f"{key}: each chamber needs its own, got {channels}")
-        for name, chamber in zip(_CHAMBERS, self.chambers, strict=True):
+        for name, chamber in zip(CHAMBER_NAMES, self.chambers, strict=True):
             if chamber.polarity == -1 and not self.supply_shut_off:
                 raise InputError(
                     f"{name}.polarity: with -1, 0 V fills the chamber, and the EL4004 may give 0 V "
@@ -149,7 +149,7 @@ def load_calibration(settings: EthercatSettings, max_pressure: float) -> Calibra
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     limit = settings.overpressure * max_pressure
-    for name, chamber in zip(_CHAMBERS, calibration.chambers, strict=True):
+    for name, chamber in zip(CHAMBER_NAMES, calibration.chambers, strict=True):
         if (reach := chamber.pressure(chamber.highest_volts)) <= limit:
             raise InputError(
                 f"{path}: {name}'s sensor ends at {reach / 1e3:.1f} kPa, so it cannot see the "
@@ -170,7 +170,7 @@ def format_calibration(calibration: Calibration | None = None) -> str:
         f"format_version: {FORMAT_VERSION}",
         line(dataclasses.fields(Calibration)[0], shut_off),
     ]
-    for name in _CHAMBERS:
+    for name in CHAMBER_NAMES:
         chamber = getattr(calibration, name, None)
         lines.append(f"{name}:")
         for field in dataclasses.fields(ChamberCalibration):

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from hardware_bridge.bench_settings import EthercatSettings
 from hardware_bridge.ethercat.blockage import BlockageProbe
 from hardware_bridge.ethercat.calibration import Calibration
-from hardware_bridge.ethercat.monitors import ResponseMonitor, SensorMonitor
+from hardware_bridge.ethercat.monitors import ResponseMonitor, SensorMonitor, overpressure
 from hardware_bridge.ethercat.pid import Pid
 from hardware_bridge.ethercat.process_image import INPUTS
 
@@ -102,11 +102,7 @@ class PressureLoop:
             first = 2 * (chamber.sensor_channel - 1)
             pressure, problem = self._sensors[i].read(words[first], words[first + 1], elapsed)
             self.pressures[i] = pressure
-            if pressure > self._limit:
-                problem = (
-                    f"overpressure of {pressure / 1e3:.1f} kPa, "
-                    f"above the limit of {self._limit / 1e3:.1f} kPa"
-                )
+            problem = overpressure(pressure, self._limit) or problem
             if not problem and not self.problem:
                 target = 0.0 if self._targets is None else self._targets[i]
                 problem = self._responses[i].check(target, pressure, elapsed)

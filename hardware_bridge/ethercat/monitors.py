@@ -13,6 +13,13 @@ _LEAST_REPEATS = 20  # two equal readings either side of a late cycle prove noth
 _DEEPEST_VACUUM = -8e3  # Pa; more than the weather moves an absolute sensor
 
 
+def overpressure(pressure: float, limit: float) -> str:
+    """Both in gauge Pa."""
+    if pressure > limit:
+        return f"overpressure of {pressure / 1e3:.1f} kPa, above the limit of {limit / 1e3:.1f} kPa"
+    return ""
+
+
 class _Repeats:
     """Notices a value that has stopped changing."""
 

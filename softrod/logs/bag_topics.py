@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from cosserat_model.errors import InputError
+from cosserat_model.robot import CHAMBER_NAMES
 from softrod.logs.bag_files import natural_order
 from softrod.logs.options import LogOptions
 
-CHAMBER_NAMES = ("chamber_1", "chamber_2", "chamber_3")
 POSES = ("PoseStamped", "TransformStamped")
 TRIPLES = ("JointState", "Float64MultiArray", "Float32MultiArray")
 SINGLES = ("FluidPressure", "Float64", "Float32")

@@ -18,9 +18,9 @@ from rosbags.typesys import Stores, get_typestore
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
 from cosserat_model.frames import BASE_FRAME_ID
+from cosserat_model.robot import CHAMBER_NAMES
 from softrod.logs.bag_files import BagMessage, bag_messages
 from softrod.logs.bag_topics import (
-    CHAMBER_NAMES,
     SINGLES,
     TRIPLES,
     TYPES,

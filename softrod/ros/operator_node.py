@@ -14,11 +14,9 @@ from rosgraph_msgs.msg import Clock
 from std_srvs.srv import SetBool, Trigger
 
 from ros_common import messages, topics
-from ros_common.loop_node import LoopNode
+from ros_common.loop_node import SIMULATED_START, LoopNode
 from softrod.ros.runs import Run
 
-_START = 1.0
-"""Where simulated time begins, s: a stamp of zero means that there is none."""
 _SERVICE_PATIENCE = 10.0
 
 
@@ -46,7 +44,7 @@ class Operator:
         self.status = ""
         """The valve interface's; empty until it runs."""
         self.node.listen(topics.STATUS, lambda message: setattr(self, "status", message.data))
-        self.time = _START
+        self.time = SIMULATED_START
         self.newest: dict[str, Any] = {}
         """In lockstep, the last message of `pressure/measured` and `pressure/command`."""
         if run.needs_clock:

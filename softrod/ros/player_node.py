@@ -10,7 +10,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 
 from ros_common import messages, topics
-from ros_common.loop_node import LoopNode
+from ros_common.loop_node import SIMULATED_START, LoopNode
 from ros_common.topics import Topic
 from softrod.configuration import Configuration
 from softrod.replay import log_ticks
@@ -28,7 +28,7 @@ class Player:
         log = playback.load().in_base_frame(configuration.robot)
         pressures, tip = log.require("pressures", "tip")
         self._node, self._playback = node, playback
-        self._origin = max(log.start, 1.0)  # a stamp of zero means that there is none
+        self._origin = max(log.start, SIMULATED_START)
         self._times = log_ticks(pressures, configuration.rate)
         self._pressures, self._tip, self._orientation = (
             pressures.at(self._times),
