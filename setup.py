@@ -68,7 +68,7 @@ EXTRAS = {
         "build>=1.0",
         "filterpy>=1.4.5",
         "hypothesis>=6.100",
-        "import-linter>=2.1",
+        "import-linter>=2.6",
         "mypy",
         "playwright>=1.45",
         "pytest>=8",

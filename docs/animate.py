@@ -17,12 +17,12 @@ from PIL import Image
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
 from cosserat_model.robot import Robot
-from softrod.metrics import TRANSIENT_SECONDS, distance_mm, run_metrics
-from softrod.outputs import new_file
-from softrod.report.plots import BLUE, ORANGE, STYLE, legend
-from softrod.report.shape import backbones, upright
-from softrod.run_folder import read_run
-from softrod.run_record import RunRecord
+from softrod.loop.run_record import TRANSIENT_SECONDS, RunRecord
+from softrod.runs.metrics import distance_mm, run_metrics
+from softrod.runs.outputs import new_file
+from softrod.runs.report.plots import BLUE, ORANGE, STYLE, legend
+from softrod.runs.report.shape import backbones, upright
+from softrod.runs.run_folder import read_run
 
 FRAME_SECONDS = 0.05
 LONGEST_SECONDS = 10.0

@@ -8,8 +8,8 @@ import typing
 from pathlib import Path
 
 from cosserat_model.settings import REQUIRED, Settings, field_types
-from softrod.configuration import Configuration
-from softrod.scenarios import Scenario
+from softrod.loop.configuration import Configuration
+from softrod.loop.scenarios import Scenario
 
 PAGE = Path(__file__).with_name("settings.md")
 

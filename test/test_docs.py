@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from softrod import cli
-from softrod.configuration import load_configuration
+from softrod.cli import parser as cli
+from softrod.loop.configuration import load_configuration
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -11,8 +11,8 @@ from ddpinn.inference import NetworkPredictor
 from ddpinn.network_file import load_network
 from hardware_bridge.bench_settings import EthercatSettings
 from hardware_bridge.ethercat.calibration import load_calibration
-from softrod.metrics import run_metrics
-from softrod.scenarios import load_scenario
+from softrod.loop.scenarios import load_scenario
+from softrod.runs.metrics import run_metrics
 
 SAMPLES = Path(__file__).parent / "stored_samples" / "version_1"
 

@@ -13,10 +13,10 @@ from rosbags.typesys import Stores, get_typestore
 
 from cosserat_model.arrays import Array
 from hardware_bridge.supervisor import FAULT
-from softrod.configuration import Configuration
 from softrod.logs import Series, bag_messages
 from softrod.logs.bag_topics import chamber_values
-from softrod.run_record import RunRecord
+from softrod.loop.configuration import Configuration
+from softrod.loop.run_record import RunRecord
 
 _MOST_COMPLAINTS = 10
 

@@ -14,7 +14,7 @@ from hardware_bridge.natnet.emulator import EmulatedMotive
 from hardware_bridge.netft.emulator import EmulatedNetFt
 from hardware_bridge.plant import Plant
 from hardware_bridge.repeater import Repeater
-from softrod.configuration import Configuration
+from softrod.loop.configuration import Configuration
 
 _FRAMES_PER_TICK = 3
 

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from softrod.configuration import Configuration
+    from softrod.loop.configuration import Configuration
 
 VALVES, PLAYER, RECORDER = "valve_interface", "player", "recorder"
 _SIMULATION_GRACE = 1.0

@@ -13,7 +13,7 @@ from softrod.logs import Log, LogOptions, read_log
 
 if TYPE_CHECKING:
     from nempc_node.goals import Goal
-    from softrod.configuration import Configuration
+    from softrod.loop.configuration import Configuration
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -35,7 +35,7 @@ class FirstGoal(Settings):
     log: LogOptions = setting(LogOptions(), "How to read the goal file")
 
     def load(self, configuration: Configuration) -> Goal | None:
-        from softrod.task import task_from_arguments
+        from softrod.loop.task import task_from_arguments
 
         if self.scenario is None and self.goal is None:
             return None

@@ -11,7 +11,7 @@ from softrod.ros.processes import follow_parent
 
 if TYPE_CHECKING:
     from ros_common.loop_node import LoopNode
-    from softrod.configuration import Configuration
+    from softrod.loop.configuration import Configuration
 
 _MODEL = ("robot", "rate", "predictor", "network", "device")
 
@@ -24,7 +24,7 @@ def _run(name: str, keys: tuple[str, ...], equip: Callable[[LoopNode, Configurat
         os.environ.setdefault(variable, "1")
     from ros_common.loop_node import run_node
     from ros_common.parameters import declare_settings
-    from softrod.configuration import load_configuration
+    from softrod.loop.configuration import load_configuration
     from softrod.ros.node_settings import Sources
 
     def run(node: LoopNode) -> None:
@@ -39,7 +39,7 @@ def _run(name: str, keys: tuple[str, ...], equip: Callable[[LoopNode, Configurat
 def sim_plant() -> int:
     def equip(node: LoopNode, configuration: Configuration) -> None:
         from hardware_bridge.plant_node import PlantNode
-        from softrod.assembly import build_plant
+        from softrod.loop.assembly import build_plant
 
         PlantNode(node, build_plant(configuration), configuration.rate)
 
@@ -62,7 +62,7 @@ def mocap_bridge() -> int:
 
 def ukf() -> int:
     def equip(node: LoopNode, configuration: Configuration) -> None:
-        from softrod.assembly import build_filter, build_predictor
+        from softrod.loop.assembly import build_filter, build_predictor
         from ukf_node.node import FilterNode
 
         rate, estimator = (
@@ -78,7 +78,7 @@ def nempc() -> int:
     def equip(node: LoopNode, configuration: Configuration) -> None:
         from nempc_node.node import ControllerNode
         from ros_common.parameters import declare_settings
-        from softrod.assembly import build_controller, build_predictor
+        from softrod.loop.assembly import build_controller, build_predictor
         from softrod.ros.node_settings import FirstGoal
 
         goal = declare_settings(node, FirstGoal()).load(configuration)
@@ -143,7 +143,7 @@ def player() -> int:
 
 def viewer() -> int:
     def equip(node: LoopNode, configuration: Configuration) -> None:
-        from softrod.extras import import_extra
+        from cosserat_model.extras import import_extra
 
         import_extra("softrod.viewer.node", "view").Viewer(node, configuration.robot)
 

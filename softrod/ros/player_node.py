@@ -12,8 +12,8 @@ from sensor_msgs.msg import JointState
 from ros_common import messages, topics
 from ros_common.loop_node import SIMULATED_START, LoopNode
 from ros_common.topics import Topic
-from softrod.configuration import Configuration
-from softrod.replay import log_ticks
+from softrod.loop.configuration import Configuration
+from softrod.loop.replay import log_ticks
 from softrod.ros.node_settings import Playback
 
 _UNTURNED = (0.0, 0.0, 0.0, 1.0)

@@ -13,21 +13,21 @@ from pathlib import Path
 from typing import Any
 
 from cosserat_model.errors import InputError, suggestion
+from cosserat_model.extras import import_extra
 from hardware_bridge.ethercat.calibration import load_calibration
-from softrod.assembly import build_predictor, warn_outside_training
-from softrod.commands import up
-from softrod.configuration import Configuration, format_configuration, load_configuration
-from softrod.extras import import_extra
 from softrod.logs import LogOptions
 from softrod.logs.bag_files import storage_files
-from softrod.outputs import Outcome, new_folder
+from softrod.loop.assembly import build_predictor, warn_outside_training
+from softrod.loop.configuration import Configuration, format_configuration, load_configuration
+from softrod.loop.scenarios import DEFAULT_SCENARIO, Scenario
+from softrod.loop.task import task_from_arguments
 from softrod.ros import domains, graphs
+from softrod.ros.arguments import add_graph_arguments
 from softrod.ros.emulated_bench import EmulatedBench
 from softrod.ros.graphs import Graph, NodeSpec
 from softrod.ros.node_settings import FirstGoal, Playback, as_parameters
 from softrod.ros.processes import PARENT_VARIABLE
-from softrod.scenarios import DEFAULT_SCENARIO, Scenario
-from softrod.task import task_from_arguments
+from softrod.runs.outputs import Outcome, new_folder
 
 _PUNCTUAL = 90.0  # %
 _NAMESPACE = re.compile(r"([A-Za-z]\w*(/[A-Za-z]\w*)*)?", re.ASCII)
@@ -67,7 +67,7 @@ class Run:
     def report(self, failures: Sequence[str] = ()) -> Outcome:
         """Write the run folder from the bag. Any fault or failure gives the exit status 1."""
         from softrod.ros.bag_record import GraphBag
-        from softrod.run_folder import describe, write_run
+        from softrod.runs.run_folder import describe, write_run
 
         path = self.folder / "bag"
         if not storage_files(path):
@@ -151,7 +151,7 @@ def prepare(args: argparse.Namespace, configuration: Configuration) -> Run:
 
 def up_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="softrod up")
-    up.add_arguments(parser)
+    add_graph_arguments(parser)
     return parser
 
 

@@ -16,7 +16,7 @@ from cosserat_model.state_space import StateSpace
 from cosserat_model.states import state_names, typical_sizes
 from cosserat_model.statics import equilibrium
 from cosserat_model.stepper import PhysicsPredictor, Stepper
-from softrod.open_loop import predicted_motion, reference_motion
+from softrod.loop.open_loop import predicted_motion, reference_motion
 
 BENT = np.array([50e3, 20e3, 5e3])
 

@@ -5,8 +5,8 @@ from cosserat_model.errors import InputError
 from cosserat_model.outputs import RodOutputs
 from hardware_bridge.plant import Plant
 from hardware_bridge.plant_settings import PlantSettings
-from softrod.open_loop import reference_motion
-from softrod.simulation import record_open_loop
+from softrod.loop.open_loop import reference_motion
+from softrod.loop.recording import record_open_loop
 
 
 def test_plant_follows_the_reference(robot):

@@ -13,10 +13,10 @@ from cosserat_model.stepper import PhysicsPredictor
 from nempc_node.goals import Goal
 from nempc_node.nempc import Nempc
 from nempc_node.settings import NempcSettings
-from softrod.configuration import load_configuration
-from softrod.metrics import run_metrics
-from softrod.scenarios import load_scenario
-from softrod.simulation import simulate
+from softrod.loop.configuration import load_configuration
+from softrod.loop.scenarios import load_scenario
+from softrod.loop.simulation import simulate
+from softrod.runs.metrics import run_metrics
 
 
 def run(name, *changes, presets=(), duration=4, **scenario_changes):

@@ -8,9 +8,9 @@ from cosserat_model.outputs import RodOutputs
 from cosserat_model.stepper import PhysicsPredictor
 from hardware_bridge.plant import Plant
 from hardware_bridge.plant_settings import PlantSettings
-from softrod.assembly import build_predictor
-from softrod.configuration import load_configuration
-from softrod.simulation import record_open_loop
+from softrod.loop.assembly import build_predictor
+from softrod.loop.configuration import load_configuration
+from softrod.loop.recording import record_open_loop
 from ukf_node.filter import ShapeFilter
 from ukf_node.settings import UkfSettings
 

@@ -14,12 +14,12 @@ from rosbags.highlevel import AnyReader
 
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.robot import load_robot
-from softrod.configuration import load_configuration
 from softrod.logs import read_log
-from softrod.replay import replay
-from softrod.run_folder import read_run
-from softrod.scenarios import load_scenario
-from softrod.simulation import simulate
+from softrod.loop.configuration import load_configuration
+from softrod.loop.replay import replay
+from softrod.loop.scenarios import load_scenario
+from softrod.loop.simulation import simulate
+from softrod.runs.run_folder import read_run
 
 ROOT = Path(__file__).resolve().parents[3]
 PHYSICS = ["--predictor", "physics"]

@@ -1,0 +1,109 @@
+"""`softrod calibrate`: a bench's base frame, and the form for its valves."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+from pathlib import Path
+
+import numpy as np
+
+from cosserat_model.arrays import Array
+from cosserat_model.errors import InputError
+from cosserat_model.frames import BaseFrame
+from cosserat_model.robot import Robot, format_robot
+from hardware_bridge.base_frame import SURVEY_LEVEL, fit_base_frame, survey
+from hardware_bridge.ethercat.calibration import format_calibration
+from hardware_bridge.ethercat.valves import EthercatValves
+from hardware_bridge.natnet.source import NatNetSource
+from softrod.logs import Log, add_log_arguments, log_from_arguments
+from softrod.loop.configuration import Configuration
+from softrod.runs.outputs import Outcome, new_file
+
+_STEADY_TIME = 0.5  # s
+_STEADY_SHARE = 0.03  # of robot.max_pressure
+_MOST_POSES = 200
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "what",
+        choices=["base", "valves"],
+        help="base: write a robot file with the base frame; valves: write the form to fill in",
+    )
+    parser.add_argument(
+        "log", nargs="?", type=Path, help="for base: the tip at rest and held under each chamber"
+    )
+    parser.add_argument(
+        "--pressurise",
+        action="store_true",
+        help="for base, instead of a log: fill each chamber of the bench in turn to "
+        f"{100 * SURVEY_LEVEL:.0f} %% of robot.max_pressure",
+    )
+    parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="the new file")
+    add_log_arguments(parser)
+
+
+def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
+    if args.what == "valves":
+        if args.log or args.pressurise:
+            raise InputError("calibrate valves only writes a form: give it --out alone")
+        new_file(args.out).write_text(format_calibration(), encoding="utf-8")
+        return Outcome(
+            {"out": args.out}, f"Wrote {args.out}. Measure and fill in its blanks, as its top says."
+        )
+    if bool(args.log) == args.pressurise:
+        raise InputError(
+            "calibrate base needs one of two: a log of the tip at rest and under each chamber, or "
+            "--pressurise, which moves the robot on the bench"
+        )
+    new_file(args.out)
+    robot = configuration.robot
+    if args.log:
+        pressures, tips = _steady_poses(log_from_arguments(args.log, args), robot)
+    else:
+        pressures, tips = _survey_bench(configuration)
+    fit = fit_base_frame(robot, pressures, tips)
+    args.out.write_text(format_robot(fit.robot), encoding="utf-8")
+    values = {
+        "out": args.out,
+        "base_position": fit.robot.base_position,
+        "base_orientation": fit.robot.base_orientation,
+        "residual_m": fit.residual,
+        "response": fit.response,
+    }
+    place = ", ".join(f"{1e3 * value:.1f}" for value in fit.robot.base_position)
+    text = (
+        f"The base stands at ({place}) mm. The model fits {len(tips)} poses within "
+        f"{1e3 * fit.residual:.2f} mm (RMS),\nat {fit.response:.2f} times its response to "
+        f"pressure; `softrod identify` fits the rest.\nWrote {args.out}: pass it as --robot."
+    )
+    return Outcome(values, text)
+
+
+def _survey_bench(configuration: Configuration) -> tuple[Array, Array]:
+    robot = configuration.robot
+    with (
+        contextlib.closing(EthercatValves(configuration.ethercat, robot)) as valves,
+        contextlib.closing(NatNetSource(configuration.natnet)) as tracker,
+    ):
+        print("Holding the robot at rest, then under each chamber. Ctrl-C vents.")
+        return survey(valves, tracker, robot)
+
+
+def _steady_poses(log: Log, robot: Robot) -> tuple[Array, Array]:
+    """Pressures and tips in the tracker's frame, where the pressures have been holding still."""
+    tip, pressures = log.with_z_up().require("tip", "pressures")
+    now = pressures.at(tip.time)
+    steady = pressures.covers(tip.time)
+    for age in np.linspace(0, _STEADY_TIME, 6)[1:]:
+        change = np.abs(pressures.at(tip.time - age) - now).max(axis=1)
+        steady &= change < _STEADY_SHARE * robot.max_pressure
+    rows = np.flatnonzero(steady)
+    if not len(rows):
+        raise InputError(f"{log.path}: no pressures hold still for {_STEADY_TIME} s under a pose")
+    rows = rows[:: 1 + len(rows) // _MOST_POSES]
+    tips = tip.values[rows]
+    if log.is_in_base_frame:
+        tips = BaseFrame(robot).position_to_tracker(tips)
+    return now[rows], tips

@@ -1,0 +1,33 @@
+"""`softrod check`: test a bench before it is pressurised."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+
+from cosserat_model.errors import InputError
+from softrod.loop.bench_checks import check_bench
+from softrod.loop.configuration import Configuration
+from softrod.runs.outputs import Outcome
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--seconds", type=float, default=2.0, help="how long to watch each device (%(default)s)"
+    )
+
+
+def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
+    if not 0.1 <= args.seconds <= 3600:
+        raise InputError(f"--seconds: expected 0.1 to 3600, got {args.seconds:g}")
+    print("Checking the bench. The valves are only ever told to vent.")
+    findings = list(check_bench(configuration, args.seconds))
+    failed = [finding.name for finding in findings if finding.result == "failed"]
+    lines = [
+        f"{'FAILED' if finding.result == 'failed' else finding.result:<9}"
+        f"{finding.name:<14}{finding.detail}"
+        for finding in findings
+    ]
+    lines.append(f"Not ready. Fix: {', '.join(failed)}." if failed else "No check failed.")
+    values = {"ready": not failed, "checks": [dataclasses.asdict(each) for each in findings]}
+    return Outcome(values, "\n".join(lines), status=int(bool(failed)))

@@ -1,0 +1,53 @@
+"""`softrod predict`: open loop from a log's chamber pressures."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from cosserat_model.outputs import RodOutputs
+from softrod.logs import add_log_arguments, log_from_arguments
+from softrod.loop.assembly import build_predictor, warn_outside_training
+from softrod.loop.configuration import Configuration
+from softrod.loop.open_loop import predicted_motion, reference_motion
+from softrod.loop.scenarios import tick_times
+from softrod.runs.metrics import distance_mm
+from softrod.runs.outputs import Outcome, new_file
+from softrod.runs.sensor_table import sensor_columns
+from softrod.runs.tables import write_csv
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("log", type=Path, help="a log with chamber pressures")
+    parser.add_argument(
+        "--model", choices=["reference", "physics", "ddpinn"], help="default: the set predictor"
+    )
+    parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="the CSV to write")
+    add_log_arguments(parser)
+
+
+def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
+    robot, model = configuration.robot, args.model or configuration.predictor
+    log = log_from_arguments(args.log, args).in_base_frame(robot)
+    (pressures,) = log.require("pressures")
+    path = new_file(args.out)
+    times = pressures.time[0] + tick_times(np.ptp(pressures.time), configuration.rate)
+    if model == "reference":
+        states = reference_motion(robot, times, pressures.at, progress=True)
+    else:
+        configuration = configuration.replace(predictor=model)
+        warn_outside_training(configuration, pressures.values)
+        states = predicted_motion(robot, build_predictor(configuration), times, pressures.at)
+    outputs = RodOutputs(robot)
+    pose, wrench = outputs.pose(states), outputs.base_wrench(states)
+    write_csv(path, sensor_columns(robot, times, pressures.at(times), pose, wrench))
+
+    error, text = None, f"Predicted {len(times)} ticks by the {model} model in {path}"
+    if log.tip is not None and (seen := log.tip.covers(times)).any():
+        error = distance_mm(pose[0], log.tip.at(times))[seen].mean()
+        text += f"\nMean distance from the log's tip: {error:.3f} mm"
+    return Outcome(
+        {"file": path, "model": model, "ticks": len(times), "mean_error_mm": error}, text
+    )

@@ -1,0 +1,47 @@
+"""`softrod replay`: the filter over a log, offline."""
+
+from __future__ import annotations
+
+import argparse
+import time
+from pathlib import Path
+
+from softrod.logs import add_log_arguments, log_from_arguments
+from softrod.loop.assembly import build_predictor, warn_outside_training
+from softrod.loop.configuration import Configuration
+from softrod.loop.replay import replay
+from softrod.loop.task import add_predictor_argument
+from softrod.runs.outputs import Outcome, new_folder
+from softrod.runs.report.page import format_value
+from softrod.runs.run_folder import describe, write_run
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("log", type=Path, help="a log with chamber pressures and tip positions")
+    add_predictor_argument(parser)
+    parser.add_argument("--out", type=Path, metavar="DIR", help="default: a new folder in runs/")
+    add_log_arguments(parser)
+
+
+def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
+    log = log_from_arguments(args.log, args)
+    pressures, _ = log.require("pressures", "tip")
+    build_predictor(configuration)  # a refused network should leave no empty folder behind
+    warn_outside_training(configuration, pressures.values)
+    folder, started = new_folder(args.out, "replay"), time.perf_counter()
+    record, figures = replay(configuration, log, progress=True)
+    figures["times_real_time"] = log.duration / (time.perf_counter() - started)
+    summary = write_run(folder, record, configuration, f"Replay: {args.log.name}", figures)
+    lines = [
+        f"Mean innovation: {format_value(figures['mean_innovation_mm'])} mm. Mean error over "
+        f"{configuration.nempc.horizon} ticks: {format_value(figures['mean_horizon_error_mm'])} mm",
+        describe(summary, folder),
+    ]
+    if figures["divergences"]:
+        lines.insert(
+            0,
+            f"The filter diverged {figures['divergences']} times, so these estimates are unsound. "
+            "Fit the robot and its base frame to this log with 'softrod identify'.",
+        )
+    values = {**summary, "folder": folder}
+    return Outcome(values, "\n".join(lines), status=1 if figures["divergences"] else 0)

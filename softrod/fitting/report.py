@@ -1,0 +1,129 @@
+"""The page that shows how good a fit is."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from cosserat_model.arrays import Array
+from cosserat_model.identification.assessment import Assessment
+from cosserat_model.identification.estimates import Estimate
+from cosserat_model.identification.polish import FOLDS
+from cosserat_model.identification.pressure_lag import lagged
+from softrod.fitting.outcome import ROW_SETS, Identified
+from softrod.runs.report.page import Page
+from softrod.runs.report.plots import BLUE, COLOURS, GREY, ORANGE, YELLOW, legend, plot_series
+
+TABLE_HEADER = ("Parameter", "Unit", "Start", "Fitted", "± 1 σ", "Status")
+_FRIENDLY_UNITS = {"m": ("mm", 1e3), "kg": ("g", 1e3), "s": ("ms", 1e3)}
+_LAG_SECONDS_SHOWN = 20.0
+
+
+def table_row(estimate: Estimate) -> list[str]:
+    """A parameter under `TABLE_HEADER`, in the unit that a person would say."""
+    unit, factor = _FRIENDLY_UNITS.get(estimate.unit, (estimate.unit, 1.0))
+    start, value = (f"{factor * number:.4g}" for number in (estimate.start, estimate.value))
+    deviation = f"{factor * estimate.deviation:.2g}" if np.isfinite(estimate.deviation) else "–"
+    return [estimate.name, unit, start, value, deviation, estimate.status]
+
+
+def fit_page(identified: Identified) -> Page:
+    """Errors first, then the parameters, then the model over each log."""
+    page = Page(f"Fit of {identified.robot.name}", identified.source)
+    errors = identified.tip_errors_mm()
+    page.headlines((f"Tip error, {ROW_SETS[name]}", errors[name], "mm") for name in errors)
+    if identified.undetermined:
+        page.note(
+            f"The data cannot determine {', '.join(identified.undetermined)}. "
+            "These keep their starting values."
+        )
+    page.paragraph(
+        "Errors are mean distances between the measured and the modelled tip. Held-out rows took "
+        f"no part in the fit. Cross-validation refits {FOLDS} times, each without a part of the "
+        "poses, and scores those."
+    )
+    page.heading("Parameters")
+    page.table(TABLE_HEADER, map(table_row, identified.estimates))
+    page.paragraph(
+        "σ comes from the scatter of the residuals, and takes the parameters that were not fitted "
+        "as exact. Azimuth, base turn and base shift are changes from the starting robot. The "
+        "delays belong to the log, and are not stored."
+    )
+    for role, assessment in identified.assessments.items():
+        page.heading(f"The model over the {role}")
+        settled = identified.fit.settled_rows if role == "log" else None
+        _draw_log(page, assessment, settled)
+    if identified.commanded is not None:
+        _draw_lag(page, identified)
+    page.heading("Notes")
+    for note in identified.notes:
+        page.paragraph(note)
+    page.listing("The robot file", identified.robot_file())
+    return page
+
+
+def _draw_log(page: Page, assessment: Assessment, settled: Array | None) -> None:
+    recording = assessment.recording
+    time, measured, predicted = recording.time, recording.measured, assessment.predicted
+    how = "simulated open loop from" if assessment.is_simulated else "at rest under"
+    caption = f"The tip in the starting base frame. The model is {how} the measured pressures."
+    with page.figure(caption, rows=5, wide=True, height=7.5) as (*positions, error, pressure):
+        for index, axes in enumerate(positions):
+            _compare(axes, time, 1e3 * measured[:, index], 1e3 * predicted[:, index])
+            axes.set_ylabel(f"{'xyz'[index]}, mm")
+        plot_series(error, time, 1e3 * assessment.distances[:, 0], color=ORANGE)
+        error.set(ylabel="error, mm", ylim=(0, None))
+        for chamber, values in enumerate(recording.pressures.T, start=1):
+            plot_series(pressure, recording.pressure_time, values / 1e3, label=f"chamber {chamber}")
+        pressure.set(ylabel="kPa", xlabel="time, s")
+        if settled is not None:
+            _shade(pressure, time, settled, GREY, "averaged into poses")
+        for axes in (*positions, error):
+            _shade(axes, time, recording.held_out, YELLOW, "held out")
+        legend(positions[0])
+        legend(pressure)
+    if measured.shape[1] == 3:
+        return
+    with page.figure("The wrench at the base.", 3, 2, wide=True, sharex=True) as grid:
+        for index, axes in enumerate([*grid[0::2], *grid[1::2]]):
+            _compare(axes, time, measured[:, 3 + index], predicted[:, 3 + index])
+            axes.set_ylabel(("force {}, N", "torque {}, N m")[index // 3].format("xyz"[index % 3]))
+        for axes in grid[-2:]:
+            axes.set_xlabel("time, s")
+        legend(grid[1])
+
+
+def _draw_lag(page: Page, identified: Identified) -> None:
+    data, robot = identified.commanded, identified.robot
+    assert data is not None
+    delay = sum(each.value for each in identified.estimates if each.name == "command_delay")
+    modelled = lagged(data, robot.lag_rate, robot.lag_gain, delay)
+    begin = data.time[np.argmax(data.pressures.max(axis=1) > 0.1 * data.pressures.max())] - 1
+    shown = (begin <= data.time) & (data.time <= begin + _LAG_SECONDS_SHOWN)
+    page.heading("The pressure lag")
+    with page.figure("Measured pressures, and the lag's answer to the commands.", wide=True) as (
+        axes,
+    ):
+        for index, colour in enumerate(COLOURS[:3]):
+            measured = data.pressures[shown, index] / 1e3
+            label = "measured" if index == 0 else None
+            plot_series(axes, data.time[shown], measured, color="#b9c1ca", linewidth=3, label=label)
+            model = modelled[shown, index] / 1e3
+            plot_series(axes, data.time[shown], model, color=colour, label=f"model {index + 1}")
+        axes.set(xlabel="time, s", ylabel="kPa")
+        legend(axes)
+
+
+def _compare(axes: Axes, time: Array, measured: Array, predicted: Array) -> None:
+    plot_series(axes, time, measured, color="#b9c1ca", linewidth=3, label="measured")
+    plot_series(axes, time, predicted, color=BLUE, label="model")
+
+
+def _shade(axes: Axes, time: Array, rows: Array, colour: str, label: str) -> None:
+    edges = np.flatnonzero(np.diff(np.r_[False, rows, False])).reshape(-1, 2)
+    if len(edges):
+        spans = [(time[first], time[end - 1] - time[first]) for first, end in edges]
+        style = {"color": colour, "alpha": 0.15, "linewidth": 0, "label": label}
+        limits = axes.get_ylim()
+        axes.broken_barh(spans, (limits[0], limits[1] - limits[0]), **style)  # type: ignore[arg-type]
+        axes.set_ylim(limits)

@@ -1,0 +1,67 @@
+"""Builds the loop's parts from a configuration, the same for `sim`, the nodes and `replay`."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+
+from cosserat_model.arrays import Array
+from cosserat_model.extras import import_extra
+from cosserat_model.predictor import Predictor
+from cosserat_model.stepper import PhysicsPredictor
+from ddpinn.inference import NetworkPredictor
+from ddpinn.network import Network
+from ddpinn.network_file import find_network
+from hardware_bridge.plant import Plant
+from nempc_node.controller import Controller
+from nempc_node.nempc import Nempc
+from softrod.loop.configuration import Configuration
+from ukf_node.filter import ShapeFilter
+
+
+def configured_network(configuration: Configuration) -> tuple[Path, Network]:
+    """The network that the `ddpinn` predictor would use, and its file."""
+    path = Path(configuration.network) if configuration.network else None
+    return find_network(configuration.robot, configuration.rate, path)
+
+
+def build_predictor(configuration: Configuration) -> Predictor:
+    """The configured predictor. A network that was trained for another robot is refused."""
+    if configuration.predictor == "physics":
+        return PhysicsPredictor(configuration.robot, configuration.rate)
+    network = configured_network(configuration)[1]
+    if configuration.device == "cpu":
+        return NetworkPredictor(network)
+    on_device = import_extra("ddpinn.torch_predictor", "train")
+    return on_device.TorchPredictor(network, configuration.device)
+
+
+def warn_outside_training(configuration: Configuration, pressures: Array) -> None:
+    """Say so if a log's pressures go beyond what the network has seen."""
+    if configuration.predictor == "ddpinn":
+        trained = configured_network(configuration)[1].max_pressure
+        if pressures.max() > 1.02 * trained:
+            print(
+                f"The pressures reach {pressures.max() / 1e3:.3g} kPa, and the network was trained "
+                f"up to {trained / 1e3:.3g} kPa. Prefer the physics predictor.",
+                file=sys.stderr,
+            )
+
+
+def build_filter(configuration: Configuration, predictor: Predictor) -> ShapeFilter:
+    """The filter."""
+    return ShapeFilter(configuration.robot, predictor, configuration.ukf)
+
+
+def build_controller(configuration: Configuration, predictor: Predictor) -> Controller:
+    """The configured controller. The Koopman baseline is fitted here, which takes seconds."""
+    if configuration.controller == "koopman":
+        from softrod.loop.koopman_data import configured_koopman
+
+        return configured_koopman(configuration)
+    return Nempc(configuration.robot, predictor, configuration.nempc, seed=configuration.seed)
+
+
+def build_plant(configuration: Configuration) -> Plant:
+    """The simulated plant."""
+    return Plant(configuration.robot, configuration.plant, configuration.rate, configuration.seed)

@@ -1,0 +1,44 @@
+"""The recording that the Koopman baseline is fitted to."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from cosserat_model.arrays import Array
+from hardware_bridge.plant import Plant
+from nempc_node.koopman import KoopmanLqr
+from softrod.logs import read_log
+from softrod.loop.configuration import Configuration
+from softrod.loop.recording import record_open_loop
+from softrod.loop.scenarios import Scenario, tick_times
+
+_SEED = 2000
+"""Apart from the seeds of goals."""
+
+
+def record_steps(configuration: Configuration, plant: Plant) -> tuple[Array, Array]:
+    """The commands and measured tips of `plant` under random steps."""
+    steps = Scenario(signal="random_steps", duration=60 * configuration.koopman.minutes)
+    _, commands = steps.pressures(configuration.robot, configuration.rate, _SEED)
+    return commands, record_open_loop(plant, commands, progress=True).tip
+
+
+def _read_steps(configuration: Configuration, path: Path) -> tuple[Array, Array]:
+    commands, tip = read_log(path).in_base_frame(configuration.robot).require("commands", "tip")
+    times = commands.time[0] + tick_times(np.ptp(commands.time), configuration.rate)
+    held = np.searchsorted(commands.time, times + 0.5 / configuration.rate) - 1
+    return commands.values[held], np.where(tip.covers(times)[:, None], tip.at(times), np.nan)
+
+
+def configured_koopman(
+    configuration: Configuration, steps: tuple[Array, Array] | None = None
+) -> KoopmanLqr:
+    """The baseline, fitted to `steps`, to `koopman.log`, or else to the robot file's model."""
+    robot, rate, settings = configuration.robot, configuration.rate, configuration.koopman
+    if steps is None and settings.log:
+        steps = _read_steps(configuration, Path(settings.log))
+    elif steps is None:
+        steps = record_steps(configuration, Plant(robot, rate=rate, seed=_SEED))
+    return KoopmanLqr(robot, 1 / rate, settings, *steps)

@@ -1,0 +1,62 @@
+"""The simulated plant under given commands, as its sensors see it."""
+
+from __future__ import annotations
+
+import dataclasses
+from pathlib import Path
+
+import numpy as np
+
+from cosserat_model.arrays import Array
+from cosserat_model.progress import progress_bar
+from hardware_bridge.plant import Plant
+from softrod.logs import Log, Series
+
+
+@dataclasses.dataclass(frozen=True)
+class OpenLoopRun:
+    """An open-loop run, one row per tick. Each command is held from its row's time to the next."""
+
+    time: Array
+    commands: Array
+    pressures: Array
+    tip: Array
+    """As measured, in the row of its capture; NaN where it was lost."""
+    orientation: Array
+    wrench: Array
+    true_tip: Array
+    true_pressures: Array
+
+    def as_log(self) -> Log:
+        """What the sensors gave, as if it had been read from a file."""
+        seen = np.isfinite(self.tip[:, 0])
+        return Log(
+            path=Path("simulation"),
+            kind="simulation",
+            tip=Series(self.time[seen], self.tip[seen]),
+            orientation=Series(self.time[seen], self.orientation[seen]),
+            pressures=Series(self.time, self.pressures),
+            is_in_base_frame=True,
+        )
+
+
+def record_open_loop(plant: Plant, commands: Array, progress: bool = False) -> OpenLoopRun:
+    """Send a new plant one command (3,) per tick, and note what its sensors say."""
+    times = np.empty(len(commands))
+    pressures, tips, true_tips, true_pressures = np.full((4, len(commands), 3), np.nan)
+    orientations, wrenches = np.full((len(commands), 4), np.nan), np.empty((len(commands), 6))
+    for index in progress_bar(range(len(commands)), "recording", progress):
+        readings = plant.sense()
+        times[index], pressures[index], wrenches[index] = (
+            plant.time,
+            readings.pressures,
+            readings.wrench,
+        )
+        true_tips[index], true_pressures[index] = plant.tip, plant.pressures
+        if readings.pose:
+            row = np.searchsorted(times[: index + 1], readings.pose.captured)
+            tips[row], orientations[row] = readings.pose.position, readings.pose.orientation
+        plant.step(commands[index])
+    return OpenLoopRun(
+        times, commands, pressures, tips, orientations, wrenches, true_tips, true_pressures
+    )

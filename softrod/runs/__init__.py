@@ -1,0 +1,1 @@
+"""Our own files out: the run folder, its metrics and the reports."""

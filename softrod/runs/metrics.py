@@ -1,0 +1,81 @@
+"""The figures that sum up a run. Each key ends in its unit; what a run cannot give is None."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from cosserat_model.arrays import Array
+from softrod.loop.run_record import TRANSIENT_SECONDS, RunRecord
+
+SETTLED_MM = 3.0
+
+
+def distance_mm(first: Array, second: Array) -> Array:
+    """Between points (ticks, 3) in metres. NaN where either is missing."""
+    return 1e3 * np.linalg.norm(first - second, axis=-1)
+
+
+def settling_time(time: Array, error_mm: Array) -> float | None:
+    """The time from which the error stays within `SETTLED_MM`, or None if it ends outside."""
+    known = ~np.isnan(error_mm)
+    outside = np.flatnonzero(error_mm[known] > SETTLED_MM)
+    first = outside[-1] + 1 if len(outside) else 0
+    return float(time[known][first]) if first < known.sum() else None
+
+
+def worst_tick(time: Array, error: Array) -> int:
+    """Where the error is largest after the approach to the goal; 0 if it is never known."""
+    return int(np.argmax(np.nan_to_num(error) * (time >= TRANSIENT_SECONDS)))
+
+
+def chatter(commands: Array) -> float | None:
+    """The RMS over ticks and chambers of u[k+1] − 2 u[k] + u[k−1].
+
+    It is zero for a ramp, 4 a for a command that alternates by ±a, and √6 σ for white noise.
+    A sine of amplitude a gives about a (2π f / rate)² / √2.
+    """
+    return _statistic(_rms, np.diff(commands, n=2, axis=0))
+
+
+def run_metrics(record: RunRecord, tip_estimates: Array | None = None) -> dict[str, Any]:
+    """Errors and chatter count from `errors_from_s`: 2 s, or the start of a shorter run.
+
+    `tip_estimates` (ticks, 3) give the estimation error. Tick times count over the whole run.
+    """
+    time = record.time
+    counted = time >= TRANSIENT_SECONDS - 1e-9
+    start: float | None = TRANSIENT_SECONDS
+    if not counted.any():
+        counted, start = np.ones(len(time), dtype=bool), _statistic(np.min, time)
+    error = distance_mm(record.tip, record.goal)
+    estimates = np.nan * record.tip if tip_estimates is None else tip_estimates
+    estimation_error = distance_mm(record.tip, estimates)[counted]
+    tick_ms = 1e3 * record.tick_seconds
+    return {
+        "ticks": len(time),
+        "duration_s": _statistic(np.ptp, time),
+        "errors_from_s": start,
+        "mean_error_mm": _statistic(np.mean, error[counted]),
+        "rms_error_mm": _statistic(_rms, error[counted]),
+        "max_error_mm": _statistic(np.max, error[counted]),
+        "settling_time_s": settling_time(time, error),
+        "mean_estimation_error_mm": _statistic(np.mean, estimation_error),
+        "max_estimation_error_mm": _statistic(np.max, estimation_error),
+        "chatter_pa": chatter(record.commands[counted]),
+        "final_bending_compliance": _statistic(lambda known: known[-1], record.bending_compliance),
+        "tick_median_ms": _statistic(np.median, tick_ms),
+        "tick_p99_ms": _statistic(lambda known: np.percentile(known, 99), tick_ms),
+        "tick_max_ms": _statistic(np.max, tick_ms),
+    }
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def _statistic(function: Callable[[Array], Any], values: Array) -> float | None:
+    known = values[~np.isnan(values)]
+    return float(function(known)) if known.size else None

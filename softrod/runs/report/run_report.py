@@ -1,0 +1,204 @@
+"""The page that shows one run."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from cosserat_model.arrays import Array
+from softrod.loop.configuration import Configuration, format_configuration
+from softrod.loop.run_record import TRANSIENT_SECONDS, RunRecord
+from softrod.runs.metrics import SETTLED_MM, distance_mm, worst_tick
+from softrod.runs.report.page import Page, format_value
+from softrod.runs.report.plots import BLUE, COLOURS, GREEN, GREY, ORANGE, legend, plot_series
+from softrod.runs.report.replay import add_replay
+
+_HEADLINES = (
+    ("Mean tip error", "mean_error_mm", "mm"),
+    ("Largest tip error", "max_error_mm", "mm"),
+    (f"Within {SETTLED_MM:g} mm from", "settling_time_s", "s"),
+    ("Estimation error", "mean_estimation_error_mm", "mm"),
+    ("Command chatter", "chatter_pa", "Pa"),
+    ("Median tick", "tick_median_ms", "ms"),
+)
+_LONG_RUN_SECONDS, _CLOSE_UP_SECONDS = 60.0, 10.0
+_ALL = slice(None)
+_COMPONENT = re.compile(r"_([xyz])(?=_|$)")
+_SHOWN_UNITS = {"m": ("mm", 1e3), "pa": ("kPa", 1e-3)}
+
+
+def run_report(
+    record: RunRecord,
+    tip_estimates: Array,
+    configuration: Configuration,
+    summary: Mapping[str, Any],
+) -> Page:
+    """What the run lacks, such as a goal or commands, is left out."""
+    robot = configuration.robot
+    page = Page(
+        summary["title"],
+        f"{format_value(summary['duration_s'] or 0.0)} s at {configuration.rate:g} Hz · "
+        f"robot: {robot.name} · predictor: {configuration.predictor}",
+    )
+    if len(record.time):
+        _add_headlines(page, summary)
+        add_replay(page, record, robot)
+        _add_tip(page, record, tip_estimates)
+        _add_errors(page, record, tip_estimates)
+        _add_pressures(page, record)
+        _add_compliance(page, record)
+        _add_tick_times(page, record, 1e3 / configuration.rate)
+        _add_columns(page, record)
+        if summary["duration_s"] > _LONG_RUN_SECONDS:
+            _add_close_up(page, record, tip_estimates)
+    else:
+        page.note("The run ended before its first tick, so there is nothing to draw.")
+    page.heading("All figures")
+    page.table(["Key in summary.json", "Value"], _summary_rows(summary))
+    page.listing("configuration.yaml", format_configuration(configuration))
+    return page
+
+
+def _add_headlines(page: Page, summary: Mapping[str, Any]) -> None:
+    page.headlines(
+        (label, summary[key], unit) for label, key, unit in _HEADLINES if summary[key] is not None
+    )
+    if summary["errors_from_s"] < TRANSIENT_SECONDS:
+        page.note(
+            f"The run is shorter than {TRANSIENT_SECONDS:g} s, so its errors count from the first "
+            "tick, with the approach to the goal."
+        )
+    else:
+        page.paragraph(f"These errors count from {TRANSIENT_SECONDS:g} s on.")
+    if summary["mean_error_mm"] is not None and summary["settling_time_s"] is None:
+        page.note(f"The tip ends more than {SETTLED_MM:g} mm from its goal.")
+
+
+def _add_tip(page: Page, record: RunRecord, tip_estimates: Array, ticks: slice = _ALL) -> None:
+    caption = (
+        "The tip in the base frame: the plant's true tip in simulation, else the measured one."
+    )
+    lines: list[tuple[Array, dict[str, Any]]] = [
+        (record.tip, {"label": "tip", "color": BLUE, "linewidth": 2.4, "alpha": 0.55}),
+        (tip_estimates, {"label": "estimate", "color": GREEN, "linewidth": 0.9}),
+        (record.goal, {"label": "goal", "color": ORANGE, "linestyle": (0, (3, 3))}),
+    ]
+    with page.figure(caption, rows=3, height=5.2) as rows:
+        for index, axes in enumerate(rows):
+            for points, style in lines:
+                plot_series(axes, record.time[ticks], 1e3 * points[ticks, index], **style)
+            axes.set_ylabel(f"{'xyz'[index]}, mm")
+        legend(rows[0])
+        rows[-1].set_xlabel("time, s")
+
+
+def _add_errors(page: Page, record: RunRecord, tip_estimates: Array) -> None:
+    errors = {
+        "tip to goal": (distance_mm(record.tip, record.goal), BLUE),
+        "estimate to tip": (distance_mm(record.tip, tip_estimates), GREEN),
+    }
+    errors = {label: line for label, line in errors.items() if _known(line[0])}
+    if not errors:
+        return
+    counted = record.time >= TRANSIENT_SECONDS
+    has_transient = counted.any() and not counted.all()
+    caption = f"Distances: {' and '.join(errors)}."
+    if has_transient:
+        caption += f" The shaded first {TRANSIENT_SECONDS:g} s do not count, and may be off scale."
+    with page.figure(caption, rows=len(errors), height=3.9) as rows:
+        for axes, (label, (error, colour)) in zip(rows, errors.items(), strict=True):
+            plot_series(axes, record.time, error, color=colour)
+            top = None
+            if has_transient:
+                axes.axvspan(record.time[0], TRANSIENT_SECONDS, color=GREY, alpha=0.1, linewidth=0)
+                top = 1.3 * error[counted & np.isfinite(error)].max(initial=0) or None
+            axes.set(ylabel=f"{label}, mm", ylim=(0, top))
+        rows[-1].set_xlabel("time, s")
+
+
+def _add_pressures(page: Page, record: RunRecord, ticks: slice = _ALL) -> None:
+    caption = "Gauge pressure in each chamber."
+    if _known(record.commands):
+        caption += " Chatter is the RMS second difference of the commands."
+    time = record.time[ticks]
+    with page.figure(caption, rows=3, height=3.9 if ticks == _ALL else 5.2) as rows:
+        for index, axes in enumerate(rows):
+            command, pressure = record.commands[ticks, index], record.pressures[ticks, index]
+            plot_series(axes, time, command / 1e3, label="command", color=ORANGE, lw=0.7)
+            plot_series(axes, time, pressure / 1e3, label="chamber", color=BLUE)
+            axes.set_ylabel(f"p{index + 1}, kPa")
+        legend(rows[0])
+        rows[-1].set_xlabel("time, s")
+
+
+def _add_compliance(page: Page, record: RunRecord) -> None:
+    if not _known(record.bending_compliance):
+        return
+    with page.figure("The bending compliance that the filter estimates.") as (axes,):
+        plot_series(axes, record.time, record.bending_compliance, color=GREEN)
+        axes.set(xlabel="time, s", ylabel="compliance, 1/(N m²)")
+
+
+def _add_tick_times(page: Page, record: RunRecord, period_ms: float) -> None:
+    tick_ms = 1e3 * record.tick_seconds
+    if not _known(tick_ms):
+        return
+    caption = (
+        f"Computing time per tick: {np.sum(tick_ms > period_ms)} of {np.isfinite(tick_ms).sum()} "
+        f"took longer than the period. The longest took {format_value(np.nanmax(tick_ms))} ms."
+    )
+    with page.figure(caption) as (axes,):
+        plot_series(axes, record.time, tick_ms, label="tick", linewidth=0.7)
+        axes.axhline(period_ms, color=ORANGE, linestyle="--", label=f"period, {period_ms:.3g} ms")
+        axes.set(xlabel="time, s", ylabel="computing time, ms")
+        # One stall must not flatten all the other ticks.
+        usual = max(period_ms, float(np.nanpercentile(tick_ms, 99)))
+        axes.set_ylim(0, min(1.05 * axes.get_ylim()[1], 2 * usual))
+        legend(axes)
+
+
+def _add_columns(page: Page, record: RunRecord) -> None:
+    """One plot per quantity, with `name_x_m`, `name_y_m` and `name_z_m` together."""
+    groups: dict[str, list[str]] = {}
+    for name, values in record.columns.items():
+        if _known(values):
+            groups.setdefault(_COMPONENT.sub("", name), []).append(name)
+    for group, names in groups.items():
+        quantity, _, suffix = group.rpartition("_")
+        unit, factor = _SHOWN_UNITS.get(suffix, (None, 1.0))
+        with page.figure(f"{', '.join(names)} in run.csv.") as (axes,):
+            for name, colour in zip(names, COLOURS * len(names), strict=False):
+                values = factor * record.columns[name]
+                component = "".join(_COMPONENT.findall(name))
+                plot_series(axes, record.time, values, label=component, color=colour, lw=0.8)
+            label = f"{quantity}, {unit}" if unit else group
+            axes.set(xlabel="time, s", ylabel=label.replace("_", " "))
+            if len(names) > 1:
+                legend(axes)
+
+
+def _add_close_up(page: Page, record: RunRecord, tip_estimates: Array) -> None:
+    """A long run's plots show only the envelope of its motion."""
+    error = distance_mm(record.tip, record.goal if _known(record.goal) else tip_estimates)
+    if not _known(error):
+        return
+    middle = record.time[worst_tick(record.time, error)]
+    ticks = slice(*np.searchsorted(record.time, middle + _CLOSE_UP_SECONDS * np.array([-0.5, 0.5])))
+    page.heading(f"Around the largest error, at {middle:.1f} s")
+    _add_tip(page, record, tip_estimates, ticks)
+    _add_pressures(page, record, ticks)
+
+
+def _summary_rows(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            yield from _summary_rows(value, f"{prefix}{key}.")
+        elif key not in ("format_version", "title"):
+            yield f"{prefix}{key}", value
+
+
+def _known(values: Array) -> bool:
+    return bool(np.isfinite(values).any())

@@ -1,0 +1,23 @@
+"""A motion as the columns of a log that `softrod.logs` reads back."""
+
+from __future__ import annotations
+
+from cosserat_model.arrays import Array
+from cosserat_model.frames import BaseFrame
+from cosserat_model.robot import Robot
+from softrod.loop.run_record import named
+
+
+def sensor_columns(
+    robot: Robot, time: Array, pressures: Array, pose: tuple[Array, Array], wrench: Array
+) -> dict[str, Array]:
+    """`pose` is in the base frame. Like any log, the table has it in the tracker's."""
+    position, orientation = BaseFrame(robot).to_tracker(*pose)
+    return {
+        "t_s": time,
+        **named("p{}_pa", "123", pressures),
+        **named("tip_{}_m", "xyz", position),
+        **named("tip_q{}", "xyzw", orientation),
+        **named("force_{}_n", "xyz", wrench[:, :3]),
+        **named("torque_{}_nm", "xyz", wrench[:, 3:]),
+    }

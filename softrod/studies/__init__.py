@@ -1,0 +1,1 @@
+"""Work of many runs: the paper's experiments, benchmarks and tuning."""

@@ -1,0 +1,81 @@
+"""The two predictors at batch 1000, against the paper's network and the core's matrix speed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+
+from cosserat_model.stepper import PhysicsPredictor
+from ddpinn.collocation import Domain, simulate_inputs
+from ddpinn.inference import NetworkPredictor, multiply_adds
+from softrod.loop.assembly import configured_network
+from softrod.loop.configuration import Configuration, load_configuration
+from softrod.studies.speed.timing import Measurement, median_seconds
+
+_BATCH, _MATRIX = 1000, 1024
+
+
+def _paper_step(states: int) -> Callable[[], torch.Tensor]:
+    """The paper's network as plain PyTorch layers. The time does not depend on the weights."""
+    paper = load_configuration(presets=["paper"]).train
+    layers = torch.nn.Sequential(
+        torch.nn.Linear(states + 4, paper.width),
+        torch.nn.Tanh(),
+        torch.nn.Linear(paper.width, 4 * paper.terms * states),
+    )
+    inputs = torch.randn(_BATCH, states + 4)
+
+    def step() -> torch.Tensor:
+        amplitude, frequency, phase, decay = layers(inputs).view(_BATCH, 4, -1, states).unbind(1)
+        # In place where possible, which is the faster way to write the ansatz.
+        wave = (frequency + phase).sin_().mul_(decay.neg().exp_()).sub_(phase.sin())
+        return inputs[:, :states] + wave.mul_(amplitude).sum(1)
+
+    return step
+
+
+def _matrix_products() -> dict[str, Callable[[], object]]:
+    """The same product in each library at hand: none is the fastest on every processor."""
+    square = torch.randn(_MATRIX, _MATRIX)
+    products = {"numpy": lambda: square.numpy() @ square.numpy(), "torch": lambda: square @ square}
+    if torch.backends.mkldnn.is_available():
+        packed = square.to_mkldnn()
+        products["onednn"] = lambda: torch.nn.functional.linear(packed, packed)
+    return products
+
+
+def measure(configuration: Configuration, rounds: int) -> list[Measurement]:
+    torch.set_num_threads(1)
+    robot, network = configuration.robot, configured_network(configuration)[1]
+    domain = Domain(robot, network.rate, robot.max_pressure, network.compliance_range)
+    rows = simulate_inputs(domain, 2 * _BATCH, np.random.default_rng(0))
+    rows = np.asfortranarray(rows[:_BATCH])
+    inputs = rows[:, :-4], rows[:, -4:-1], rows[:, -1]
+    ours, physics = NetworkPredictor(network), PhysicsPredictor(robot, configuration.rate)
+    products = _matrix_products()
+    with torch.inference_mode():
+        seconds = median_seconds(
+            {
+                "ddpinn": lambda: ours.step(*inputs),
+                "physics": lambda: physics.step(*inputs),
+                "paper": _paper_step(robot.state_size),
+                **products,
+            },
+            rounds,
+        )
+    peak = 2 * _MATRIX**3 / min(seconds[name] for name in products)
+    reached = 2 * multiply_adds(network) * _BATCH / seconds["ddpinn"]
+    per_rod = {name: 1e6 * time / _BATCH for name, time in seconds.items()}
+    return [
+        Measurement("DD-PINN step per rod, batch 1000", per_rod["ddpinn"], "µs"),
+        Measurement("Physics step per rod, batch 1000", per_rod["physics"], "µs"),
+        Measurement("The paper's network in PyTorch, per rod", per_rod["paper"], "µs"),
+        Measurement(
+            "DD-PINN against the paper's network", per_rod["paper"] / per_rod["ddpinn"], "×", 60
+        ),
+        Measurement("Physics against the DD-PINN", per_rod["ddpinn"] / per_rod["physics"], "×", 1),
+        Measurement("Float32 matrix product, in the fastest library", peak / 1e9, "GFLOP/s"),
+        Measurement("The DD-PINN's share of that", 100 * reached / peak, "%", 60),
+    ]

@@ -1,0 +1,85 @@
+"""Whole ticks of the closed loop, and how their cost grows."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from cosserat_model.estimate import Estimate
+from cosserat_model.outputs import RodOutputs
+from cosserat_model.statics import equilibrium
+from softrod.loop.assembly import build_controller, build_filter, build_predictor
+from softrod.loop.configuration import Configuration
+from softrod.loop.scenarios import load_scenario
+from softrod.loop.simulation import simulate
+from softrod.runs.metrics import run_metrics
+from softrod.studies.speed.timing import Measurement, median_seconds
+
+_GROWTH = 10
+
+
+def _whole_ticks(
+    name: str, configuration: Configuration, rounds: int, limit: float
+) -> list[Measurement]:
+    scenario = load_scenario("tracking").replace(duration=rounds / 3)
+    goal = scenario.make_goal(configuration.robot, configuration.rate, configuration.seed)
+    figures = run_metrics(simulate(configuration, goal, scenario.duration))
+    return [
+        Measurement(f"Tick, {name}: {label}", figures[f"tick_{key}_ms"], "ms", at_most=limit)
+        for key, label in [("median", "median"), ("p99", "99th percentile"), ("max", "maximum")]
+    ]
+
+
+def _growth(name: str, small: Configuration, large: Configuration, rounds: int) -> Measurement:
+    calls = {}
+    for label, configuration in [("small", small), ("large", large)]:
+        robot = configuration.robot
+        controller = build_controller(configuration, build_predictor(configuration))
+        controller.set_goal(
+            load_scenario("setpoint").replace(duration=0.1).make_goal(robot, configuration.rate, 0)
+        )
+        resting = Estimate(
+            0.0, equilibrium(robot), robot.bending_compliance, np.array([1.01, 0, 0, 0])
+        )
+        calls[label] = functools.partial(controller.step, resting, np.zeros(3))
+    seconds = median_seconds(calls, rounds)
+    return Measurement(
+        f"Controller's cost at ten times the {name}",
+        seconds["large"] / seconds["small"],
+        "×",
+        at_most=_GROWTH,
+    )
+
+
+def _filter_growth(small: Configuration, large: Configuration, rounds: int) -> Measurement:
+    calls = {}
+    for label, configuration in [("small", small), ("large", large)]:
+        estimator = build_filter(configuration, build_predictor(configuration))
+        times = iter(np.arange(2 * rounds) / configuration.rate)
+        tip = RodOutputs(configuration.robot).tip(equilibrium(configuration.robot))
+        calls[label] = lambda e=estimator, t=times, tip=tip: e.step(next(t), np.zeros(3), tip)
+    seconds = median_seconds(calls, rounds)
+    return Measurement(
+        "Filter's cost at ten times the nodes",
+        seconds["large"] / seconds["small"],
+        "×",
+        at_most=_GROWTH,
+    )
+
+
+def measure(configuration: Configuration, rounds: int) -> list[Measurement]:
+    period, nempc, robot = 1e3 / configuration.rate, configuration.nempc, configuration.robot
+    papers = configuration.replace(nempc={"population": 1000, "horizon": 8})
+    physics = configuration.replace(predictor="physics")
+    finer = physics.replace(robot={"nodes": min(200, _GROWTH * robot.nodes)})
+    crowded = configuration.replace(nempc={"population": _GROWTH * nempc.population})
+    farsighted = configuration.replace(nempc={"horizon": _GROWTH * nempc.horizon})
+    return [
+        *_whole_ticks("these settings", configuration, rounds, period / 3),
+        *_whole_ticks("1000 particles", papers, rounds, period),
+        _growth("particles", configuration, crowded, rounds),
+        _growth("horizon", configuration, farsighted, rounds),
+        _growth("nodes", physics, finer, rounds),
+        _filter_growth(physics, finer, rounds),
+    ]

@@ -1,0 +1,143 @@
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from cosserat_model.outputs import RodOutputs
+from cosserat_model.robot import format_robot, load_robot
+from cosserat_model.statics import equilibrium
+from softrod.logs import read_log
+from softrod.loop.run_record import named
+from softrod.runs.tables import write_csv
+
+ROD = "length,tip_mass,bending_compliance,axial_compliance"
+PRESSURES = np.random.default_rng(0).uniform(0, 50e3, (16, 3))
+
+
+def tips(robot, pressures):
+    return RodOutputs(robot).tip(equilibrium(robot, pressures))
+
+
+def pose_table(path, tip, pressures=PRESSURES):
+    time = {"t_s": np.arange(len(tip))}
+    write_csv(path, time | named("p{}_pa", "123", pressures) | named("tip_{}_m", "xyz", tip))
+    return path
+
+
+def errors_at_rest(robot, path):
+    """From the robot file alone, by a route that shares nothing with the fit."""
+    log = read_log(path).in_base_frame(robot)
+    modelled = tips(robot, log.pressures.at(log.tip.time))
+    return log, np.linalg.norm(modelled - log.tip.values, axis=1)
+
+
+def test_the_papers_experiments_give_back_the_true_robot(softrod, robot, tmp_path):
+    static = {
+        "length": 0.135,
+        "tip_mass": 0.05,
+        "bending_compliance": 42,
+        "axial_compliance": 0.007,
+    }
+    true = robot.replace(**static, damping_time=0.009, lag_rate=8.5, lag_gain=0.97)
+    (true_file := tmp_path / "true.yaml").write_text(format_robot(true))
+    for name in ("static_poses", "excitation"):
+        softrod("sim", name, "--open-loop", "--robot", true_file, "--out", tmp_path / name)
+    logs = [tmp_path / "static_poses", "--dynamic", tmp_path / "excitation"]
+    out = tmp_path / "<b>fit.yaml"
+    result = softrod("identify", *logs, "--free", f"{ROD},damping_time,lag", "--out", out)
+    fitted = load_robot(out)
+    for name in [*static, "lag_rate", "lag_gain"]:
+        assert getattr(fitted, name) == pytest.approx(getattr(true, name), rel=0.02), name
+    assert fitted.damping_time == pytest.approx(true.damping_time, rel=0.1)
+    assert fitted.max_pressure == robot.max_pressure
+    assert not result["undetermined"]
+    page = out.with_suffix(".html").read_text(encoding="utf-8")
+    assert "axial_compliance" in page
+    assert "<b>fit" not in page
+
+
+def test_a_motion_alone_gives_the_robot_of_an_independent_simulation(
+    softrod, shared_data, robot, tmp_path
+):
+    rows = (shared_data / "sweep_reference.csv").read_text().splitlines()
+    (log := tmp_path / "sweep.csv").write_text("\n".join(rows[:1200]))
+    start = ["--set", "robot.bending_compliance=65", "--set", "robot.damping_time=0.02"]
+    free = "bending_compliance,damping_time"
+    softrod("identify", log, *start, "--free", free, "--out", tmp_path / "fit.yaml")
+    fitted = load_robot(tmp_path / "fit.yaml")
+    assert fitted.bending_compliance == pytest.approx(robot.bending_compliance, rel=0.02)
+    assert fitted.damping_time == pytest.approx(robot.damping_time, rel=0.1)
+
+
+def test_a_tilted_base_mirrored_chambers_and_a_marker_beside_the_axis(softrod, robot, tmp_path):
+    true = robot.replace(
+        bending_compliance=40, chamber_angles_deg=(40, 280, 160), tip_offset=(0.01, -0.005, 0.02)
+    )
+    turn, origin = Rotation.from_euler("xyz", [105, 8, 60], degrees=True), np.array([1, 2, 0.5])
+    noise = np.random.default_rng(1).normal(0, 1e-4, PRESSURES.shape)
+    log = pose_table(tmp_path / "log.csv", turn.apply(tips(true, PRESSURES)) + origin + noise)
+    earlier = ["--set", "robot.base_position=1,0,0", "--set", "robot.base_orientation=0,0.6,0,0.8"]
+    result = softrod("identify", log, *earlier, "--out", tmp_path / "fit.yaml")
+    fitted = load_robot(tmp_path / "fit.yaml")
+    assert fitted.base_position == pytest.approx(origin, abs=0.005)
+    assert "base_turn_z" in result["undetermined"]
+    others = np.random.default_rng(2).uniform(0, 50e3, (20, 3))
+    unseen = pose_table(tmp_path / "new.csv", turn.apply(tips(true, others)) + origin, others)
+    assert errors_at_rest(fitted, unseen)[1].mean() < 3e-4
+
+
+def test_held_out_rows_take_no_part(softrod, robot, tmp_path):
+    tip = tips(robot.replace(bending_compliance=45), PRESSURES)
+    tip[4:8] += [0, 0.02, 0]
+    flags = ["--free", "bending_compliance", "--hold-out", "4:7", "--out", tmp_path / "fit.yaml"]
+    result = softrod("identify", pose_table(tmp_path / "log.csv", tip), *flags)
+    assert result["parameters"]["bending_compliance"]["value"] == pytest.approx(45, rel=1e-4)
+    assert result["tip_error_mm"]["held_out"] == pytest.approx(20, abs=0.01)
+    assert (
+        load_robot(tmp_path / "fit.yaml").replace(name="default", bending_compliance=49.9) == robot
+    )
+
+
+def test_the_real_stiff_flop(softrod, shared_data, tmp_path):
+    path, out = shared_data / "stiff_flop" / "no_load.csv", tmp_path / "fit.yaml"
+    result = softrod(
+        "identify", path, "--robot", "stiff_flop_start", "--hold-out", "25:37", "--out", out
+    )
+    log, errors = errors_at_rest(load_robot(out), path)
+    time = log.tip.time
+    held_out = (time >= 25) & (time <= 37) & (log.pressures.at(time).max(axis=1) > 15e3)
+    assert errors.mean() < 1.3e-3
+    assert errors[held_out].mean() < 2.2e-3
+    reported = result["tip_error_mm"]["held_out_pressurised"]
+    assert reported == pytest.approx(1e3 * errors[held_out].mean(), abs=0.01)
+    assert {"tip_mass", "damping_time", "lag_rate"} <= set(result["undetermined"])
+    assert errors_at_rest(load_robot("stiff_flop"), path)[1].mean() < 1.3e-3
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--free", "lenght"], "Did you mean 'length'"),
+        (["--hold-out", "5-9"], "such as 25:37"),
+        (["--hold-out", "100:200"], "no row lies there"),
+        (["--hold-out", "0:12"], "3 rows"),
+        (["--set", "robot.length=0.001"], "Check the unit of length"),
+        (["--column", "p1_mbar=p1_pa", "--column", "p2_pa=missing"], "no such column"),
+    ],
+)
+def test_mistakes_are_named_and_leave_no_file(softrod, robot, tmp_path, flags, message):
+    log = pose_table(tmp_path / "log.csv", tips(robot, PRESSURES))
+    assert message in softrod("identify", log, *flags, "--out", tmp_path / "fit.yaml", status=2)
+    assert list(tmp_path.iterdir()) == [log]
+
+
+def test_a_log_at_rest_is_refused(softrod, robot, tmp_path):
+    log = pose_table(tmp_path / "log.csv", tips(robot, PRESSURES), 0 * PRESSURES)
+    assert "nothing to fit" in softrod("identify", log, "--out", tmp_path / "fit.yaml", status=2)
+
+
+@pytest.mark.parametrize("name", ["fit.yaml", "fit.html"])
+def test_nothing_is_overwritten(softrod, robot, tmp_path, name):
+    log = pose_table(tmp_path / "log.csv", tips(robot, PRESSURES))
+    (tmp_path / name).write_text("mine")
+    assert "exists already" in softrod("identify", log, "--out", tmp_path / "fit.yaml", status=2)
+    assert (tmp_path / name).read_text() == "mine"
