@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -22,3 +23,5 @@ class Estimate:
     """1/(N m²)."""
     disturbance: Array = dataclasses.field(default_factory=lambda: np.array(NONE))
     """How the rod differs from its model: the mass ratio, and three pressure offsets in Pa."""
+    learned: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    """What else the filter has learned, by the robot's keys. A key left out is the robot's own."""

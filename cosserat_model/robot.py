@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,16 @@ FORMAT_VERSION = 1
 CHAMBERS = 3
 CHAMBER_NAMES = ("chamber_1", "chamber_2", "chamber_3")
 
+LONGEST_DELAY = 0.15
+"""The limit of each of a robot's three delays, s."""
+
 Vector = tuple[float, float, float]
+
+
+def delay(default: float | None, description: str) -> Any:
+    """A setting for one of the three delays."""
+    limits = f", 0 to {LONGEST_DELAY:g} s"
+    return setting(default, description + limits, at_least=0, at_most=LONGEST_DELAY)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -54,6 +64,9 @@ class Robot(Settings):
     ramp_time: float = setting(0.05, "The least time for a command to cross that range, s", above=0)
     lag_rate: float = setting(10.94, "Pole of the pressure loop, 1/s", above=0)
     lag_gain: float = setting(1.0, "Settled chamber pressure per command", at_least=0.5, at_most=2)
+    command_delay: float = delay(0.0, "From a command's taking effect until the valve responds")
+    hose_time: float = delay(0.0, "First-order lag from the pressure sensor to the chamber")
+    tip_delay: float = delay(0.0, "The tracker's latency that its stamps do not show")
     base_position: Vector = setting((0.0, 0.0, 0.0), "The base frame's origin for the tracker, m")
     base_orientation: tuple[float, float, float, float] = setting(
         (0.0, 0.0, 0.0, 1.0), "The base frame's orientation for the tracker, quaternion x, y, z, w"
@@ -85,6 +98,16 @@ class Robot(Settings):
             raise InputError(
                 f"base_orientation: expected a unit quaternion, got {self.base_orientation}"
             )
+
+    @property
+    def chambers(self) -> int:
+        """The number of chambers."""
+        return len(self.chamber_angles_deg)
+
+    @property
+    def chamber_names(self) -> tuple[str, ...]:
+        """`chamber_1` and so on, counted from the base."""
+        return tuple(f"chamber_{number}" for number in range(1, self.chambers + 1))
 
     @property
     def ring_area(self) -> float:

@@ -36,8 +36,22 @@ class Controller(abc.ABC):
     def reset(self) -> None:
         """Start again from vented chambers. The goal stays."""
         self._sent: Array = np.zeros((2, CHAMBERS))
+        self.commands: Array = np.zeros((1, CHAMBERS))
+        """The coming commands (ticks, chambers), one tick apart. `step` returned the first."""
+        self.learned: dict[str, float] = {}
+        """What it has learned of the valves, by the robot's keys."""
+        self.notice = ""
+        """Why control may be poor."""
         self.plan: Array = np.empty((0, 3))
         """Where the last step expects the tip to go, (points, 3)."""
+
+    def observe(self, time: float, pressures: ArrayLike, setpoints: ArrayLike) -> None:
+        """Note a tick's measured pressures, and the setpoints that the valves hold from then on.
+
+        Where a command may be late or limited, call this for every tick, before its `step` if it
+        has one. Without it, each command is taken to have been applied on time.
+        """
+        self._sent[1] = setpoints
 
     def step(self, estimate: Estimate, pressures: ArrayLike) -> Array:
         """The next command (3,), Pa, given the pressures measured at the estimate's time.
@@ -65,6 +79,7 @@ class Controller(abc.ABC):
             raise SolverError("the controller found no finite command")
         command = np.clip(command, *self._command_bounds())
         self._sent = np.array([self._sent[1], command])
+        self.commands = command[None]
         return command
 
     def _command_bounds(self) -> tuple[Array, Array]:
