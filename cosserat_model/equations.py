@@ -19,7 +19,7 @@ SUBINTERVALS = 3
 """Steps of the SE(3) recursion in each interval."""
 
 
-class Section(NamedTuple):
+class Interval(NamedTuple):
     """The constants of one interval. Inertia and compliance are diagonals, times its length."""
 
     length: ca.SX
@@ -29,13 +29,15 @@ class Section(NamedTuple):
     weight: ca.SX
 
 
-def section(rod: Parameters, bending: ca.SX, intervals: ca.SX | int, last: bool) -> Section:
+def interval_constants(
+    rod: Parameters, bending: ca.SX, intervals: ca.SX | int, last: bool
+) -> Interval:
     """An interval's constants. The tip mass raises the density of the last one."""
     length = rod.length / intervals
     mass = rod.line_density * length + (rod.tip_mass if last else 0)
     rotary = mass * rod.rotary_density / rod.line_density
     shear, axial, torsion = rod.shear_compliance, rod.axial_compliance, rod.torsion_compliance
-    return Section(
+    return Interval(
         length=length,
         inertia=ca.vertcat(mass, mass, mass, rotary, rotary, 2 * rotary),
         compliance=length * ca.vertcat(shear, shear, axial, bending, bending, torsion),
@@ -51,7 +53,7 @@ def pressure_wrench(rod: Parameters, pressures: ca.SX) -> ca.SX:
     return ca.vertcat(0, 0, ca.sum1(forces), moment_x, moment_y, 0)
 
 
-def strain(interval: Section, elastic: ca.SX) -> ca.SX:
+def strain(interval: Interval, elastic: ca.SX) -> ca.SX:
     """(C x₂ + ξ₀) Δs: the strain twist of a straight-cast rod, over an interval's length."""
     return interval.compliance * elastic + ca.vertcat(0, 0, interval.length, 0, 0, 0)
 
@@ -61,7 +63,7 @@ def kelvin_voigt(damping_time: ca.SX, elastic: ca.SX, elastic_rate: ca.SX) -> ca
     return elastic + damping_time * elastic_rate
 
 
-def subinterval_twists(interval: Section, lower: ca.SX, upper: ca.SX) -> Iterator[ca.SX]:
+def subinterval_twists(interval: Interval, lower: ca.SX, upper: ca.SX) -> Iterator[ca.SX]:
     """The strain at each sub-interval's midpoint, over its length, from two elastic wrenches."""
     start, end = strain(interval, lower), strain(interval, upper)
     for index in range(SUBINTERVALS):
@@ -70,7 +72,7 @@ def subinterval_twists(interval: Section, lower: ca.SX, upper: ca.SX) -> Iterato
 
 
 def gravity_load(
-    interval: Section, orientation: ca.SX, lower: ca.SX, upper: ca.SX
+    interval: Interval, orientation: ca.SX, lower: ca.SX, upper: ca.SX
 ) -> tuple[ca.SX, ca.SX]:
     """An interval's weight in the local frame, and the orientation at its upper end.
 
@@ -85,7 +87,7 @@ def gravity_load(
 
 
 def interval_residual(
-    interval: Section,
+    interval: Interval,
     ends: ca.SX,
     end_rates: ca.SX,
     actuation: ca.SX,
@@ -144,7 +146,7 @@ def residual(state: ca.SX, rate: ca.SX, pressures: ca.SX, bending: ca.SX, rod: P
     actuation, orientation = pressure_wrench(rod, pressures), ca.SX(lie.IDENTITY)
     intervals, rows = len(nodes) - 1, []
     for index in range(intervals):
-        interval = section(rod, bending, intervals, last=index == intervals - 1)
+        interval = interval_constants(rod, bending, intervals, last=index == intervals - 1)
         ends, end_rates = (ca.vertcat(*pair[index : index + 2]) for pair in (nodes, rates))
         weight, orientation = gravity_load(interval, orientation, ends[6:12], ends[18:])
         rows.append(interval_residual(interval, ends, end_rates, actuation, weight))
@@ -158,7 +160,7 @@ def residual(state: ca.SX, rate: ca.SX, pressures: ca.SX, bending: ca.SX, rod: P
 def backbone(state: ca.SX, bending: ca.SX, rod: Parameters) -> tuple[list[ca.SX], ca.SX]:
     """The centre line from the base frame's origin to the marker, and the tip's orientation."""
     nodes, _ = split(state)
-    interval = section(rod, bending, len(nodes) - 1, last=False)
+    interval = interval_constants(rod, bending, len(nodes) - 1, last=False)
     orientation, points = ca.SX(lie.IDENTITY), [ca.SX.zeros(3), ca.vertcat(0, 0, rod.base_offset)]
     for lower, upper in itertools.pairwise(nodes):
         for twist in subinterval_twists(interval, lower[6:], upper[6:]):

@@ -99,6 +99,35 @@ def typical_sizes(robot: Robot) -> Groups:
     )
 
 
+class StateLayout:
+    """Where each state of a robot lies in the state vector, and how large it typically is."""
+
+    def __init__(self, robot: Robot) -> None:
+        self._robot, nodes = robot, robot.nodes
+        self.size, self.names = robot.state_size, state_names(nodes)
+        self.typical = self.spread(typical_sizes(robot))
+        self.velocities = np.arange(6 * (nodes - 1))
+        self.wrenches = np.arange(self.size)[wrench_slice(nodes)].reshape(1, nodes, 6)
+        """The indices (sections, nodes, 6) of the elastic wrenches."""
+        self.bending_moments = [each[:, 3:5].ravel() for each in self.wrenches]
+        """For each section, the moments that its compliance turns into curvature."""
+        self.carried_moments = np.hstack([*self.bending_moments, self.size - 3, self.size - 2])
+        """All bending moments, with those of the base reaction."""
+
+    def spread(self, groups: Groups) -> Array:
+        """The number of its group for each state."""
+        return groups.per_state(self._robot.nodes)
+
+    def swing_modes(self) -> Array:
+        """Rows: an even bend about x and about y, then its rate. Relative to the typical sizes."""
+        return swing_modes(self._robot.nodes)
+
+    def coarse(self, nodes: int) -> tuple[StateLayout, Array]:
+        """The layout with at most `nodes` a section, and the matrix from its states to these."""
+        fewer = min(nodes, self._robot.nodes)
+        return StateLayout(self._robot.replace(nodes=fewer)), refinement(fewer, self._robot.nodes)
+
+
 def reach(robot: Robot) -> float:
     """The distance from the rod's base to the marker when the rod is straight, m."""
     x, y, z = robot.tip_offset

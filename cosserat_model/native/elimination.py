@@ -15,7 +15,7 @@ from __future__ import annotations
 import casadi as ca
 
 from cosserat_model import equations, parameters
-from cosserat_model.equations import Section
+from cosserat_model.equations import Interval
 from cosserat_model.native.emit import emit
 
 _SECTION_ENDS = [0, 1, 7, 13, 14, 17]
@@ -49,7 +49,7 @@ def newton_source() -> str:
     """C for the pieces. In a stage, a rate is (value − start) × speed, with speed = 1 / (γ h)."""
     symbol = ca.SX.sym
     vector, constants = symbol("rod", parameters.SIZE), symbol("section", _SECTION_ENDS[-1])
-    rod, interval = parameters.unpack(vector), Section(*ca.vertsplit(constants, _SECTION_ENDS))
+    rod, interval = parameters.unpack(vector), Interval(*ca.vertsplit(constants, _SECTION_ENDS))
     bending, intervals, speed = symbol("bending"), symbol("intervals"), symbol("speed")
     pressures, actuation, orientation = symbol("p", 3), symbol("P", 6), symbol("q", 4)
     ends, starts = symbol("ends", 24), symbol("starts", 24)
@@ -58,7 +58,8 @@ def newton_source() -> str:
     load = actuation * ca.DM([0, 0, 1, 1, 1, 0])
 
     sections = [
-        ca.vertcat(*equations.section(rod, bending, intervals, last)) for last in (False, True)
+        ca.vertcat(*equations.interval_constants(rod, bending, intervals, last))
+        for last in (False, True)
     ]
     weight, above = equations.gravity_load(interval, orientation, ends[6:12], ends[18:])
     rows = equations.interval_residual(interval, ends, (ends - starts) * speed, load, weight)

@@ -1,0 +1,50 @@
+"""How long an arm takes to swing, from a chain of short rigid links in one plane."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+
+from cosserat_model.robot import Robot
+
+_LINKS = 20
+_LEAST_STIFFNESS = 0.25
+"""The share of its stiffness that gravity leaves an upright arm, at least. The straight arm's
+period grows without bound towards buckling, but such an arm works bent, where it does not."""
+
+
+@functools.lru_cache(maxsize=64)
+def swing_period(robot: Robot) -> float:
+    """The undamped period of the straight arm's slowest bending mode, s.
+
+    Gravity along the arm shortens it for a hanging arm, and lengthens it for an upright one.
+    """
+    length, mass, rotary, bending, shear = _links(robot)
+    ends = np.cumsum(length)
+    middles = ends - length / 2
+    # Each link has a hinge and a slide at its middle, which move half of it and all links above.
+    moved = np.tril(np.ones((len(length),) * 2)) - np.eye(len(length)) / 2
+    turns = np.hstack([moved, np.zeros_like(moved)])
+    shifts = np.hstack([moved * (middles[:, None] - middles), moved])
+    inertia = shifts.T * mass @ shifts + turns.T * rotary @ turns
+    tension = robot.gravity[2] * (moved.T @ mass)
+    slides = np.hstack([np.zeros_like(moved), np.eye(len(length))])
+    pull = turns.T * tension @ (length[:, None] * turns / 2 + slides)
+    # In coordinates of unit elastic stiffness, rigid links drop out by themselves.
+    soft = np.sqrt(np.hstack([bending * length, shear * length]))
+    inertia, pull = (soft[:, None] * matrix * soft for matrix in (inertia, pull + pull.T))
+    stiffness, axes = np.linalg.eigh(np.eye(len(soft)) + pull)
+    axes = axes / np.sqrt(np.maximum(stiffness, _LEAST_STIFFNESS))
+    return 2 * math.pi * math.sqrt(np.linalg.eigvalsh(axes.T @ inertia @ axes)[-1])
+
+
+def _links(robot: Robot) -> np.ndarray:
+    """Rows of length, mass, rotary inertia, bending and shear compliance; a column per link."""
+    step = robot.length / _LINKS
+    last = np.diff(np.clip(np.linspace(1 - robot.nodes, 0, _LINKS + 1), -1, 0))
+    mass = robot.density * robot.solid_area * step + robot.tip_mass * last
+    rotary = mass * robot.area_moment / robot.solid_area
+    shear = robot.shear_compliance or 3 * robot.axial_compliance
+    return np.array(np.broadcast_arrays(step, mass, rotary, robot.bending_compliance, shear))
