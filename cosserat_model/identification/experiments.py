@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.signal import lfilter
 
 from cosserat_model import parameters
 from cosserat_model.arrays import Array, ArrayLike
@@ -98,7 +100,9 @@ class Motion(Experiment):
         times = np.arange(self.begin, self.time[-1] + 2 * self.step, self.step)
         states = settle(robots[0].nodes, self.recording.pressures_at(self.begin), bending, rods)
         sensed = np.empty((len(robots), len(times), 9))
-        for index, pressures in enumerate(self.recording.pressures_at(times + self.step / 2)):
+        at_sensor = self.recording.pressures_at(times + self.step / 2)
+        in_chambers = [_behind_hose(at_sensor, robot.hose_time, self.step) for robot in robots]
+        for index, pressures in enumerate(np.stack(in_chambers, axis=1)):
             sensed[:, index] = _sensed(outputs, states, bending)
             states = stepper.step(states, pressures, bending, rods, self.step, strict=False)
         predicted = np.empty((len(robots), len(self.time), 9))
@@ -111,6 +115,14 @@ class Motion(Experiment):
 def time_step(robot: Robot) -> float:
     """A step at which the integrator's own damping is far below the material's, s."""
     return max(swing_period(robot) / _STEPS_PER_SWING, _SHORTEST_STEP)
+
+
+def _behind_hose(pressures: Array, hose_time: float, step: float) -> Array:
+    """A first-order lag from rest, exact for pressures that are linear between the rows."""
+    left = math.exp(-step / hose_time) if hose_time else 0.0
+    slope = hose_time / step * (1 - left)
+    change = pressures - pressures[0]
+    return pressures[0] + lfilter([1 - slope, slope - left], [1, -left], change, axis=0)
 
 
 def _packed(robots: Sequence[Robot]) -> tuple[Array, Array]:

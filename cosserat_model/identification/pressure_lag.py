@@ -50,9 +50,9 @@ def lagged(data: Commanded, rate: float, gain: float, dead_time: float = 0.0) ->
 
 
 def fit_lag(data: Commanded, fitted_rows: Array, robot: Robot) -> list[Estimate]:
-    """Estimates of `lag_rate`, `lag_gain` and the dead time, which no robot file holds.
+    """Estimates of `lag_rate`, `lag_gain` and `command_delay`.
 
-    The dead time is fitted so that a logger's choice of when to stamp a command does not bias
+    The delay may come out negative, so that a logger which stamps commands late does not bias
     the pole.
     """
     starts = [("lag_rate", "1/s", robot.lag_rate), ("lag_gain", "", robot.lag_gain)]
@@ -70,7 +70,7 @@ def fit_lag(data: Commanded, fitted_rows: Array, robot: Robot) -> list[Estimate]
 
     low = np.array([math.log(0.05), math.log(0.5), -_LONGEST_DEAD_TIME])
     high = np.array([math.log(2000), math.log(2), _LONGEST_DEAD_TIME])
-    start = np.clip([math.log(robot.lag_rate), 0.0, 0.0], low + 1e-6, high - 1e-6)
+    start = np.clip([math.log(robot.lag_rate), 0.0, robot.command_delay], low + 1e-6, high - 1e-6)
     result = least_squares(residuals, start, bounds=(low, high), x_scale=[1, 1, 0.05])
     blocks = np.repeat((data.time[rows] - data.time[0]) // _BLOCK, 3).astype(int)
     inverse = np.linalg.pinv(np.vstack([result.jac, 1e-9 * np.eye(3)]), rcond=0)
@@ -89,5 +89,7 @@ def fit_lag(data: Commanded, fitted_rows: Array, robot: Robot) -> list[Estimate]
     ]
     if estimates[0].status == "fitted":
         dead_time, spread = float(result.x[2]), float(spreads[2])
-        estimates.append(Estimate("command_delay", "s", 0.0, dead_time, spread, "fitted"))
+        estimates.append(
+            Estimate("command_delay", "s", robot.command_delay, dead_time, spread, "fitted")
+        )
     return estimates

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from cosserat_model.arrays import Array
-from cosserat_model.robot import Robot
+from cosserat_model.robot import LONGEST_DELAY, Robot
 
 ROD = ("length", "tip_mass", "bending_compliance", "axial_compliance")
 """The paper's static parameters."""
@@ -78,8 +78,15 @@ class Unknowns:
                 for axis, value in zip("zyx", origin[::-1], strict=True)
             ]
 
+        def delay(name: str, shortest: float) -> Unknown:
+            value, scale = getattr(start, name), swing_period(start) / 10
+            limits = (shortest - value) / scale, (LONGEST_DELAY - value) / scale
+            return Unknown(name, "damping_time", "s", value, *limits, scale)
+
+        # A slow hose looks much like a late tracker. Then a latency that was entered stays.
+        delays = [delay("hose_time", 0.0), delay("tip_delay", -LONGEST_DELAY)]
         self.all = [
-            Unknown("tip_delay", "damping_time", "s", 0.0, -3, 3, swing_period(start) / 10),
+            *(delays[::-1] if start.tip_delay else delays),
             Unknown("tip_mass", "tip_mass", "kg", start.tip_mass, -start.tip_mass / mass, 10, mass),
             factor("damping_time", "s", 100),
             *vector("base_turn", "base_orientation", "°", radian, math.inf),
@@ -115,6 +122,7 @@ class Unknowns:
         angles = self.start.chamber_angles_deg + turns
         return self.start.replace(
             **{name: max(value[name], 0.0) for name in (*ROD, "damping_time")},
+            hose_time=min(max(value["hose_time"], 0.0), LONGEST_DELAY),
             chamber_angles_deg=angles % 360 if turns.any() else angles,
             tip_offset=[value[f"tip_offset_{axis}"] for axis in "xyz"],
         )

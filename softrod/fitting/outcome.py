@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from cosserat_model.identification.assessment import Assessment, assess
+from cosserat_model.identification.delays import with_delays
 from cosserat_model.identification.estimates import Estimate
 from cosserat_model.identification.pressure_lag import Commanded, fit_lag
 from cosserat_model.identification.stages import Fit, identify
@@ -89,6 +90,7 @@ def identify_from_logs(
         commanded, lag = _lag(start, log, dynamic_log, held_out, notes)
         robot = robot.replace(**{each.name: each.value for each in lag[:2]})
         estimates = estimates + lag
+    robot = with_delays(robot, estimates, notes)
     progress("errors on every row")
     assessments = {"log": assess(fit, recording)}
     if dynamic is not None:

@@ -83,7 +83,8 @@ def _expected_pressures(commands: Series, tip: Series, robot: Robot) -> Series:
     if len(tip) < _FEWEST_ROWS:
         return commands
     settled = Series(tip.time, robot.lag_gain * commands.at(tip.time))
-    return Series(tip.time, lagged(_commanded(commands, settled), robot.lag_rate, robot.lag_gain))
+    valve = robot.lag_rate, robot.lag_gain, robot.command_delay
+    return Series(tip.time, lagged(_commanded(commands, settled), *valve))
 
 
 def _check_informative(log: Log, recording: Recording, robot: Robot) -> None:

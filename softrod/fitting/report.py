@@ -46,8 +46,7 @@ def fit_page(identified: Identified) -> Page:
     page.table(TABLE_HEADER, map(table_row, identified.estimates))
     page.paragraph(
         "σ comes from the scatter of the residuals, and takes the parameters that were not fitted "
-        "as exact. Azimuth, base turn and base shift are changes from the starting robot. The "
-        "delays belong to the log, and are not stored."
+        "as exact. Azimuth, base turn and base shift are changes from the starting robot."
     )
     for role, assessment in identified.assessments.items():
         page.heading(f"The model over the {role}")

@@ -1,0 +1,27 @@
+import pytest
+
+from cosserat_model.identification.delays import with_delays
+from cosserat_model.identification.estimates import Estimate
+
+
+def stored(robot, **fitted):
+    notes = []
+    estimates = [Estimate(name, "s", 0, value, 1e-4, "fitted") for name, value in fitted.items()]
+    robot = with_delays(robot, estimates, notes)
+    return (robot.command_delay, robot.tip_delay), " ".join(notes)
+
+
+def test_late_pressure_readings_keep_the_delay_around_the_loop(robot):
+    delays, notes = stored(robot, command_delay=0.03, tip_delay=-0.01)
+    assert delays == pytest.approx((0.02, 0))
+    assert "10.0 ms before its pressures" in notes
+
+
+def test_a_delay_that_the_log_does_not_show_stays(robot):
+    assert stored(robot.replace(command_delay=0.02), tip_delay=-0.01)[0] == (0.02, 0)
+
+
+def test_a_delay_past_the_limit_is_named(robot):
+    delays, notes = stored(robot, command_delay=0.2)
+    assert delays == (0.15, 0)
+    assert "command_delay is at its limit" in notes
