@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from cosserat_model.errors import InputError, SolverError
 from softrod.loop.arguments import add_common_arguments
 from softrod.runs.json_text import to_json
+from softrod.runs.outputs import tidy_outputs
 
 COMMANDS = {
     "pose": "the static shape under given pressures",
@@ -61,7 +62,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if getattr(args, "predictor", None):
             args.set.append(f"predictor={args.predictor}")
         configuration = load_configuration(args.robot, args.preset, args.set)
-        with contextlib.redirect_stdout(sys.stderr):
+        with contextlib.redirect_stdout(sys.stderr), tidy_outputs():
             outcome = args.run(args, configuration)
     except (InputError, OSError, SolverError) as error:
         print(f"softrod: {error}", file=sys.stderr)

@@ -17,10 +17,11 @@ from softrod.loop.configuration import Configuration, format_configuration, load
 from softrod.loop.run_record import TRANSIENT_SECONDS, RunRecord, named
 from softrod.runs.json_text import to_json
 from softrod.runs.metrics import run_metrics
+from softrod.runs.outputs import save
 from softrod.runs.report.page import format_value
 from softrod.runs.report.run_report import run_report
 from softrod.runs.report.shape import tips
-from softrod.runs.tables import write_csv
+from softrod.runs.tables import chamber_columns, write_csv
 
 FORMAT_VERSION = 1
 
@@ -38,20 +39,18 @@ def write_run(
 
     The data go first, so that they outlive a failure or a Ctrl-C while the report is drawn.
     """
-    folder.mkdir(parents=True, exist_ok=True)
-    _write_arrays(folder / "states.npz", record)
-    configuration_text = format_configuration(configuration)
-    (folder / "configuration.yaml").write_text(configuration_text, encoding="utf-8")
+    save(folder / "states.npz", lambda path: _write_arrays(path, record))
+    save(folder / "configuration.yaml", format_configuration(configuration))
     tip_estimates = tips(configuration.robot, record.states, record.bending_compliance)
-    write_csv(folder / "run.csv", _columns(record, tip_estimates))
+    save(folder / "run.csv", lambda path: write_csv(path, _columns(record, tip_estimates)))
     summary = {
         "format_version": FORMAT_VERSION,
         "title": title,
         **run_metrics(record, tip_estimates),
         **(extra or {}),
     }
-    (folder / "summary.json").write_text(to_json(summary) + "\n", encoding="utf-8")
-    run_report(record, tip_estimates, configuration, summary).write(folder / "report.html")
+    save(folder / "summary.json", to_json(summary) + "\n")
+    save(folder / "report.html", run_report(record, tip_estimates, configuration, summary).write)
     return summary
 
 
@@ -91,12 +90,12 @@ def _columns(record: RunRecord, tip_estimates: Array) -> dict[str, Array]:
     """Tick times stay out, so that identical runs give identical files."""
     return {
         "t_s": record.time,
-        **named("p{}_pa", "123", record.pressures),
+        **chamber_columns("p{}_pa", record.pressures),
         **named("tip_{}_m", "xyz", record.tip),
         **named("goal_{}_m", "xyz", record.goal),
         **named("est_{}_m", "xyz", tip_estimates),
         "bending_compliance": record.bending_compliance,
-        **named("command{}_pa", "123", record.commands),
+        **chamber_columns("command{}_pa", record.commands),
         **record.columns,
     }
 

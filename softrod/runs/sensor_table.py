@@ -6,6 +6,7 @@ from cosserat_model.arrays import Array
 from cosserat_model.frames import BaseFrame
 from cosserat_model.robot import Robot
 from softrod.loop.run_record import named
+from softrod.runs.tables import chamber_columns
 
 
 def sensor_columns(
@@ -15,7 +16,7 @@ def sensor_columns(
     position, orientation = BaseFrame(robot).to_tracker(*pose)
     return {
         "t_s": time,
-        **named("p{}_pa", "123", pressures),
+        **chamber_columns("p{}_pa", pressures),
         **named("tip_{}_m", "xyz", position),
         **named("tip_q{}", "xyzw", orientation),
         **named("force_{}_n", "xyz", wrench[:, :3]),

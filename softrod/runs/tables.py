@@ -9,8 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from cosserat_model.arrays import Array
+from softrod.loop.run_record import named
 
 _ROWS_AT_ONCE = 4096
+
+
+def chamber_columns(template: str, values: Array) -> dict[str, Array]:
+    """The columns of `values` (rows, chambers), numbered from 1: `p{}_pa` gives `p1_pa` and on."""
+    return named(template, range(1, values.shape[1] + 1), values)
 
 
 def write_csv(path: Path, columns: Mapping[str, Array]) -> None:

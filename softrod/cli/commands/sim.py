@@ -5,16 +5,15 @@ from __future__ import annotations
 import argparse
 
 from cosserat_model.errors import InputError
-from softrod.loop.assembly import build_plant, build_predictor
+from softrod.loop.assembly import build_plant
 from softrod.loop.configuration import Configuration, format_configuration
 from softrod.loop.recording import record_open_loop
-from softrod.loop.run_record import named
 from softrod.loop.simulation import simulate
 from softrod.loop.task import add_task_arguments, scenario_from_arguments, task_from_arguments
-from softrod.runs.outputs import Outcome, new_folder
+from softrod.runs.outputs import Outcome, new_folder, save
 from softrod.runs.run_folder import describe, write_run
 from softrod.runs.sensor_table import sensor_columns
-from softrod.runs.tables import write_csv
+from softrod.runs.tables import chamber_columns, write_csv
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +29,6 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     if args.open_loop:
         return _open_loop(args, configuration)
     task = task_from_arguments(args, configuration)
-    build_predictor(configuration)  # a refused network should leave no empty folder behind
     folder = new_folder(args.out, "sim")
     record = simulate(configuration, task.goal, task.duration, progress=True)
     summary = write_run(folder, record, configuration, f"Simulation: {task.title}")
@@ -47,9 +45,7 @@ def _open_loop(args: argparse.Namespace, configuration: Configuration) -> Outcom
     folder = new_folder(args.out, "open-loop")
     log = record_open_loop(build_plant(configuration), commands, progress=True)
     columns = sensor_columns(robot, log.time, log.pressures, (log.tip, log.orientation), log.wrench)
-    path = folder / "sensors.csv"
-    write_csv(path, {**columns, **named("command{}_pa", "123", commands)})
-    (folder / "configuration.yaml").write_text(
-        format_configuration(configuration), encoding="utf-8"
-    )
+    columns |= chamber_columns("command{}_pa", commands)
+    path = save(folder / "sensors.csv", lambda file: write_csv(file, columns))
+    save(folder / "configuration.yaml", format_configuration(configuration))
     return Outcome({"log": path, "ticks": len(commands)}, f"Recorded {log.time[-1]:g} s in {path}")

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import argparse
+import functools
 import re
 from pathlib import Path
 
 from cosserat_model.extras import import_extra
 from ddpinn.network_file import USER_FOLDER, save_network
 from softrod.loop.configuration import Configuration
-from softrod.runs.outputs import Outcome, new_file
+from softrod.runs.outputs import Outcome, new_file, save
 
 _USABLE_ERROR = 0.01
 """Of the rod's length."""
@@ -49,8 +50,8 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
             f"{(trainer.seconds - before) * (trainer.epochs - done) / 60:.0f} min left",
             flush=True,
         )
-    save_network(trainer.network(), path)
-    checkpoint.unlink()
+    path = save(path, functools.partial(save_network, trainer.network()))
+    checkpoint.unlink(missing_ok=True)
     values = {
         "network": path,
         "validation_error_mm": 1e3 * trainer.tip_error,

@@ -11,7 +11,7 @@ from cosserat_model.yaml_files import format_yaml
 from softrod.logs import add_log_arguments, log_from_arguments
 from softrod.loop.configuration import FORMAT_VERSION, Configuration
 from softrod.loop.task import add_predictor_argument
-from softrod.runs.outputs import Outcome, new_file
+from softrod.runs.outputs import Outcome, new_file, save
 
 _TRIALS = {"ukf": 100, "nempc": 40, "ddpinn": 16}
 
@@ -45,7 +45,7 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     tuned = import_extra(f"softrod.studies.tuning.{args.part}", "tune").tune(search)
     section = getattr(configuration, tuned.section).replace(**tuned.changes).to_mapping()
     text = format_yaml({"format_version": FORMAT_VERSION, tuned.section: section})
-    path.write_text(text, encoding="utf-8")
+    path = save(path, text)
     values = {
         "file": path,
         "changes": tuned.changes,
