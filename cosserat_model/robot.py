@@ -61,6 +61,9 @@ class Robot(Settings):
     gravity: Vector = setting((0.0, 0.0, -9.81), "In the base frame, m/s²; +z means hanging")
     nodes: int = setting(6, "Nodes along the rod, of 12 states each", at_least=2, at_most=200)
     max_pressure: float = setting(REQUIRED, "The largest command, gauge Pa", at_least=100)
+    max_pressure_assumed: bool = setting(
+        False, "Nobody gave that limit for this actuator, so a bench asks before air flows"
+    )
     ramp_time: float = setting(0.05, "The least time for a command to cross that range, s", above=0)
     lag_rate: float = setting(10.94, "Pole of the pressure loop, 1/s", above=0)
     lag_gain: float = setting(1.0, "Settled chamber pressure per command", at_least=0.5, at_most=2)

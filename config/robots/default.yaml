@@ -17,5 +17,6 @@ tip_offset: [0, 0, 0.010]   # tip cap
 gravity: [0, 0, -9.81]
 nodes: 6
 max_pressure: 70000
+max_pressure_assumed: true  # remove this line once the limit is your own actuator's
 lag_rate: 10.94             # with the gain: 11 / (s + 10.94)
 lag_gain: 1.0054844607

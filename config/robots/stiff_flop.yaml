@@ -20,6 +20,7 @@ tip_offset: [0.0162789, 0.00168839, 0.00909413]
 gravity: [0.0, 0.0, 9.81]
 nodes: 6
 max_pressure: 110000.0
+max_pressure_assumed: true  # remove this line once the limit is your own actuator's
 lag_rate: 10.94
 lag_gain: 1.0
 base_position: [-0.014804, -0.000210212, -0.14461]

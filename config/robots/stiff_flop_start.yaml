@@ -15,3 +15,4 @@ axial_compliance: 0.0269    # 1 / EA
 tip_offset: [0, 0, 0.0145]
 gravity: [0, 0, 9.81]
 max_pressure: 110000        # the highest level in the authors' measurements
+max_pressure_assumed: true  # remove this line once the limit is your own actuator's

@@ -18,6 +18,7 @@ from hardware_bridge.bench_settings import EthercatSettings, ForceSensorSettings
 from hardware_bridge.bridge_settings import MocapSettings, ValveSettings
 from hardware_bridge.plant_settings import PlantSettings
 from nempc_node.settings import KoopmanSettings, NempcSettings
+from softrod.loop.pressure_limit import keep_lower_limit
 from ukf_node.settings import UkfSettings
 
 FORMAT_VERSION = 1
@@ -51,15 +52,22 @@ def load_configuration(
     presets: Sequence[str | Path] = (),
     changes: Sequence[str] = (),
 ) -> Configuration:
-    """The defaults, then each preset or configuration file, the robot, and each `key=value`."""
+    """The defaults, then each preset or configuration file, the robot, and each `key=value`.
+
+    Of the pressure limits in these files the lowest holds. Only a `key=value` raises it.
+    """
     configuration = Configuration(robot=load_robot())
     for preset in presets:
         path = find_file("presets", preset)
         values = read_yaml(path)
         take_format_version(values, FORMAT_VERSION, path)
-        configuration = _changed(configuration, values, str(path))
+        changed = _changed(configuration, values, str(path))
+        configuration = changed.replace(
+            robot=keep_lower_limit(configuration.robot, changed.robot, path)
+        )
     if robot is not None:
-        configuration = configuration.replace(robot=load_robot(robot))
+        limited = keep_lower_limit(configuration.robot, load_robot(robot), robot)
+        configuration = configuration.replace(robot=limited)
     return _changed(configuration, _nested(changes), "--set")
 
 
@@ -69,6 +77,8 @@ def format_configuration(configuration: Configuration) -> str:
 
 
 def _changed(configuration: Configuration, values: dict[str, Any], source: str) -> Configuration:
+    if isinstance(robot := values.get("robot"), dict) and "max_pressure" in robot:
+        robot.setdefault("max_pressure_assumed", False)
     try:
         return configuration.replace(**values)
     except InputError as error:

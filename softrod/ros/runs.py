@@ -19,6 +19,7 @@ from softrod.logs import LogOptions
 from softrod.logs.bag_files import storage_files
 from softrod.loop.assembly import build_predictor, warn_outside_training
 from softrod.loop.configuration import Configuration, format_configuration, load_configuration
+from softrod.loop.pressure_limit import confirm_limit
 from softrod.loop.scenarios import DEFAULT_SCENARIO, Scenario
 from softrod.loop.task import task_from_arguments
 from softrod.ros import domains, graphs
@@ -198,6 +199,8 @@ def _plan_bench(
     elif duration is not None:
         Scenario(signal="setpoint", duration=duration)
     configuration = _with_delay(configuration, configuration.mocap.delay_at(configuration.rate))
+    if has_valves and not args.emulate:
+        confirm_limit(configuration.robot)
     emulators = None
     if args.emulate:
         emulators = EmulatedBench(configuration, stepped=args.lockstep)

@@ -13,12 +13,13 @@ from cosserat_model.errors import InputError
 from cosserat_model.frames import BaseFrame
 from cosserat_model.robot import Robot, format_robot
 from hardware_bridge.base_frame import SURVEY_LEVEL, fit_base_frame, survey
-from hardware_bridge.ethercat.calibration import format_calibration
+from hardware_bridge.ethercat.calibration import format_calibration, load_calibration
 from hardware_bridge.ethercat.valves import EthercatValves
 from hardware_bridge.natnet.source import NatNetSource
 from softrod.logs import Log, add_log_arguments, log_from_arguments
 from softrod.loop.configuration import Configuration
-from softrod.runs.outputs import Outcome, new_file
+from softrod.loop.pressure_limit import assumed_limit_warning, confirm_limit
+from softrod.runs.outputs import Outcome, new_file, save
 
 _STEADY_TIME = 0.5  # s
 _STEADY_SHARE = 0.03  # of robot.max_pressure
@@ -48,9 +49,9 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     if args.what == "valves":
         if args.log or args.pressurise:
             raise InputError("calibrate valves only writes a form: give it --out alone")
-        new_file(args.out).write_text(format_calibration(), encoding="utf-8")
+        out = save(new_file(args.out), format_calibration())
         return Outcome(
-            {"out": args.out}, f"Wrote {args.out}. Measure and fill in its blanks, as its top says."
+            {"out": out}, f"Wrote {out}. Measure and fill in its blanks, as its top says."
         )
     if bool(args.log) == args.pressurise:
         raise InputError(
@@ -64,9 +65,12 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     else:
         pressures, tips = _survey_bench(configuration)
     fit = fit_base_frame(robot, pressures, tips)
-    args.out.write_text(format_robot(fit.robot), encoding="utf-8")
+    out = save(args.out, format_robot(fit.robot))
+    if args.log and (warning := assumed_limit_warning(robot)):
+        print(warning)
     values = {
-        "out": args.out,
+        "out": out,
+        "max_pressure_assumed": robot.max_pressure_assumed,
         "base_position": fit.robot.base_position,
         "base_orientation": fit.robot.base_orientation,
         "residual_m": fit.residual,
@@ -76,13 +80,15 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     text = (
         f"The base stands at ({place}) mm. The model fits {len(tips)} poses within "
         f"{1e3 * fit.residual:.2f} mm (RMS),\nat {fit.response:.2f} times its response to "
-        f"pressure; `softrod identify` fits the rest.\nWrote {args.out}: pass it as --robot."
+        f"pressure; `softrod identify` fits the rest.\nWrote {out}: pass it as --robot."
     )
     return Outcome(values, text)
 
 
 def _survey_bench(configuration: Configuration) -> tuple[Array, Array]:
     robot = configuration.robot
+    load_calibration(configuration.ethercat, robot.max_pressure)  # refuse before asking
+    confirm_limit(robot)
     with (
         contextlib.closing(EthercatValves(configuration.ethercat, robot)) as valves,
         contextlib.closing(NatNetSource(configuration.natnet)) as tracker,
