@@ -1,4 +1,4 @@
-"""Which of a bag's topics carry the tip, the pressures, the commands and the wrench."""
+"""Which of a bag's topics carries which signal."""
 
 from __future__ import annotations
 
@@ -8,26 +8,30 @@ from collections.abc import Sequence
 from typing import Any
 
 from cosserat_model.errors import InputError
-from cosserat_model.robot import CHAMBER_NAMES
 from softrod.logs.bag_files import natural_order
+from softrod.logs.log import MAX_CHAMBERS
 from softrod.logs.options import LogOptions
 
 POSES = ("PoseStamped", "TransformStamped")
-TRIPLES = ("JointState", "Float64MultiArray", "Float32MultiArray")
+ARRAYS = ("JointState", "Float64MultiArray", "Float32MultiArray")
 SINGLES = ("FluidPressure", "Float64", "Float32")
 TYPES = {
     "tip": (*POSES, "TFMessage", "PoseWithCovarianceStamped", "PointStamped", "Odometry"),
-    "pressures": (*TRIPLES, *SINGLES),
-    "commands": (*TRIPLES, *SINGLES),
+    "orientation": ("Imu", "QuaternionStamped"),
+    "pressures": (*ARRAYS, *SINGLES),
+    "commands": (*ARRAYS, *SINGLES),
     "wrench": ("WrenchStamped",),
 }
 _OWN = {
     "tip": "/mocap/pose",
+    "orientation": "/imu",
     "pressures": "/pressure/measured",
     "commands": "/pressure/command",
     "wrench": "/force/wrench",
 }
 _COMMAND = re.compile(r"command|cmd|setpoint|desired|target|reference", re.IGNORECASE)
+_PNEUMATIC = re.compile(r"pressure|chamber|valve|regulator|/p_?\d+$", re.IGNORECASE)
+_CHAMBER = re.compile(r"chamber_\d+")
 
 
 @dataclasses.dataclass
@@ -58,9 +62,13 @@ def chamber_values(message: Any) -> Sequence[float]:
     if len(values) != len(message.name):
         return values
     named = dict(zip(message.name, values, strict=True))
-    if named.keys() >= set(CHAMBER_NAMES):
-        return [named[name] for name in CHAMBER_NAMES]
-    return [named[name] for name in sorted(named, key=natural_order)] if len(named) == 3 else values
+    chambers = [name for name in named if _CHAMBER.fullmatch(name)] or named
+    return [named[name] for name in sorted(chambers, key=natural_order)]
+
+
+def names_chambers(message: Any) -> bool:
+    """Whether this is a JointState as softrod sends it, in gauge Pa."""
+    return len(getattr(message, "effort", ())) > 0 and "chamber_1" in message.name
 
 
 def choose_topics(
@@ -79,11 +87,13 @@ def choose_topics(
         found = [topic for topic in typed if topic.name.endswith(_OWN[signal])]
         if signal == "tip" and (not found or options.body):
             found = _pose_candidates(typed, options.body, notes) or found
+        elif signal == "orientation":
+            found = _orientation_candidates(found or typed, chosen.get("tip", []), notes)
         elif not found and not is_own:
-            found = typed if signal == "wrench" else _pressure_candidates(signal, typed)
-        if _is_one_source(found):
+            found = typed if signal == "wrench" else _pressure_candidates(signal, typed, options)
+        if _is_one_source(found) and _belong_together(found):
             chosen[signal] = found
-        elif found and signal in ("commands", "wrench"):
+        elif found and signal in ("orientation", "commands", "wrench"):
             notes.append(f"{signal}: not read. Choose with --topic {signal}=: {listing(found)}.")
         elif found:
             raise InputError(
@@ -92,15 +102,21 @@ def choose_topics(
     for signal, group in chosen.items():
         if not _is_one_source(group):
             raise InputError(
-                f"--topic {signal}: expected one topic, or for pressures three of one number "
-                f"each, got {listing(group)}"
+                f"--topic {signal}: expected one topic, or for pressures up to {MAX_CHAMBERS} "
+                f"of one number each, got {listing(group)}"
             )
     return chosen
 
 
 def _is_one_source(topics: Sequence[Topic]) -> bool:
-    singles = [topic.kind in SINGLES for topic in topics]
-    return singles == [False] or (singles == [True] * 3 and len({t.kind for t in topics}) == 1)
+    kinds = {topic.kind for topic in topics}
+    are_singles = len(kinds) == 1 and kinds <= set(SINGLES)
+    return len(topics) == 1 or (are_singles and len(topics) <= MAX_CHAMBERS)
+
+
+def _belong_together(topics: Sequence[Topic]) -> bool:
+    """Three are the usual set. Any other may hide a supply line, unless only a number differs."""
+    return len(topics) == 3 or len({re.sub(r"\d+", "#", topic.name) for topic in topics}) == 1
 
 
 def _matches(name: str, topic: Topic) -> bool:
@@ -130,13 +146,34 @@ def _pose_candidates(topics: Sequence[Topic], body: str | None, notes: list[str]
     return poses or trees
 
 
-def _pressure_candidates(signal: str, topics: Sequence[Topic]) -> list[Topic]:
+def _orientation_candidates(
+    topics: list[Topic], tip: Sequence[Topic], notes: list[str]
+) -> list[Topic]:
+    if topics and tip and tip[0].kind != "PointStamped":
+        notes.append(
+            f"The orientation is that of {tip[0].name}. For the other sensor's, give "
+            f"--topic orientation={topics[0].name}."
+        )
+        return []
+    return topics
+
+
+def _pressure_candidates(signal: str, topics: Sequence[Topic], options: LogOptions) -> list[Topic]:
+    """An arm's joints, a barometer or a stray number are no chambers: it takes a sign of them."""
     topics = [t for t in topics if bool(_COMMAND.search(t.name)) == (signal == "commands")]
     topics.sort(key=lambda topic: natural_order(topic.name))
-    triples = [t for t in topics if t.kind in TRIPLES and len(chamber_values(t.first)) == 3]
+    widths = {t.name: len(chamber_values(t.first)) for t in topics if t.kind in ARRAYS}
+    arrays = [topic for topic in topics if 0 < widths.get(topic.name, 0) <= MAX_CHAMBERS]
     sensors = [topic for topic in topics if topic.kind == "FluidPressure"]
     numbers = [topic for topic in topics if topic.kind in ("Float64", "Float32")]
-    # One barometer, or one stray number, is not a set of chambers.
-    return triples + (sensors if len(sensors) >= 3 else []) or (
-        numbers if len(numbers) >= 3 else []
-    )
+    named = [topic for topic in numbers if _PNEUMATIC.search(topic.name)]
+    by_likelihood = [
+        [topic for topic in arrays if widths[topic.name] == 3 or names_chambers(topic.first)]
+        + (sensors if len(sensors) >= 3 else []),
+        named if len(named) >= 3 else [],
+        numbers if len(numbers) >= 3 else [],
+        [topic for topic in arrays if _PNEUMATIC.search(topic.name)],
+        *(pair for pair in (sensors, named) if len(pair) == 2 and _belong_together(pair)),
+        arrays if options.pressure_unit and options.pressures is None else [],
+    ]
+    return next(filter(None, by_likelihood), [])

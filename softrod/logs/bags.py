@@ -18,23 +18,23 @@ from rosbags.typesys import Stores, get_typestore
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
 from cosserat_model.frames import BASE_FRAME_ID
-from cosserat_model.robot import CHAMBER_NAMES
 from softrod.logs.bag_files import BagMessage, bag_messages
 from softrod.logs.bag_topics import (
+    ARRAYS,
     SINGLES,
-    TRIPLES,
     TYPES,
     Topic,
     chamber_values,
     choose_topics,
     listing,
+    names_chambers,
 )
-from softrod.logs.log import Log, Series
+from softrod.logs.log import MAX_CHAMBERS, Log
 from softrod.logs.options import LogOptions
-from softrod.logs.stamps import MAX_SAMPLES, clean_series, common_clock
+from softrod.logs.series import Series
+from softrod.logs.stamps import MAX_SAMPLES, blank_hidden_poses, clean_series, common_clock
 from softrod.logs.units import ABSOLUTE, UNITS, to_gauge
 
-_WIDTHS = {"tip": 3, "pressures": 3, "commands": 3, "wrench": 6}
 _READABLE = {kind for kinds in TYPES.values() for kind in kinds}
 
 
@@ -44,7 +44,7 @@ def read_bag_log(path: Path, options: LogOptions) -> Log:
     topics = _survey(path, notes)
     try:
         chosen = choose_topics(topics, options, notes)
-        if not chosen.keys() & {"tip", "pressures", "commands"}:
+        if not chosen.keys() & {"tip", "orientation", "pressures", "commands"}:
             raise InputError(
                 " ".join([f"has no pose or pressure. It holds {listing(topics)}.", *notes])
             )
@@ -60,8 +60,7 @@ def read_bag_log(path: Path, options: LogOptions) -> Log:
     stamps = {name: (table[:, 0], table[:, 1]) for name, table in rows.items()}
     times = common_clock(stamps, options.stamps, notes)
 
-    def series(signal: str, topic: str, columns: slice) -> Series | None:
-        values = rows[topic][:, 2:][:, columns]
+    def series(signal: str, topic: str, values: Array) -> Series | None:
         return clean_series(
             signal, times[topic], values, lambda row: f"{path}, {topic}, message {row + 1}", notes
         )
@@ -69,9 +68,16 @@ def read_bag_log(path: Path, options: LogOptions) -> Log:
     signals, sources = {}, {}
     for signal, group in chosen.items():
         names = [topic.name for topic in group]
-        found = {signal: _merged([series(signal, name, slice(_WIDTHS[signal])) for name in names])}
         if signal == "tip":
-            found["orientation"] = series("orientation", names[0], slice(3, 7))
+            pose = {"tip": rows[names[0]][:, 2:5], "orientation": rows[names[0]][:, 5:]}
+            blank_hidden_poses(pose, notes)
+            if "orientation" in chosen:
+                del pose["orientation"]
+            found = {name: series(name, names[0], values) for name, values in pose.items()}
+        else:
+            found = {signal: _merged([series(signal, name, rows[name][:, 2:]) for name in names])}
+        if found[signal] is None:
+            notes.append(f"{signal}: {', '.join(names)} gave no complete sample.")
         for name, values in found.items():
             if values is not None:
                 signals[name], sources[name] = values, ", ".join(names)
@@ -124,8 +130,7 @@ def _survey(path: Path, notes: list[str]) -> list[Topic]:
 
 
 def _pressure_unit(topic: Topic, options: LogOptions) -> str:
-    first = topic.first
-    is_own = hasattr(first, "effort") and len(first.effort) and set(first.name) >= {*CHAMBER_NAMES}
+    is_own = names_chambers(topic.first)
     if options.pressure_unit is not None:
         return options.pressure_unit
     if topic.kind == "FluidPressure" or is_own:
@@ -146,18 +151,21 @@ def _read_rows(
         lambda: array.array("d")
     )
     frames: dict[str, set[str]] = collections.defaultdict(set)
-    widths, unread = {}, collections.Counter[str]()
+    widths: dict[str, int] = {}
+    unread = collections.Counter[str]()
+    poses = {topic.name for topic in chosen.get("tip", [])}
     for message in bag_messages(path):
         if message.topic not in kinds:
             continue
         decoded = _decoded(message)
         samples = [] if decoded is None else list(_samples(decoded, kinds[message.topic]))
+        if samples and widths.setdefault(message.topic, len(samples[0][2])) != len(samples[0][2]):
+            samples = []
         unread[message.topic] += not samples and kinds[message.topic] != "TFMessage"
         for child, header, values in samples:
             stamp = math.nan if header is None else header.stamp.sec + header.stamp.nanosec * 1e-9
             numbers[message.topic, child].extend([stamp, message.received_ns * 1e-9, *values])
-            widths[message.topic] = 2 + len(values)
-            if len(values) == 7:
+            if message.topic in poses:
                 frames[child].add(header.frame_id.lstrip("/"))
     for topic, kind in kinds.items():
         if topic not in widths:
@@ -168,7 +176,7 @@ def _read_rows(
     if len(frames[tip]) > 1:
         raise InputError(f"the tip is given in several frames: {', '.join(sorted(frames[tip]))}")
     rows = {
-        topic: np.frombuffer(values).reshape(-1, widths[topic])
+        topic: np.frombuffer(values).reshape(-1, 2 + widths[topic])
         for (topic, child), values in numbers.items()
         if child in ("", tip)
     }
@@ -191,11 +199,16 @@ def _samples(message: Any, kind: str) -> Iterator[tuple[str, Any, Sequence[float
         for each in message.transforms if kind == "TFMessage" else [message]:
             pose = _pose(each.transform.translation, each.transform.rotation)
             yield each.child_frame_id.lstrip("/"), each.header, pose
-    elif kind in TRIPLES:
-        if len(values := chamber_values(message)) == 3:
+    elif kind in ARRAYS:
+        if 0 < len(values := chamber_values(message)) <= MAX_CHAMBERS:
             yield "", header, values
     elif kind in SINGLES:
         yield "", header, [message.fluid_pressure if kind == "FluidPressure" else message.data]
+    elif kind in TYPES["orientation"]:
+        turn = message.orientation if kind == "Imu" else message.quaternion
+        # An IMU that estimates no orientation says so with a variance of −1.
+        is_known = kind != "Imu" or message.orientation_covariance[0] != -1
+        yield "", header, [turn.x, turn.y, turn.z, turn.w] if is_known else [math.nan] * 4
     elif kind == "WrenchStamped":
         force, torque = message.wrench.force, message.wrench.torque
         yield "", header, [force.x, force.y, force.z, torque.x, torque.y, torque.z]

@@ -8,10 +8,11 @@ import unicodedata
 from collections.abc import Sequence
 
 from cosserat_model.errors import InputError
+from softrod.logs.log import MAX_CHAMBERS
 from softrod.logs.options import LogOptions
 from softrod.logs.units import UNITS, unit_named
 
-_CHAMBER = r"_?(?P<part>\d)"
+_CHAMBER = r"_?0?(?P<part>\d\d?)"
 _AXIS = r"(?P<part>[xyz])"
 # Signal, quantity, and the header without its unit. For one signal, an earlier pattern wins.
 _PATTERNS = [
@@ -121,19 +122,28 @@ def _by_part(columns: Sequence[Column]) -> dict[str, Column]:
     return parts
 
 
+def _numbered(parts: dict[str, Column]) -> list[Column]:
+    """The chambers in their order, or none if a number is missing."""
+    first = 0 if "0" in parts else 1
+    numbers = [str(first + offset) for offset in range(len(parts))]
+    return [parts[number] for number in numbers] if set(numbers) == set(parts) else []
+
+
 def _complete(signal: str, parts: dict[str, Column], notes: list[str]) -> list[Column]:
     headers = ", ".join(column.header for column in parts.values())
     if signal in ("pressures", "commands"):
-        mapped = {part for part, column in parts.items() if column.rank < 0}
-        numbers = mapped if len(mapped) == 3 else set(parts)
-        if numbers not in (set("012"), set("123")):
+        mapped = {part: column for part, column in parts.items() if column.rank < 0}
+        # Three or more that were named are a choice among the file's. Fewer fill a hole in them.
+        chambers = _numbered(mapped) if len(mapped) >= 3 else []
+        chambers = chambers or _numbered(parts)
+        if not 0 < len(chambers) <= MAX_CHAMBERS:
             raise InputError(
-                f"expected {signal} of three chambers, numbered 1 to 3 or 0 to 2, got {headers}. "
-                "Choose three with --column NAME=HEADER."
+                f"expected {signal} of 1 to {MAX_CHAMBERS} chambers, numbered from 1 or from 0 "
+                f"with none left out, got {headers}. Choose them with --column NAME=HEADER."
             )
-        if "0" in numbers:
+        if chambers[0].part == "0":
             notes.append(f"{signal}: chambers are counted from 0 in the file, and from 1 here.")
-        return [parts[number] for number in sorted(numbers)]
+        return chambers
     wanted = _PARTS.get(signal, list("xyz"))
     if missing := [part for part in wanted if part not in parts]:
         raise InputError(

@@ -10,9 +10,10 @@ import numpy as np
 
 from cosserat_model.errors import InputError
 from softrod.logs.columns import NAMES, Column, group_by_signal, plain_name, recognise_all
-from softrod.logs.log import Log, Series
+from softrod.logs.log import Log
 from softrod.logs.options import LogOptions
-from softrod.logs.stamps import clean_series
+from softrod.logs.series import Series
+from softrod.logs.stamps import blank_hidden_poses, clean_series
 from softrod.logs.tables import DELIMITERS, Table, clock_seconds, read_numbers, split_line
 from softrod.logs.units import ABSOLUTE, UNITS, to_gauge, unit_named
 
@@ -52,6 +53,7 @@ def read_csv_log(path: Path, head: list[str], options: LogOptions) -> Log:
     elif "force" in values or "torque" in values:
         notes.append("A wrench needs both force and torque, so it was not read.")
 
+    blank_hidden_poses(values, notes)
     signals: dict[str, Series] = {}
     for name in ("tip", "orientation", "pressures", "commands", "wrench"):
         if name not in values:

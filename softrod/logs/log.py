@@ -9,55 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.errors import InputError
 from cosserat_model.frames import BaseFrame
-from cosserat_model.interpolation import interpolate
 from cosserat_model.robot import Robot
+from softrod.logs.plausibility import check_chambers, check_pace, check_reach
+from softrod.logs.series import Series
 
+MAX_CHAMBERS = 24
 SIGNALS = {
     "tip": "tip positions (columns tip_x_m, tip_y_m, tip_z_m, a rigid body or a pose topic)",
-    "orientation": "tip orientations (columns tip_qx, tip_qy, tip_qz, tip_qw)",
-    "pressures": "chamber pressures (columns p1_pa, p2_pa, p3_pa, a topic, or --pressures FILE)",
-    "commands": "pressure commands (columns command1_pa to command3_pa, or a topic)",
+    "orientation": "tip orientations (columns tip_qx, tip_qy, tip_qz, tip_qw, or an Imu topic)",
+    "pressures": "chamber pressures (columns p1_pa, p2_pa and so on, a topic, or --pressures FILE)",
+    "commands": "pressure commands (columns command1_pa and so on, or a topic)",
     "wrench": "base wrench (columns force_x_n to torque_z_nm, or a WrenchStamped topic)",
 }
-_GAP_PERIODS = 3.5
-
-
-@dataclasses.dataclass(frozen=True)
-class Series:
-    """`values` (n, width), all finite, at strictly rising `time` (n,) in seconds."""
-
-    time: Array
-    values: Array
-
-    def __len__(self) -> int:
-        return len(self.time)
-
-    @property
-    def period(self) -> float:
-        """The usual time between samples, s. Zero for a single sample."""
-        return float(np.median(np.diff(self.time))) if len(self) > 1 else 0.0
-
-    def at(self, times: ArrayLike) -> Array:
-        """(..., width) by linear interpolation, across gaps too. The end values are held."""
-        return interpolate(self.time, self.values, times)
-
-    def covers(self, times: ArrayLike) -> Array:
-        """Whether each time has samples around it: it is in no gap, and beyond neither end."""
-        times = np.asarray(times, dtype=float)
-        after = np.minimum(np.searchsorted(self.time, times), len(self) - 1)
-        earlier, later = self.time[np.maximum(after - 1, 0)], self.time[after]
-        nearest = np.minimum(np.abs(times - earlier), np.abs(later - times))
-        period = self.period
-        between = (earlier <= times) & (times <= later) & (later - earlier <= _GAP_PERIODS * period)
-        return between | (nearest <= period / 2)
-
-    def gaps(self) -> Array:
-        """(gaps, 2): the stamps around each stretch with three or more samples missing."""
-        before = np.flatnonzero(np.diff(self.time) > _GAP_PERIODS * self.period)
-        return np.column_stack([self.time[before], self.time[before + 1]])
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -72,9 +37,9 @@ class Log:
     orientation: Series | None = None
     """(n, 4) unit quaternions x, y, z, w, without changes of sign between neighbours."""
     pressures: Series | None = None
-    """(n, 3) in the chambers, gauge Pa."""
+    """(n, chambers) as measured, gauge Pa."""
     commands: Series | None = None
-    """(n, 3), gauge Pa."""
+    """(n, chambers), gauge Pa."""
     wrench: Series | None = None
     """(n, 6): force in N and torque in N m, at the base and in the base frame."""
     start: float = 0.0
@@ -130,9 +95,18 @@ class Log:
         )
 
     def in_base_frame(self, robot: Robot) -> Log:
-        """The same log with its poses seen from the robot's base, unless they are already."""
-        if self.is_in_base_frame:
-            return self
+        """The same log with its poses seen from the robot's base, if it can be of that robot."""
+        log = self if self.is_in_base_frame else self._moved_to_base(robot)
+        try:
+            check_chambers(log.signals, robot)
+            check_pace(min(log.signals.values(), key=lambda series: series.period))
+            if log.tip is not None:
+                check_reach(log.tip.values, robot)
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from None
+        return log
+
+    def _moved_to_base(self, robot: Robot) -> Log:
         log, frame = self.with_z_up(), BaseFrame(robot)
         tip, orientation = log.tip, log.orientation
         positions, quaternions = frame.from_tracker(

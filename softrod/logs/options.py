@@ -12,7 +12,7 @@ from cosserat_model.errors import InputError, suggestion
 from cosserat_model.settings import Settings, field_types, setting
 from softrod.logs.units import UNITS, unit_named
 
-TOPIC_SIGNALS = ("tip", "pressures", "commands", "wrench")
+TOPIC_SIGNALS = ("tip", "orientation", "pressures", "commands", "wrench")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -33,7 +33,9 @@ class LogOptions(Settings):
     )
     body: str | None = setting(None, "the tip's rigid body in a Motive export, or its tf frame")
     topic: tuple[str, ...] = setting(
-        (), "the topic of tip, pressures, commands or wrench; or three, with commas (repeatable)"
+        (),
+        "the topic of tip, orientation, pressures, commands or wrench; or one per chamber, with "
+        "commas (repeatable)",
     )
     stamps: Literal["header", "receive"] | None = setting(None, "the clock to trust in a bag")
     pressures: str | None = setting(None, "a second log, which holds the pressures")

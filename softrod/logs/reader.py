@@ -10,9 +10,10 @@ from cosserat_model.errors import InputError
 from softrod.logs.bag_files import storage_files
 from softrod.logs.columns import plain_name
 from softrod.logs.csv_logs import read_csv_log
-from softrod.logs.log import Log, Series
+from softrod.logs.log import Log
 from softrod.logs.motive import is_motive_export, read_motive_log
 from softrod.logs.options import LogOptions
+from softrod.logs.series import Series
 from softrod.logs.tables import head_lines
 
 _TABLES_OF_A_RUN = ("sensors.csv", "run.csv")

@@ -8,7 +8,7 @@ import numpy as np
 
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
-from softrod.logs.log import Series
+from softrod.logs.series import Series
 
 MAX_DURATION = 48 * 3600.0
 MAX_SAMPLES = 20_000_000
@@ -16,6 +16,30 @@ _FAR = 1.0
 """Seconds between two clocks beyond which no latency explains the difference."""
 _NUDGE = 1e-6
 _LARGEST = 1e15
+_NEAR_ORIGIN = 2e-3
+
+
+def blank_hidden_poses(values: Mapping[str, Array], notes: list[str]) -> None:
+    """Trackers write zeros for a body that they cannot see. These become NaN, in place.
+
+    A tip can truly be at the origin, as when a log counts from its first pose. It then comes and
+    goes gradually, and its quaternion is not zero.
+    """
+    tip, orientation = values.get("tip"), values.get("orientation")
+    if tip is None or not (zero := (tip == 0).all(axis=1)).any():
+        return
+    seen = np.flatnonzero(~zero & np.isfinite(tip).all(axis=1))
+    hidden = zero.copy()
+    if len(seen):
+        far = np.abs(tip[seen]).max(axis=1) > _NEAR_ORIGIN
+        after = np.searchsorted(seen, np.flatnonzero(zero))
+        hidden[zero] = far[np.maximum(after - 1, 0)] | far[np.minimum(after, len(seen) - 1)]
+    if orientation is not None:
+        hidden |= zero & (orientation == 0).all(axis=1)
+        orientation[hidden & (orientation[:, :3] == 0).all(axis=1)] = np.nan
+    tip[hidden] = np.nan
+    if hidden.any():
+        notes.append(f"tip: {hidden.sum()} poses are all zeros, a tracker's sign of a hidden body.")
 
 
 def clean_series(

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from softrod.logs.log import Series
+from softrod.logs.series import Series
 
 STANDARD_ATMOSPHERE = 101325.0
 ABSOLUTE = "_abs"

@@ -13,8 +13,8 @@ from softrod.runs.outputs import Outcome
 # The unit that a person reads, its factor from SI, and the components that are shown in it.
 _SHOWN = {
     "tip": [("mm", 1e3, slice(3))],
-    "pressures": [("kPa", 1e-3, slice(3))],
-    "commands": [("kPa", 1e-3, slice(3))],
+    "pressures": [("kPa", 1e-3, slice(None))],
+    "commands": [("kPa", 1e-3, slice(None))],
     "wrench": [("N", 1.0, slice(3)), ("N m", 1.0, slice(3, 6))],
 }
 

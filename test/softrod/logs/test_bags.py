@@ -266,3 +266,41 @@ def test_rosbag2s_own_bags_open_and_list_their_topics(softrod, shared_data, name
     message = softrod("inspect", path, status=2)
     assert "/topic (std_msgs/msg/String)" in message
     assert "/rosout" in message
+
+
+@pytest.mark.parametrize("chambers", [2, 7, 12])
+def test_any_number_of_chambers(tmp_path, chambers):
+    values = TIME[:, None] * np.arange(1, chambers + 1)
+    names = [f"chamber_{number}" for number in range(chambers, 0, -1)]
+    layouts = [
+        {"/arm": messages(lambda stamp, row: joints(stamp, row[::-1], names), values)},
+        {"/pressures": messages(floats, values)},
+        {f"/p{i}": list(map(TYPES["Float64"], values[:, i])) for i in range(chambers)},
+    ]
+    for index, topics in enumerate(layouts):
+        bag = write(tmp_path / str(index), topics | {"/pose": messages(pose, TIP)})
+        log = read_log(bag, LogOptions(pressure_unit="pa"))
+        np.testing.assert_allclose(log.pressures.values, values, atol=1e-5)
+
+
+def test_a_rigid_arms_joints_are_no_chambers(tmp_path):
+    arm = [joints(EPOCH + time, np.ones(6), list("abcdef")) for time in TIME]
+    bag = write(tmp_path / "bag", {"/joint_states": arm, "/pose": messages(pose, TIP)})
+    assert read_log(bag).pressures is None
+
+
+def test_an_imu_gives_the_orientation(tmp_path):
+    still, unknown = TYPES["Vector3"](0, 0, 0), np.zeros(9)
+    turned = TYPES["Quaternion"](0, 0.6, 0, 0.8)
+    imu = [
+        TYPES["Imu"](header(EPOCH + time), turned, unknown, still, unknown, still, unknown)
+        for time in TIME
+    ]
+    alone = read_log(write(tmp_path / "alone", {"/bno055/data": imu}))
+    assert alone.tip is None
+    np.testing.assert_allclose(alone.orientation.values[-1], [0, 0.6, 0, 0.8])
+    both = write(tmp_path / "both", lab(imu=imu))
+    assert read_log(both).orientation.values[0, 3] == 1
+    chosen = read_log(both, LogOptions(topic=["orientation=imu"]))
+    assert_clean(chosen)
+    assert chosen.orientation.values[0, 3] == pytest.approx(0.8)

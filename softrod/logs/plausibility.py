@@ -1,0 +1,59 @@
+"""Whether a log can be of this robot. A wrong unit is refused here, before it costs any time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from cosserat_model.arrays import Array
+from cosserat_model.errors import InputError
+from cosserat_model.robot import Robot
+from softrod.logs.series import Series
+
+_ROOM = 12.0
+"""Metres that a tracker's origin may lie from the base, which a fit has yet to find."""
+_WIDEST_TRAVEL = 20.0
+"""In lengths of the rod, which may itself be a first guess."""
+_SLOWEST_POSES = 600.0
+_SLOWEST_MOTION, _LONG = 0.5, 3600.0
+
+
+def check_chambers(signals: Mapping[str, Series], robot: Robot) -> None:
+    """Pressures and commands have one value for each of the robot's chambers."""
+    for name in ("pressures", "commands"):
+        if name in signals and (count := signals[name].values.shape[1]) != robot.chambers:
+            raise InputError(
+                f"has {name} of {count} chamber{'s' * (count != 1)}, and the robot "
+                f"'{robot.name}' has {robot.chambers}. Give its robot file with --robot, or "
+                "choose the chambers with --column or --topic."
+            )
+
+
+def check_reach(tips: Array, robot: Robot) -> None:
+    """`tips` (n, 3) are in the base frame. Single stray samples do not count."""
+    distance = float(np.median(np.linalg.norm(tips, axis=1)))
+    travel = float(np.ptp(np.percentile(tips, [5, 95], axis=0), axis=0).max())
+    if distance > _ROOM + robot.length:
+        finding = f"is {distance:.3g} m from the base of"
+    elif travel > _WIDEST_TRAVEL * robot.length:
+        finding = f"travels {travel:.3g} m on"
+    else:
+        return
+    raise InputError(
+        f"the tip {finding} a {robot.length:.2g} m rod. Check the unit of length, in the "
+        "columns' names or --length-unit."
+    )
+
+
+def check_pace(series: Series, as_motion: bool = False) -> None:
+    """Milliseconds that were read as seconds give a few samples over many hours.
+
+    A list of static poses may be that slow, but not a motion that is followed tick by tick.
+    """
+    span = float(np.ptp(series.time))
+    if span > _LONG and series.period > (_SLOWEST_MOTION if as_motion else _SLOWEST_POSES):
+        raise InputError(
+            f"the log has one sample every {series.period:.6g} s for {span / 3600:.3g} hours. "
+            "Check the unit of time, in the column's name or --time-unit."
+        )
