@@ -40,10 +40,13 @@ def warn_outside_training(configuration: Configuration, pressures: Array) -> Non
     """Say so if a log's pressures go beyond what the network has seen."""
     if configuration.predictor == "ddpinn":
         trained = configured_network(configuration)[1].max_pressure
-        if pressures.max() > 1.02 * trained:
+        # A sensor's offset takes a vented chamber a little below zero. Vacuum goes further.
+        low, high = pressures.min(), pressures.max()
+        if high > 1.02 * trained or low < -0.05 * trained:
             print(
-                f"The pressures reach {pressures.max() / 1e3:.3g} kPa, and the network was trained "
-                f"up to {trained / 1e3:.3g} kPa. Prefer the physics predictor.",
+                f"The pressures reach {(high if high > 1.02 * trained else low) / 1e3:.3g} kPa, "
+                f"and the network was trained from 0 up to {trained / 1e3:.3g} kPa. "
+                "Prefer the physics predictor.",
                 file=sys.stderr,
             )
 

@@ -13,7 +13,7 @@ from cosserat_model.errors import SolverError
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.predictor import Predictor
 from cosserat_model.progress import progress_bar
-from softrod.logs import Log, Series
+from softrod.logs import Log, Series, check_pace
 from softrod.loop.assembly import build_filter, build_predictor
 from softrod.loop.configuration import Configuration
 from softrod.loop.run_record import TRANSIENT_SECONDS, RunRecord, named
@@ -84,6 +84,7 @@ def replay(
 
 def log_ticks(pressures: Series, rate: float) -> Array:
     """A log at the loop's own rate keeps its stamps, as the nodes do. Any other is resampled."""
+    check_pace(pressures, as_motion=True)
     if abs(pressures.period * rate - 1) < 0.005:
         return pressures.time
     return pressures.time[0] + tick_times(np.ptp(pressures.time), rate)

@@ -10,6 +10,7 @@ from cosserat_model.errors import InputError
 from cosserat_model.shipped import shipped_names
 from nempc_node.goals import Goal
 from softrod.logs import Log, add_log_arguments, log_from_arguments
+from softrod.logs.plausibility import check_chambers
 from softrod.loop.configuration import Configuration
 from softrod.loop.scenarios import DEFAULT_SCENARIO, Scenario, load_scenario
 
@@ -73,6 +74,7 @@ def goal_from_log(log: Log, configuration: Configuration) -> Goal:
     times = series.time - series.time[0]
     try:
         if log.tip is None:
+            check_chambers({"pressures": series}, robot)
             return Goal.from_pressures(robot, times, series.values, configuration.rate)
         return Goal.from_tips(times, series.values).check_distance(robot)
     except InputError as error:

@@ -15,7 +15,7 @@ from typing import Any
 from cosserat_model.errors import InputError, suggestion
 from cosserat_model.extras import import_extra
 from hardware_bridge.ethercat.calibration import load_calibration
-from softrod.logs import LogOptions
+from softrod.logs import LogOptions, check_pace
 from softrod.logs.bag_files import storage_files
 from softrod.loop.assembly import build_predictor, warn_outside_training
 from softrod.loop.configuration import Configuration, format_configuration, load_configuration
@@ -217,7 +217,9 @@ def _plan_bench(
 def _plan_replay(args: argparse.Namespace, configuration: Configuration, _: object) -> _Plan:
     options = LogOptions.from_arguments(args)
     playback = Playback(file=str(args.log), speed=args.speed, laps=args.laps, log=options)
-    warn_outside_training(configuration, playback.load().require("pressures")[0].values)
+    (pressures,) = playback.load().in_base_frame(configuration.robot).require("pressures")
+    check_pace(pressures, as_motion=True)
+    warn_outside_training(configuration, pressures.values)
     nodes = graphs.replay_nodes(as_parameters(playback))
     return _Plan(f"ROS 2 replay: {args.log.name}", _with_delay(configuration, 0.0), nodes, True)
 

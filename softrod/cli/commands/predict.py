@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from cosserat_model.outputs import RodOutputs
-from softrod.logs import add_log_arguments, log_from_arguments
+from softrod.logs import add_log_arguments, check_pace, log_from_arguments
 from softrod.loop.assembly import build_predictor, warn_outside_training
 from softrod.loop.configuration import Configuration
 from softrod.loop.open_loop import predicted_motion, reference_motion
@@ -32,6 +32,7 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     robot, model = configuration.robot, args.model or configuration.predictor
     log = log_from_arguments(args.log, args).in_base_frame(robot)
     (pressures,) = log.require("pressures")
+    check_pace(pressures, as_motion=True)
     path = new_file(args.out)
     times = pressures.time[0] + tick_times(np.ptp(pressures.time), configuration.rate)
     if model == "reference":

@@ -6,7 +6,7 @@ import argparse
 import time
 from pathlib import Path
 
-from softrod.logs import add_log_arguments, check_pace, log_from_arguments
+from softrod.logs import add_log_arguments, log_from_arguments
 from softrod.loop.assembly import build_predictor, warn_outside_training
 from softrod.loop.configuration import Configuration
 from softrod.loop.replay import replay
@@ -26,7 +26,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     log = log_from_arguments(args.log, args).in_base_frame(configuration.robot)
     pressures, _ = log.require("pressures", "tip")
-    check_pace(pressures, as_motion=True)
     build_predictor(configuration)  # a refused network should leave no empty folder behind
     warn_outside_training(configuration, pressures.values)
     folder, started = new_folder(args.out, "replay"), time.perf_counter()
