@@ -1,28 +1,38 @@
-"""The simulated robot: valves' lag, rod, and noisy sensors. No ROS."""
+"""The simulated robot: air, a rod in one of two engines, and noisy sensors. No ROS."""
 
 from __future__ import annotations
 
 import collections
 import dataclasses
+import math
+from collections.abc import Callable
 
 import numpy as np
 
-from cosserat_model import parameters
 from cosserat_model.arrays import Array, ArrayLike
-from cosserat_model.lag import PressureLag
-from cosserat_model.outputs import RodOutputs
+from cosserat_model.extras import import_extra
 from cosserat_model.predictor import RATE
-from cosserat_model.robot import CHAMBERS, Robot
+from cosserat_model.robot import Robot
 from cosserat_model.states import tip_noise, typical_sizes
-from cosserat_model.statics import equilibrium
-from cosserat_model.stepper import Stepper
 from hardware_bridge.devices import TrackedPose
+from hardware_bridge.plant_air import Air
+from hardware_bridge.plant_engine import Engine
+from hardware_bridge.plant_rod import RodEngine
 from hardware_bridge.plant_settings import PlantSettings
 
 _SUBSTEP = 1 / 420
 """At this step the plant stays within about 0.02 mm of the reference integrator, s."""
 _RELATIVE_NOISE = 1e-3
 """Of the pressure and force sensors, as a share of the robot's range; and of angles, in rad."""
+_OWN_KEYS = (
+    "nodes",
+    "bending_compliance",
+    "lag_rate",
+    "damping_time",
+    "command_delay",
+    "hose_time",
+    "tip_delay",
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,6 +43,19 @@ class Readings:
     wrench: Array
     pose: TrackedPose | None
     """In the base frame and on the plant's clock. None while poses are late or lost."""
+
+
+def true_robot(robot: Robot, settings: PlantSettings) -> Robot:
+    """The robot that the plant is: its own values where it has them."""
+    own = {key: value for key in _OWN_KEYS if (value := getattr(settings, key)) is not None}
+    return robot.replace(**own, tip_mass=robot.tip_mass + settings.payload_kg)
+
+
+def engine_class(settings: PlantSettings) -> Callable[[Robot, PlantSettings, float, int], Engine]:
+    """The engine that the settings ask for. If it is not installed, the error says how."""
+    if settings.engine == "mujoco":
+        return import_extra("hardware_bridge.plant_mujoco", "mujoco").MujocoEngine
+    return RodEngine
 
 
 class Plant:
@@ -46,72 +69,87 @@ class Plant:
         seed: int = 0,
     ) -> None:
         self._settings = settings = settings or PlantSettings()
-        self.robot = robot.replace(
-            nodes=settings.nodes or robot.nodes,
-            bending_compliance=settings.bending_compliance or robot.bending_compliance,
-            lag_rate=settings.lag_rate or robot.lag_rate,
-            tip_mass=robot.tip_mass + settings.payload_kg,
-        )
+        self.robot = true_robot(robot, settings)
         self._rate, self._ticks = rate, 0
-        self._substeps = max(1, round(1 / rate / _SUBSTEP))
-        self._substep = 1 / rate / self._substeps
-        self._stepper = Stepper(self.robot.nodes, iterations=3)
-        self._lag = PressureLag(self.robot, self._substep)
-        self._rod, self._outputs = parameters.pack(self.robot), RodOutputs(self.robot)
-        self._random = np.random.default_rng([seed, 1])
+        substeps = max(1, round(1 / rate / _SUBSTEP))
+        self._middles = (np.arange(substeps) + 0.5) / substeps / rate
+        self._air = Air(self.robot, settings.ballooning, 1 / rate, substeps)
+        self._engine = engine_class(settings)(self.robot, settings, 1 / rate, substeps)
+        # The tracker's picture is taken between two substeps, some whole ticks ago.
+        whole, fraction = divmod(self.robot.tip_delay * rate, 1)
+        taken = (1 - fraction) * substeps
+        self._watched = [math.floor(taken), math.ceil(taken), substeps] if fraction else [substeps]
+        self._blend = taken % 1
+        self._pictures: collections.deque[Array] = collections.deque(maxlen=int(whole) + 1)
         self._in_flight: collections.deque[TrackedPose] = collections.deque()
+        self._random = np.random.default_rng([seed, 1])
         sizes = typical_sizes(robot)
-        self._tip_noise = tip_noise(robot)
-        self._wrench_noise = _RELATIVE_NOISE * np.repeat([sizes.axial_force, sizes.moment], 3)
-        self.pressures: Array = np.zeros(CHAMBERS)
-        self.state = equilibrium(self.robot)
-        self.tip, self._orientation = self._outputs.pose(self.state)
+        self._noise = settings.noise * np.concatenate(
+            [
+                np.full(3, tip_noise(robot)),
+                np.full(4, _RELATIVE_NOISE / 2),
+                np.full(robot.chambers, _RELATIVE_NOISE * robot.max_pressure),
+                _RELATIVE_NOISE * np.repeat([sizes.axial_force, sizes.moment], 3),
+            ]
+        )
+        self._look()
 
     @property
     def time(self) -> float:
         """Seconds since the start."""
         return self._ticks / self._rate
 
+    @property
+    def pressures(self) -> Array:
+        """At the sensors, before the hoses, Pa."""
+        return self._air.pressures
+
+    @property
+    def state(self) -> Array:
+        """The rod, in the model's layout for `robot`."""
+        return self._engine.state
+
     def step(self, commands: ArrayLike) -> None:
-        """Advance one tick, with the pressure loops following these commands (3,), Pa."""
-        ends, means = self._lag.follow(self.pressures, np.tile(commands, (self._substeps, 1)))
-        self._advance(means, ends[-1])
+        """Advance one tick, with the pressure loops following these commands (chambers,), Pa."""
+        self._advance(self._air.follow(commands))
 
     def step_to_pressures(self, pressures: ArrayLike) -> None:
-        """Advance one tick in which the chambers ramp to `pressures`, for emulated valves."""
-        end = np.array(pressures, dtype=float)
-        shares = (np.arange(self._substeps)[:, None] + 0.5) / self._substeps
-        self._advance(self.pressures + shares * (end - self.pressures), end)
+        """Advance one tick in which the valves ramp to `pressures`, for emulated valves."""
+        self._advance(self._air.ramp_to(pressures))
 
     def sense(self) -> Readings:
         """Read the sensors. Call it once per tick."""
-        noise = self._settings.noise * self._random.standard_normal(16)
+        noise = self._noise * self._random.standard_normal(len(self._noise))
         if self._random.random() >= self._settings.dropout:
-            position = self.tip + self._tip_noise * noise[:3]
-            turned = self._orientation + _RELATIVE_NOISE / 2 * noise[3:7]
-            self._in_flight.append(
-                TrackedPose(self.time, position, turned / np.linalg.norm(turned))
-            )
+            seen = self._pictures[0] + noise[:7]
+            turned = seen[3:] / math.sqrt(seen[3:] @ seen[3:])
+            self._in_flight.append(TrackedPose(self.time, seen[:3], turned))
         arrived = self.time - self._settings.latency + 1e-9
         due = self._in_flight and self._in_flight[0].captured <= arrived
         return Readings(
-            pressures=self.pressures + _RELATIVE_NOISE * self.robot.max_pressure * noise[7:10],
-            wrench=self._outputs.base_wrench(self.state) + self._wrench_noise * noise[10:],
+            pressures=self.pressures + noise[7:-6],
+            wrench=self._engine.base_wrench() + noise[-6:],
             pose=self._in_flight.popleft() if due else None,
         )
 
-    def _advance(self, substep_pressures: Array, end: Array) -> None:
-        state, compliance = self.state, self.robot.bending_compliance
-        for index, pressures in enumerate(substep_pressures):
-            if self._settings.poke_times:
-                middle = self.time + (index + 0.5) * self._substep
-                self._rod[parameters.SLICES.tip_force] = self._poke(middle)
-            state = self._stepper.step(state, pressures, compliance, self._rod, self._substep)[0]
-        self.state, self.pressures, self._ticks = state, end, self._ticks + 1
-        self.tip, self._orientation = self._outputs.pose(state)
+    def _advance(self, pressures: Array) -> None:
+        self._engine.advance(pressures, self._pokes() if self._settings.poke_times else None)
+        self._ticks += 1
+        self._look()
 
-    def _poke(self, time: float) -> Array:
+    def _look(self) -> None:
+        poses = self._engine.poses(self._watched)
+        self.tip: Array = poses[-1, :3]
+        self.orientation: Array = poses[-1, 3:]
+        picture = poses[0] + self._blend * (poses[1] - poses[0]) if self._blend else poses[0]
+        self._pictures.append(picture)
+
+    def _pokes(self) -> Array | None:
+        """The force on the rod's end in each substep of the coming tick, if there is any."""
         settings = self._settings
-        progress = np.clip((time - np.array(settings.poke_times)) / settings.poke_duration, 0, 1)
-        direction = np.array(settings.poke_direction) / np.linalg.norm(settings.poke_direction)
-        return np.dot(settings.poke_forces, np.sin(np.pi * progress)) * direction
+        since = (self.time + self._middles)[:, None] - np.array(settings.poke_times)
+        is_on = (since > 0) & (since < settings.poke_duration)
+        if not is_on.any():
+            return None
+        forces = (is_on * np.sin(np.pi * since / settings.poke_duration)) @ settings.poke_forces
+        return np.outer(forces, settings.poke_direction) / math.hypot(*settings.poke_direction)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
+from typing import Literal
 
 from cosserat_model.errors import InputError
-from cosserat_model.robot import Vector
+from cosserat_model.robot import Vector, delay
 from cosserat_model.settings import Settings, setting
 
 
@@ -13,12 +14,27 @@ from cosserat_model.settings import Settings, setting
 class PlantSettings(Settings):
     """The simulated plant's own parameters. The filter and the controller never see them."""
 
+    engine: Literal["rod", "mujoco"] = setting(
+        "rod", "The model's own equations, or a chain of discs in MuJoCo, from the `mujoco` extra"
+    )
     nodes: int | None = setting(None, "Unset: the robot's", at_least=2, at_most=200)
+    discs: int = setting(8, "Of the MuJoCo engine, per section", at_least=2, at_most=64)
     bending_compliance: float | None = setting(None, "1/(N m²); unset: the robot's", above=0)
     lag_rate: float | None = setting(None, "Of the pressure loop, 1/s; unset: the robot's", above=0)
+    damping_time: float | None = setting(None, "s; unset: the robot's", above=0)
+    command_delay: float | None = delay(None, "The valves' dead time; unset: the robot's")
+    hose_time: float | None = delay(None, "From pressure sensor to chamber; unset: the robot's")
+    tip_delay: float | None = delay(None, "Latency that no stamp shows; unset: the robot's")
+    creep: float = setting(
+        0.0, "Extra compliance under a lasting load, as a share", at_least=0, at_most=2
+    )
+    creep_time: float = setting(2.0, "The time constant of the creep, s", at_least=0.05)
+    ballooning: float = setting(
+        0.0, "Extra chamber area at `max_pressure`, as a share", at_least=0, at_most=2
+    )
     payload_kg: float = setting(0.0, "Added to the tip mass", at_least=0)
     noise: float = setting(1.0, "Scales all sensor noise; 0 turns it off", at_least=0)
-    latency: float = setting(0.0, "From a pose's capture to its arrival, s", at_least=0, at_most=1)
+    latency: float = setting(0.0, "From a pose's stamp to its arrival, s", at_least=0, at_most=1)
     dropout: float = setting(0.0, "The share of poses that are lost", at_least=0, at_most=1)
     poke_times: tuple[float, ...] = setting((), "When each poke starts, s", at_least=0)
     poke_forces: tuple[float, ...] = setting((), "The peak force of each poke, N")

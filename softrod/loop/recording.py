@@ -21,7 +21,7 @@ class OpenLoopRun:
     commands: Array
     pressures: Array
     tip: Array
-    """As measured, in the row of its capture; NaN where it was lost."""
+    """As measured, in the row of its stamp; NaN where it was lost."""
     orientation: Array
     wrench: Array
     true_tip: Array
@@ -41,9 +41,10 @@ class OpenLoopRun:
 
 
 def record_open_loop(plant: Plant, commands: Array, progress: bool = False) -> OpenLoopRun:
-    """Send a new plant one command (3,) per tick, and note what its sensors say."""
+    """Send a new plant one command per tick, and note what its sensors say."""
     times = np.empty(len(commands))
-    pressures, tips, true_tips, true_pressures = np.full((4, len(commands), 3), np.nan)
+    tips, true_tips = np.full((2, len(commands), 3), np.nan)
+    pressures, true_pressures = np.empty((2, len(commands), plant.robot.chambers))
     orientations, wrenches = np.full((len(commands), 4), np.nan), np.empty((len(commands), 6))
     for index in progress_bar(range(len(commands)), "recording", progress):
         readings = plant.sense()

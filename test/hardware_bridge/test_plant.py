@@ -1,9 +1,15 @@
+import sys
+
 import numpy as np
 import pytest
+from scipy import signal
+from scipy.interpolate import CubicSpline
 
-from cosserat_model.errors import InputError
+from cosserat_model.errors import InputError, SolverError
 from cosserat_model.outputs import RodOutputs
+from cosserat_model.states import typical_sizes
 from hardware_bridge.plant import Plant
+from hardware_bridge.plant_air import Air
 from hardware_bridge.plant_settings import PlantSettings
 from softrod.loop.open_loop import reference_motion
 from softrod.loop.recording import record_open_loop
@@ -44,3 +50,147 @@ def test_a_poke_pushes_in_its_direction_at_its_time(robot):
     assert tips[-1, 1] < -5e-3
     with pytest.raises(InputError, match="poke_forces"):
         PlantSettings(poke_times=(1.0,))
+
+
+ENGINES = pytest.mark.parametrize("engine", ["rod", "mujoco"])
+HANGING = (0, 0, 9.81)
+# Tips in mm, upright and hanging, from a shooting solution of the continuum with a point tip mass.
+CONTINUUM = {
+    (0, 0, 0): [(0, 0, 158.10), (0, 0, 159.70)],
+    (30, 0, 0): [(-82.86, 0, 124.57), (-51.55, 0, 150.88)],
+    (60, 30, 0): [(-97.50, -56.29, 77.20), (-74.42, -42.97, 132.93)],
+    (70, 0, 0): [(-106.66, 0, 39.07), (-99.99, 0, 98.50)],
+    (70, 70, 70): [(0, 0, 194.55), (0, 0, 196.16)],
+}
+
+
+def held(plant, kpa, seconds):
+    for _ in range(round(70 * seconds)):
+        plant.step(1e3 * np.array(kpa) / plant.robot.lag_gain)
+    return plant
+
+
+def quick(robot, **settings):
+    """A plant that settles within a second."""
+    return Plant(robot, PlantSettings(damping_time=0.08, lag_rate=40, noise=0, **settings))
+
+
+def swinging(ticks):
+    return 30e3 + 15e3 * np.sin(0.09 * np.arange(ticks)[:, None] + [0, 2, 4])
+
+
+@pytest.mark.parametrize("hangs", [False, True])
+def test_mujoco_settles_where_the_continuum_does(robot, hangs):
+    plant = quick(robot.replace(gravity=HANGING) if hangs else robot, engine="mujoco")
+    for kpa, tips in CONTINUUM.items():
+        assert np.linalg.norm(1e3 * held(plant, kpa, 1.5).tip - tips[hangs]) < 1.2, kpa
+
+
+def test_mujoco_starts_at_rest_under_sideways_gravity(robot):
+    sideways = robot.replace(gravity=(9.81, 0, 0))
+    plant = Plant(sideways, PlantSettings(engine="mujoco"))
+    start = plant.tip
+    assert np.linalg.norm(start - Plant(sideways, PlantSettings(nodes=60)).tip) < 1e-3
+    assert held(plant, [0, 0, 0], 0.2).tip == pytest.approx(start, abs=1e-7)
+
+
+def test_both_engines_move_and_report_alike(robot):
+    poke = {"poke_times": (0.3,), "poke_forces": (0.3,), "poke_direction": (1, 1, 0), "noise": 0}
+    plants = [
+        Plant(robot, PlantSettings(engine=engine, nodes=41, **poke)) for engine in ("rod", "mujoco")
+    ]
+    rod, chain = (record_open_loop(plant, swinging(70)) for plant in plants)
+    assert np.linalg.norm(rod.tip - chain.tip, axis=1).max() < 3e-3
+    assert rod.orientation == pytest.approx(chain.orientation, abs=0.02)
+    for part in (slice(0, 3), slice(3, 6)):
+        difference = rod.wrench[:, part] - chain.wrench[:, part]
+        assert np.std(difference) < 0.1 * np.std(rod.wrench[:, part])
+    difference = (plants[0].state - plants[1].state) / typical_sizes(robot).per_state(41)
+    assert np.abs(difference).max() < 0.1
+    assert RodOutputs(plants[1].robot).tip(plants[1].state) == pytest.approx(
+        plants[1].tip, abs=1e-3
+    )
+
+
+@pytest.mark.parametrize("hose_time", [0, 0.013, 1 / 10.94])
+@pytest.mark.parametrize("command_delay", [0, 0.004, 2 / 70, 0.0371])
+def test_air_follows_the_transfer_function(robot, command_delay, hose_time):
+    air = Air(robot.replace(command_delay=command_delay, hose_time=hose_time), 0, 1 / 70, 6)
+    fine = np.arange(1, 12 * 6 * 100 + 1) / (70 * 6 * 100)
+    since = np.r_[0, fine] - command_delay
+
+    def step_response(*denominator):
+        times = np.linspace(0, 0.2, 2001)
+        response = signal.step(([11], np.trim_zeros(denominator, "f")), T=times)[1]
+        return np.interp(since, times, response)
+
+    chamber = step_response(hose_time, 1 + 10.94 * hose_time, 10.94)
+    means = ((chamber[1:] + chamber[:-1]) / 2).reshape(12, 6, 100).mean(axis=2)
+    for expected, sensed in zip(means, step_response(1, 10.94)[600::600], strict=True):
+        assert air.follow([1, 0, 0])[:, 0] == pytest.approx(expected, abs=1e-5)
+        assert air.pressures == pytest.approx([sensed, 0, 0], abs=1e-5)
+
+
+def test_a_ramp_arrives_after_dead_time_and_hose(robot):
+    air = Air(robot.replace(command_delay=0.02, hose_time=0.01), 0, 1 / 70, 6)
+    for tick in range(1, 22):
+        means = air.ramp_to(np.full(3, tick / 70))
+    assert air.pressures == pytest.approx([0.3 - 0.02] * 3)
+    assert means.mean() == pytest.approx(0.3 - 0.5 / 70 - 0.02 - 0.01)
+
+
+@ENGINES
+def test_a_late_picture_is_stamped_on_arrival(robot, engine):
+    settings = PlantSettings(engine=engine, noise=0, tip_delay=0.0237)
+    log = record_open_loop(Plant(robot, settings), swinging(50))
+    earlier = CubicSpline(log.time, log.true_tip)(np.maximum(log.time - 0.0237, 0))
+    assert log.tip[5:] == pytest.approx(earlier[5:], abs=3e-5)
+    assert np.abs(log.tip - log.true_tip).max() > 5e-3
+
+
+@ENGINES
+def test_creep_is_a_standard_linear_solid(robot, engine):
+    floating = robot.replace(gravity=(0, 0, 0))
+    plant = Plant(floating, PlantSettings(engine=engine, lag_rate=300, creep=0.2, creep_time=1))
+    rest, stretch = plant.tip[2], 3 * 20e3 * robot.chamber_area * robot.axial_compliance
+    for seconds in (1, 2):
+        strain = (held(plant, [20, 20, 20], 1).tip[2] - rest) / robot.length
+        assert strain == pytest.approx(stretch * (1 - 0.2 * np.expm1(-seconds)), rel=3e-3)
+
+
+@ENGINES
+def test_creep_ends_at_a_softer_rod_also_under_its_weight(robot, engine):
+    crept = held(quick(robot, engine=engine, creep=0.2, creep_time=0.05), [20, 5, 0], 3)
+    softer = robot.replace(bending_compliance=1.2 * 49.9, axial_compliance=1.2 * 0.0059)
+    assert crept.tip == pytest.approx(
+        held(quick(softer, engine=engine), [20, 5, 0], 3).tip, abs=1e-3
+    )
+
+
+@ENGINES
+def test_ballooning_adds_area_and_leaves_the_sensor_alone(robot, engine):
+    swollen = held(quick(robot, engine=engine, ballooning=0.2), [35, 0, 0], 1.5)
+    plain = held(quick(robot, engine=engine), [35 * 1.1, 0, 0], 1.5)
+    assert swollen.tip == pytest.approx(plain.tip, abs=1e-5)
+    assert swollen.sense().pressures == pytest.approx([35e3, 0, 0])
+
+
+@ENGINES
+def test_a_command_that_is_no_number_fails_the_step(robot, engine):
+    with pytest.raises(SolverError):
+        Plant(robot, PlantSettings(engine=engine)).step([np.nan, 0, 0])
+
+
+def test_a_zero_overrides_the_robots_delay(robot):
+    late = robot.replace(command_delay=0.03, tip_delay=0.02)
+    plant = Plant(late, PlantSettings(command_delay=0))
+    assert (plant.robot.command_delay, plant.robot.tip_delay) == (0, 0.02)
+    with pytest.raises(InputError, match="hose_time"):
+        PlantSettings(hose_time=-0.001)
+
+
+def test_without_mujoco_the_message_names_the_extra(robot, monkeypatch):
+    monkeypatch.setitem(sys.modules, "mujoco", None)
+    monkeypatch.delitem(sys.modules, "hardware_bridge.plant_mujoco", raising=False)
+    with pytest.raises(InputError, match=r"pip install .*\[mujoco\]"):
+        Plant(robot, PlantSettings(engine="mujoco"))

@@ -1,0 +1,67 @@
+"""The plant's `rod` engine: the model's own equations, in double precision and small steps."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cosserat_model import parameters
+from cosserat_model.arrays import Array
+from cosserat_model.outputs import RodOutputs
+from cosserat_model.robot import Robot
+from cosserat_model.states import wrench_slice
+from cosserat_model.statics import equilibrium
+from cosserat_model.stepper import Stepper
+from hardware_bridge.plant_engine import Creep
+from hardware_bridge.plant_settings import PlantSettings
+
+
+class RodEngine:
+    """See `Engine`. It creeps by its mean bend and stretch, as far as pressures can mimic them."""
+
+    def __init__(self, robot: Robot, settings: PlantSettings, tick: float, substeps: int) -> None:
+        self._compliance, self._substep = robot.bending_compliance, tick / substeps
+        self._stepper = Stepper(robot.nodes, iterations=3)
+        self._rod, self._outputs = parameters.pack(robot), RodOutputs(robot)
+        self._states = np.tile(equilibrium(robot), (substeps + 1, 1))
+        self._load = _load_as_pressures(robot)
+        self._creep = Creep(settings, tick, self._load @ self.state) if settings.creep else None
+
+    @property
+    def state(self) -> Array:
+        return self._states[-1]
+
+    def advance(self, pressures: Array, tip_forces: Array | None) -> None:
+        if self._creep:
+            self._creep.follow(self._load @ self.state)
+            pressures = pressures + self._creep.relief
+        if tip_forces is None:
+            self._states = self._roll_out(self.state, pressures, self._rod)
+            return
+        states, rod = [self.state], self._rod.copy()
+        for held, force in zip(pressures, tip_forces, strict=True):
+            rod[parameters.SLICES.tip_force] = force
+            states.append(self._roll_out(states[-1], held[None], rod)[-1])
+        self._states = np.array(states)
+
+    def poses(self, substeps: Sequence[int]) -> Array:
+        return np.concatenate(self._outputs.pose(self._states.take(substeps, axis=0)), axis=1)
+
+    def base_wrench(self) -> Array:
+        return self._outputs.base_wrench(self.state)
+
+    def _roll_out(self, start: Array, pressures: Array, rod: Array) -> Array:
+        return self._stepper.roll_out(start, pressures, self._compliance, rod, self._substep)
+
+
+def _load_as_pressures(robot: Robot) -> Array:
+    """The matrix from a state to the pressures that would press its mean elastic wrench."""
+    angles, lever = np.radians(robot.chamber_angles_deg), robot.chamber_radius
+    pressed = robot.chamber_area * np.array(
+        [np.ones(robot.chambers), lever * np.sin(angles), -lever * np.cos(angles)]
+    )
+    weights = np.r_[0.5, np.ones(robot.nodes - 2), 0.5] / (robot.nodes - 1)
+    mean = np.zeros((3, robot.state_size))
+    mean[:, wrench_slice(robot.nodes)] = np.kron(weights, np.eye(6)[2:5])
+    return np.linalg.pinv(pressed) @ mean
