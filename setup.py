@@ -62,6 +62,7 @@ EXTRAS = {
     "train": [TORCH],
     "tune": ["optuna>=4.5", TORCH],
     "bench": ["pysoem>=1.1.8"],
+    "mujoco": ["mujoco>=3.1,<4"],
     "view": ["viser>=1.1,<2"],
     "benchmark": ["filterpy>=1.4.5", "pyelastica>=1.0", "threadpoolctl>=3.1", TORCH],
     "test": [

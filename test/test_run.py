@@ -33,6 +33,7 @@ def checkout(tmp_path):
     folder.mkdir()
     for name in ("run", "setup.py", "constraints.txt"):
         shutil.copy(ROOT / name, folder)
+    shutil.copytree(ROOT / "config/presets", folder / "config/presets")
     return folder
 
 
@@ -82,12 +83,18 @@ def test_it_installs_once_and_again_when_the_requirements_change(run, checkout, 
         ("up bench", "ros,bench"),
         ("tune ukf", "ros,tune"),
         ("sim --set device=cuda", "ros,train"),
+        ("sim --set plant.engine=mujoco", "ros,mujoco"),
+        ("up sim --preset typical_bench", "ros,mujoco"),
+        ("sim --preset={root}/config/presets/slow_bench.yaml", "ros,mujoco"),
+        ("sim --preset paper --out mild_bench", "ros"),
+        ("margins", "ros,mujoco"),
         ("train --help", "ros"),
         ("sim --out train", "ros"),
     ],
 )
 def test_a_command_gets_its_extra(run, arguments, extras):
-    assert run(*arguments.split()).installs[-1].endswith(f" .[{extras}]")
+    words = [word.format(root=ROOT) for word in arguments.split()]
+    assert run(*words).installs[-1].endswith(f" .[{extras}]")
 
 
 def test_torch_with_cuda_is_the_last_resort_and_is_announced(run):

@@ -95,6 +95,7 @@ def test_mujoco_starts_at_rest_under_sideways_gravity(robot):
 
 
 def test_both_engines_move_and_report_alike(robot):
+    robot = robot.replace(torsion_compliance=robot.bending_compliance)
     poke = {"poke_times": (0.3,), "poke_forces": (0.3,), "poke_direction": (1, 1, 0), "noise": 0}
     plants = [
         Plant(robot, PlantSettings(engine=engine, nodes=41, **poke)) for engine in ("rod", "mujoco")
