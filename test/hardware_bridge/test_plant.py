@@ -107,7 +107,7 @@ def test_both_engines_move_and_report_alike(robot):
         difference = rod.wrench[:, part] - chain.wrench[:, part]
         assert np.std(difference) < 0.1 * np.std(rod.wrench[:, part])
     difference = (plants[0].state - plants[1].state) / typical_sizes(robot).per_state(41)
-    assert np.abs(difference).max() < 0.1
+    assert np.percentile(np.abs(difference), 98) < 0.06  # only one has the tip mass at its end
     assert RodOutputs(plants[1].robot).tip(plants[1].state) == pytest.approx(
         plants[1].tip, abs=1e-3
     )
