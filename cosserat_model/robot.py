@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from cosserat_model.actuation.map_settings import MapSettings
 from cosserat_model.errors import InputError
 from cosserat_model.settings import REQUIRED, Settings, setting
 from cosserat_model.shipped import find_file
@@ -74,9 +75,11 @@ class Robot(Settings):
     base_orientation: tuple[float, float, float, float] = setting(
         (0.0, 0.0, 0.0, 1.0), "The base frame's orientation for the tracker, quaternion x, y, z, w"
     )
+    pressure_map: MapSettings = setting(MapSettings(), "What the rod feels of its pressures")
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self.pressure_map.check(self.chambers)
         if self.inner_diameter >= self.outer_diameter:
             raise InputError(
                 f"inner_diameter: expected less than outer_diameter ({self.outer_diameter}), "

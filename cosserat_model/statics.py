@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cosserat_model import parameters
+from cosserat_model.actuation.pressure_map import PressureMap
 from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.errors import SolverError
 from cosserat_model.robot import Robot
@@ -59,7 +60,11 @@ def equilibrium(
     pressures: ArrayLike = (0.0, 0.0, 0.0),
     bending_compliance: ArrayLike | None = None,
 ) -> Array:
-    """The resting state (12 × nodes,) under pressures (3,), or a batch of them for a batch."""
+    """The resting state (12 × nodes,) under pressures (3,), or a batch of them for a batch.
+
+    The pressures are those in the chambers: the robot's map applies, with all creep settled.
+    """
+    pressures = PressureMap(robot).at_rest(pressures)
     compliance = robot.bending_compliance if bending_compliance is None else bending_compliance
     states = settle(robot.nodes, pressures, compliance, parameters.pack(robot))
     if not np.isfinite(states).all():

@@ -7,6 +7,7 @@ import json
 import typing
 from pathlib import Path
 
+from cosserat_model.actuation.map_settings import MapSettings
 from cosserat_model.settings import REQUIRED, Settings, field_types
 from softrod.loop.configuration import Configuration
 from softrod.loop.scenarios import Scenario
@@ -46,6 +47,7 @@ def page() -> str:
         kind = field_types(Configuration)[field.name]
         if _is_section(kind):
             lines += [f"## {field.name}\n", f"{field.metadata['description']}.\n", *_table(kind)]
+    lines += ["## robot.pressure_map\n", "`softrod identify` fits it.\n", *_table(MapSettings)]
     return "\n".join([*lines, "## Scenario files\n", *_table(Scenario)])
 
 

@@ -7,6 +7,7 @@ import dataclasses
 import numpy as np
 
 from cosserat_model import parameters
+from cosserat_model.actuation.pressure_map import PressureMap
 from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.errors import InputError
 from cosserat_model.interpolation import interpolate
@@ -70,6 +71,8 @@ class Goal:
         ticks = times[0] + np.arange(np.ceil((times[-1] - times[0]) * rate - 1e-6) + 1) / rate
         start = equilibrium(robot, pressures[0])
         held = interpolate(times, pressures, ticks[1:] - 0.5 / rate)
+        felt_map = PressureMap(robot)
+        held, _ = felt_map.follow(felt_map.memory_at_rest(pressures[0]), held, 1 / rate)
         states = Stepper(robot.nodes, substeps=3).roll_out(
             start, held, robot.bending_compliance, parameters.pack(robot), 1 / rate
         )

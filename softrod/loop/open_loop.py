@@ -6,7 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from cosserat_model.actuation.history import felt_history
 from cosserat_model.arrays import Array
+from cosserat_model.interpolation import interpolate
 from cosserat_model.predictor import Predictor, roll_out
 from cosserat_model.progress import progress_bar
 from cosserat_model.reference import ReferenceIntegrator
@@ -14,7 +16,7 @@ from cosserat_model.robot import Robot
 from cosserat_model.statics import equilibrium
 
 PressureSignal = Callable[[Array], Array]
-"""Maps times (n,) to chamber pressures (n, 3)."""
+"""Maps times (n,) to pressures (n, chambers) as the sensors measure them."""
 
 _SAMPLES_PER_TICK = 10
 
@@ -25,12 +27,18 @@ def tick_means(times: Array, pressures: PressureSignal) -> Array:
     return np.mean([pressures(times[:-1] + share * np.diff(times)) for share in shares], axis=0)
 
 
+def felt_means(robot: Robot, times: Array, pressures: PressureSignal) -> Array:
+    """`tick_means` as the rod feels them, behind its hoses and its pressure map."""
+    tick = float(np.ptp(times)) / max(len(times) - 1, 1) or 1.0
+    return felt_history(robot, pressures(times[:1])[0], tick_means(times, pressures), tick)
+
+
 def predicted_motion(
     robot: Robot, predictor: Predictor, times: Array, pressures: PressureSignal
 ) -> Array:
     """The states at `times`, which are one tick apart, from rest under the first pressures."""
     start = equilibrium(robot, pressures(times[:1])[0])
-    return roll_out(predictor, start, tick_means(times, pressures), robot.bending_compliance)
+    return roll_out(predictor, start, felt_means(robot, times, pressures), robot.bending_compliance)
 
 
 def reference_motion(
@@ -38,5 +46,9 @@ def reference_motion(
 ) -> Array:
     """The same by the reference integrator, which follows the pressures within each tick too."""
     start = equilibrium(robot, pressures(times[:1])[0])
-    states = ReferenceIntegrator(robot).simulate(start, times, pressures)
+    added = felt_means(robot, times, pressures) - tick_means(times, pressures)
+    middles = (times[1:] + times[:-1]) / 2
+    states = ReferenceIntegrator(robot).simulate(
+        start, times, lambda at: pressures(at) + interpolate(middles, added, at)
+    )
     return np.array(list(progress_bar(states, "integrating", progress, len(times))))

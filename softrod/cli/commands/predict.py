@@ -11,7 +11,7 @@ from cosserat_model.outputs import RodOutputs
 from softrod.logs import add_log_arguments, check_pace, log_from_arguments
 from softrod.loop.assembly import build_predictor, warn_outside_training
 from softrod.loop.configuration import Configuration
-from softrod.loop.open_loop import predicted_motion, reference_motion
+from softrod.loop.open_loop import felt_means, predicted_motion, reference_motion
 from softrod.loop.scenarios import tick_times
 from softrod.runs.metrics import distance_mm
 from softrod.runs.outputs import Outcome, new_file
@@ -39,15 +39,17 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
         states = reference_motion(robot, times, pressures.at, progress=True)
     else:
         configuration = configuration.replace(predictor=model)
-        warn_outside_training(configuration, pressures.values)
+        felt = felt_means(robot, times, pressures.at)
+        warn_outside_training(configuration, felt if len(felt) else pressures.values)
         states = predicted_motion(robot, build_predictor(configuration), times, pressures.at)
     outputs = RodOutputs(robot)
     pose, wrench = outputs.pose(states), outputs.base_wrench(states)
     write_csv(path, sensor_columns(robot, times, pressures.at(times), pose, wrench))
 
     error, text = None, f"Predicted {len(times)} ticks by the {model} model in {path}"
-    if log.tip is not None and (seen := log.tip.covers(times)).any():
-        error = distance_mm(pose[0], log.tip.at(times))[seen].mean()
+    stamps = times + robot.tip_delay
+    if log.tip is not None and (seen := log.tip.covers(stamps)).any():
+        error = distance_mm(pose[0], log.tip.at(stamps))[seen].mean()
         text += f"\nMean distance from the log's tip: {error:.3f} mm"
     return Outcome(
         {"file": path, "model": model, "ticks": len(times), "mean_error_mm": error}, text
