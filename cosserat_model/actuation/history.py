@@ -12,7 +12,7 @@ from cosserat_model.robot import Robot
 
 
 def lagging(rows: Array, first: Array, lag_time: float, step: float) -> Array:
-    """A first-order lag that rested at `first`. Exact for a signal that is straight between rows."""
+    """A first-order lag that rested at `first`. Exact if the signal is straight between rows."""
     if not lag_time:
         return rows
     from scipy.signal import lfilter  # It takes half a second to import, and few callers need it.
