@@ -61,7 +61,7 @@ EXTRAS = {
     "ros": [f"{wheel}; {HAS_ROS_WHEELS}" for wheel in ROS_WHEELS],
     "train": [TORCH],
     "tune": ["optuna>=4.5", TORCH],
-    "bench": ["pysoem>=1.1.8"],
+    "bench": ["pysoem>=1.1.13"],
     "mujoco": ["mujoco>=3.1,<4"],
     "view": ["viser>=1.1,<2"],
     "benchmark": ["filterpy>=1.4.5", "pyelastica>=1.0", "threadpoolctl>=3.1", TORCH],

@@ -27,8 +27,10 @@ def test_scenario():
     assert pressures[-1] == pytest.approx([60e3, 30e3, 0])
 
 
-def test_valve_calibration():
-    calibration = load_calibration(EthercatSettings(calibration=str(SAMPLES / "valves.yaml")), 70e3)
+def test_valve_calibration(robot):
+    calibration = load_calibration(
+        EthercatSettings(calibration=str(SAMPLES / "valves.yaml")), robot
+    )
     assert calibration.chambers[0].vent_volts == 0.4
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import struct
 import time
+from collections.abc import Iterator
 from typing import Any
 
 from cosserat_model.errors import InputError
@@ -15,6 +16,7 @@ from hardware_bridge.ethercat.emulated_master import PREFIX, EmulatedMaster
 
 _RECEIVE_TIMEOUT = 2000  # µs
 _STATE_TIMEOUT = 2.0  # s
+_INSTALL = "pip install 'pysoem>=1.1.13'"
 HOW_TO_GET_PRIVILEGES = (
     "EtherCAT needs raw sockets: run as root, or start from a shell that holds the capabilities "
     "cap_net_raw and cap_net_admin (see docs/bench-devices.md)."
@@ -29,7 +31,9 @@ def open_master(interface: str) -> Any:
         try:
             import pysoem
         except ImportError:
-            raise InputError("The EtherCAT valves need pysoem: pip install pysoem") from None
+            raise InputError("The EtherCAT valves need pysoem: " + _INSTALL) from None
+        if not hasattr(pysoem.CdefSlave, "get_watchdog"):
+            raise InputError("This pysoem is too old to read a watchdog back: " + _INSTALL)
         master, advice = pysoem.Master(), f"`ip link` lists the names. {HOW_TO_GET_PRIVILEGES}"
     try:
         master.open(interface)
@@ -39,11 +43,11 @@ def open_master(interface: str) -> Any:
 
 
 class Bus:
-    """The EK1100, EL3164 and EL4004. The first outputs that they get are the vent values."""
+    """An EK1100 with EL3164s and EL4004s. The first outputs that they get are the vent values."""
 
     def __init__(self, master: Any, settings: EthercatSettings, calibration: Calibration) -> None:
         self._master, self._watchdog_ms = master, 1e3 * settings.watchdog
-        self._vent_outputs = calibration.vent_outputs()
+        self._calibration, self._vent_outputs = calibration, calibration.vent_outputs()
         self._configured = False
 
     def start(self) -> None:
@@ -51,6 +55,7 @@ class Bus:
         self._configured = False
         try:
             self._find_terminals()
+            self._check_conversions()
             self._map()
         except InputError:
             raise
@@ -67,14 +72,15 @@ class Bus:
 
     def exchange(self, outputs: bytes) -> bytes | None:
         """Send the outputs. Returns the inputs, or None unless every terminal took part."""
-        if len(outputs) != image.OUTPUTS.size:  # pysoem would write past its buffer
-            raise ValueError(f"expected {image.OUTPUTS.size} bytes of outputs, got {len(outputs)}")
+        if len(outputs) != (size := len(self._vent_outputs)):  # pysoem would write past its buffer
+            raise ValueError(f"expected {size} bytes of outputs, got {len(outputs)}")
         if not self._configured:
             return None
-        self._valves.output = outputs
+        for terminal, share in self._shares(outputs):
+            terminal.output = share
         self._master.send_processdata()
         complete = self._master.receive_processdata(_RECEIVE_TIMEOUT) == self._master.expected_wkc
-        return bytes(self._sensors.input) if complete else None
+        return b"".join(each.input for each in self._found[image.SENSORS]) if complete else None
 
     def recover(self) -> bool:
         """Lead terminals that have left OP one step back. Returns whether they had left it."""
@@ -87,12 +93,14 @@ class Bus:
                 self._configured = False
             return True
         if state == image.SAFEOP:
-            failed = any(slave.state & image.STATE_ERROR for slave in self._master.slaves)
+            # The EK1100 mirrors our acknowledge bit as its error bit. A real error has a code.
+            slaves = self._master.slaves
+            failed = any(slave.state & image.STATE_ERROR and slave.al_status for slave in slaves)
             self._request(image.SAFEOP | image.STATE_ERROR if failed else image.OP)
         return state == image.SAFEOP
 
     def close(self) -> None:
-        """Fall silent, so that the EL4004's watchdog holds the vent values.
+        """Fall silent, so that each EL4004's watchdog holds the vent values.
 
         The usual request for INIT is left out: it may set the outputs to 0 V.
         """
@@ -104,56 +112,87 @@ class Bus:
                 "No EtherCAT slave answers. Check ethercat.interface, the cable into the EK1100's "
                 "upper port, and its power."
             )
-        slaves, found = self._master.slaves, {}
-        for name, product in image.PRODUCTS.items():
-            matches = [s for s in slaves if (s.man, s.id) == (image.VENDOR, product)]
-            if len(matches) != 1:
+        slaves = self._master.slaves
+        self._found = {
+            name: [slave for slave in slaves if (slave.man, slave.id) == (image.VENDOR, product)]
+            for name, product in image.PRODUCTS.items()
+        }
+        # Channels count along the bus, so one terminal more or less would swap chambers.
+        for name, count in self._calibration.terminals.items():
+            if len(self._found[name]) != count:
                 listed = ", ".join(
                     f"{s.name} (vendor {s.man}, product {s.id:#010x})" for s in slaves
                 )
-                raise InputError(f"The EtherCAT bus needs exactly one {name}. It has: {listed}.")
-            found[name] = matches[0]
-        self._sensors, self._valves = found["EL3164"], found["EL4004"]
+                raise InputError(
+                    f"For the channels in the calibration file, the EtherCAT bus needs exactly "
+                    f"{count} {name}. It has: {listed}."
+                )
+
+    def _check_conversions(self) -> None:
+        """They are not just reset: the calibration may have been measured with them."""
+        self._reach(image.PREOP, "PREOP")
+        for name, channels in self._calibration.channels.items():
+            for channel in channels:
+                number, own = divmod(channel - 1, image.CHANNELS)
+                terminal, index = self._found[name][number], image.settings_index(own)
+                for subindex, label in image.CONVERSIONS[name].items():
+                    if any(terminal.sdo_read(index, subindex)):
+                        raise InputError(
+                            f"{name} number {number + 1} has '{label}' "
+                            f"({index:#06x}:{subindex:02x}) set, so the volts on channel {channel} "
+                            "would be wrong. Set it to 0 or restore the factory settings, and "
+                            "check the calibration."
+                        )
 
     def _map(self) -> None:
-        self._sensors.config_func = self._configure_sensors
-        self._valves.config_func = self._configure_valves
+        for terminal in self._found[image.SENSORS]:
+            terminal.config_func = functools.partial(_configure_sensors, terminal)
+        for terminal, share in self._shares(self._vent_outputs):
+            terminal.config_func = functools.partial(self._configure_valves, terminal, share)
         self._master.config_map()
-        if self._master.state_check(image.SAFEOP, int(1e6 * _STATE_TIMEOUT)) != image.SAFEOP:
-            raise InputError(self._refusal("SAFEOP"))
-        for name, data, layout in (
-            ("EL3164", self._sensors.input, image.INPUTS),
-            ("EL4004", self._valves.output, image.OUTPUTS),
+        self._reach(image.SAFEOP, "SAFEOP")
+        for name, side, layout in (
+            (image.SENSORS, "input", image.INPUTS),
+            (image.VALVES, "output", image.OUTPUTS),
         ):
-            if len(data) != layout.size:
-                raise InputError(
-                    f"The {name} maps {len(data)} bytes instead of {layout.size}: restore its "
-                    "standard PDO assignment."
-                )
+            for terminal in self._found[name]:
+                if (size := len(getattr(terminal, side))) != layout.size:
+                    raise InputError(
+                        f"An {name} maps {size} bytes instead of {layout.size}: restore its "
+                        "standard PDO assignment."
+                    )
         for slave in self._master.slaves:
-            if slave is not self._valves and len(slave.output):
+            if slave not in self._found[image.VALVES] and len(slave.output):
                 raise InputError(
                     f"The {slave.name}'s outputs would be zeroed: take it off the bus."
                 )
 
-    def _configure_sensors(self, _position: int) -> None:
-        # The filter's 22 Hz of bandwidth would delay both the loop and its alarms.
-        _write(self._sensors, image.settings_index(0), image.FILTER, b"\0")
+    def _shares(self, outputs: bytes) -> Iterator[tuple[Any, bytes]]:
+        """Each EL4004 with its part of the outputs."""
+        size = image.OUTPUTS.size
+        for i, terminal in enumerate(self._found[image.VALVES]):
+            yield terminal, outputs[i * size : (i + 1) * size]
 
-    def _configure_valves(self, _position: int) -> None:
-        for channel, counts in enumerate(image.OUTPUTS.unpack(self._vent_outputs)):
-            write = functools.partial(_write, self._valves, image.settings_index(channel))
+    def _configure_valves(self, terminal: Any, vent_outputs: bytes, _position: int) -> None:
+        for channel, counts in enumerate(image.OUTPUTS.unpack(vent_outputs)):
+            write = functools.partial(_write, terminal, image.settings_index(channel))
             write(image.WATCHDOG_VALUE, struct.pack("<h", counts))
             write(image.WATCHDOG_MODE, b"\0")  # jump to that value
-        self._valves.set_watchdog("processdata", self._watchdog_ms)
-        if abs((kept := self._valves.get_watchdog("processdata")) - self._watchdog_ms) > 1:
+        terminal.set_watchdog("processdata", self._watchdog_ms)
+        if abs((kept := terminal.get_watchdog("processdata")) - self._watchdog_ms) > 1:
             raise InputError(
-                f"The EL4004 keeps a watchdog of {kept:g} ms instead of {self._watchdog_ms:g} ms, "
+                f"An EL4004 keeps a watchdog of {kept:g} ms instead of {self._watchdog_ms:g} ms, "
                 "so it cannot be trusted to vent."
             )
 
+    def _reach(self, state: int, name: str) -> None:
+        if self._master.state_check(state, int(1e6 * _STATE_TIMEOUT)) & image.STATE_MASK != state:
+            raise InputError(self._refusal(name))
+
     def _state(self) -> int:
-        return int(self._master.read_state()) & image.STATE_MASK
+        """The lowest of the slaves' states. pysoem's own figure may have an error bit in it."""
+        self._master.read_state()
+        return min((slave.state & image.STATE_MASK for slave in self._master.slaves), default=0)
 
     def _request(self, state: int) -> None:
         self._master.state = state
@@ -166,6 +205,11 @@ class Bus:
             for slave in self._master.slaves
         )
         return f"The EtherCAT terminals do not reach {goal}: {states}. Power them off and on."
+
+
+def _configure_sensors(terminal: Any, _position: int) -> None:
+    # The filter's 22 Hz of bandwidth would delay both the loop and its alarms.
+    _write(terminal, image.settings_index(0), image.FILTER, b"\0")
 
 
 def _write(slave: Any, index: int, subindex: int, data: bytes) -> None:

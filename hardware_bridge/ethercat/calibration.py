@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
+import struct
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from cosserat_model.errors import InputError
-from cosserat_model.robot import CHAMBER_NAMES
+from cosserat_model.robot import Robot
 from cosserat_model.settings import REQUIRED, Settings, setting
 from cosserat_model.yaml_files import read_yaml, take_format_version
 from hardware_bridge.bench_settings import EthercatSettings
-from hardware_bridge.ethercat.process_image import CHANNELS, FULL_VOLTS, OUTPUTS, to_counts
+from hardware_bridge.ethercat import process_image as image
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _LEAST_VENT_VOLTS = 0.5  # beyond the dead band
-_VOLTS = {"at_least": 0.0, "at_most": FULL_VOLTS}
-_CHANNEL = {"at_least": 1, "at_most": CHANNELS}
+_VOLTS = {"at_least": 0.0, "at_most": image.FULL_VOLTS}
+_CHANNEL = {"at_least": 1, "at_most": image.MOST_CHANNELS}
 HOW_TO_CALIBRATE = (
-    "Run `softrod calibrate valves --out valves.yaml`, measure and fill in its blanks as it "
-    "describes, then pass `--set ethercat.calibration=valves.yaml`."
+    "Run `softrod calibrate valves --out valves.yaml` with your --robot, measure and fill in its "
+    "blanks as it describes, then pass `--set ethercat.calibration=valves.yaml`."
 )
 _PROCEDURE = """\
 # Valve and sensor calibration for softrod. Fill in every blank: 0 V may open a valve fully.
@@ -31,7 +34,8 @@ _PROCEDURE = """\
 #  3. Find the two voltages at which the half-full tank just begins to fill and to empty.
 #     Their middle is neutral_volts, and half their distance is deadband_volts.
 #  4. Note which way fills (polarity), and a voltage that empties the tank fast (vent_volts).
-# Then run `softrod check --set ethercat.calibration=THIS_FILE`.
+# Channels count on from terminal to terminal: 5 is the first of the second EL4004 (or EL3164)
+# from the coupler. Then run `softrod check --set ethercat.calibration=THIS_FILE` with your --robot.
 """
 
 
@@ -39,12 +43,12 @@ _PROCEDURE = """\
 class ChamberCalibration(Settings):
     """One valve and one pressure sensor."""
 
-    valve_channel: int = setting(REQUIRED, "The EL4004's output, 1 to 4", **_CHANNEL)
+    valve_channel: int = setting(REQUIRED, "The EL4004 output, counted from 1", **_CHANNEL)
     neutral_volts: float = setting(REQUIRED, "The valve is closed", **_VOLTS)
     deadband_volts: float = setting(REQUIRED, "No flow this far either side of neutral", **_VOLTS)
     polarity: int = setting(REQUIRED, "1 if more volts fill, -1 if they empty")
     vent_volts: float = setting(REQUIRED, "The valve is wide open to the air", **_VOLTS)
-    sensor_channel: int = setting(REQUIRED, "The EL3164's input, 1 to 4", **_CHANNEL)
+    sensor_channel: int = setting(REQUIRED, "The EL3164 input, counted from 1", **_CHANNEL)
     ambient_volts: float = setting(REQUIRED, "The sensor, open to the air", **_VOLTS)
     pascals_per_volt: float = setting(REQUIRED, "The sensor's slope, Pa/V", at_least=100)
     lowest_volts: float = setting(REQUIRED, "Below this the sensor is unplugged", above=0)
@@ -84,14 +88,12 @@ class ChamberCalibration(Settings):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Calibration(Settings):
-    """A bench's three valves and sensors."""
+    """A bench's valves and sensors."""
 
     supply_shut_off: bool = setting(
         False, "true: the air supply is shut whenever softrod starts or the terminals lose power"
     )
-    chamber_1: ChamberCalibration
-    chamber_2: ChamberCalibration
-    chamber_3: ChamberCalibration
+    chambers: tuple[ChamberCalibration, ...]
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -99,31 +101,49 @@ class Calibration(Settings):
             channels = [getattr(chamber, key) for chamber in self.chambers]
             if len(set(channels)) < len(channels):
                 raise InputError(f"{key}: each chamber needs its own, got {channels}")
-        for name, chamber in zip(CHAMBER_NAMES, self.chambers, strict=True):
+        for number, chamber in enumerate(self.chambers, start=1):
             if chamber.polarity == -1 and not self.supply_shut_off:
                 raise InputError(
-                    f"{name}.polarity: with -1, 0 V fills the chamber, and the EL4004 may give 0 V "
-                    "while it starts or has no power. Reverse the valve's wires or hoses; or keep "
-                    "the air supply shut at those times, and state `supply_shut_off: true`"
+                    f"chamber_{number}.polarity: with -1, 0 V fills the chamber, and the EL4004 "
+                    "may give 0 V while it starts or has no power. Reverse the valve's wires or "
+                    "hoses; or keep the air supply shut at those times, and state "
+                    "`supply_shut_off: true`"
                 )
 
-    @property
-    def chambers(self) -> tuple[ChamberCalibration, ...]:
-        return self.chamber_1, self.chamber_2, self.chamber_3
+    @functools.cached_property
+    def channels(self) -> dict[str, list[int]]:
+        """Each chamber's channel, counted from 1, by the kind of terminal."""
+        return {
+            image.SENSORS: [chamber.sensor_channel for chamber in self.chambers],
+            image.VALVES: [chamber.valve_channel for chamber in self.chambers],
+        }
+
+    @functools.cached_property
+    def terminals(self) -> dict[str, int]:
+        """How many of each kind the bus must have."""
+        counts = {name: image.terminals_for(max(used)) for name, used in self.channels.items()}
+        return {image.COUPLER: 1, **counts}
+
+    def readings(self, inputs: bytes | None) -> list[tuple[int, int]] | None:
+        """Each chamber's status word and counts in the EL3164s' bytes; None if any lack."""
+        if inputs is None or len(inputs) != self.terminals[image.SENSORS] * image.INPUTS.size:
+            return None
+        pairs = list(image.INPUT.iter_unpack(inputs))
+        return [pairs[channel - 1] for channel in self.channels[image.SENSORS]]
 
     def outputs(self, volts: Sequence[float]) -> bytes:
-        """The EL4004's process image for the three valves' voltages."""
-        counts = [0] * CHANNELS
-        for chamber, level in zip(self.chambers, volts, strict=True):
-            counts[chamber.valve_channel - 1] = to_counts(level)
-        return OUTPUTS.pack(*counts)
+        """The EL4004s' bytes, in their order on the bus, for each chamber's valve voltage."""
+        counts = [0] * (image.CHANNELS * self.terminals[image.VALVES])
+        for channel, level in zip(self.channels[image.VALVES], volts, strict=True):
+            counts[channel - 1] = image.to_counts(level)
+        return struct.pack(f"<{len(counts)}h", *counts)
 
     def vent_outputs(self) -> bytes:
         return self.outputs([chamber.vent_volts for chamber in self.chambers])
 
 
-def load_calibration(settings: EthercatSettings, max_pressure: float) -> Calibration:
-    """The calibration that `settings` name, if its sensors can see an overpressure. No socket."""
+def load_calibration(settings: EthercatSettings, robot: Robot) -> Calibration:
+    """The calibration that `settings` name, if it serves this robot. No socket."""
     if settings.calibration is None:
         raise InputError(
             "ethercat.calibration: the valves are not calibrated, and 0 V may open one fully. "
@@ -145,11 +165,11 @@ def load_calibration(settings: EthercatSettings, max_pressure: float) -> Calibra
         more = f" and {len(blanks) - 1} more are" if len(blanks) > 1 else " is"
         raise InputError(f"{path}: {blanks[0]}{more} blank. Calibrate as the top of the file says.")
     try:
-        calibration = Calibration.from_mapping(values)
+        calibration = _from_file_values(values, robot)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    limit = settings.overpressure * max_pressure
-    for name, chamber in zip(CHAMBER_NAMES, calibration.chambers, strict=True):
+    limit = settings.overpressure * robot.max_pressure
+    for name, chamber in zip(robot.chamber_names, calibration.chambers, strict=True):
         if (reach := chamber.pressure(chamber.highest_volts)) <= limit:
             raise InputError(
                 f"{path}: {name}'s sensor ends at {reach / 1e3:.1f} kPa, so it cannot see the "
@@ -159,20 +179,45 @@ def load_calibration(settings: EthercatSettings, max_pressure: float) -> Calibra
     return calibration
 
 
-def format_calibration(calibration: Calibration | None = None) -> str:
-    """The text of a calibration file; with no calibration, a form with blanks."""
+def _from_file_values(values: dict[str, Any], robot: Robot) -> Calibration:
+    """A file has one key for each chamber, so that a reader need not count."""
+    given = {key: values.pop(key) for key in list(values) if key.startswith("chamber")}
+    if len(given) != robot.chambers:
+        raise InputError(
+            f"the file has {len(given)} chambers, and the robot '{robot.name}' has "
+            f"{robot.chambers}. Pass the --robot that it was made for"
+        )
+    chambers = []
+    for name in robot.chamber_names:
+        if not isinstance(given.get(name), dict):
+            raise InputError(f"{name}: expected its keys and values. Chambers count from 1")
+        try:
+            chambers.append(ChamberCalibration.from_mapping(given[name]))
+        except InputError as error:
+            raise InputError(f"{name}.{error}") from None
+    return Calibration.from_mapping({**values, "chambers": chambers})
 
+
+def format_calibration(calibration: Calibration) -> str:
+    """The text of a calibration file."""
+    return _text(calibration.supply_shut_off, calibration.chambers)
+
+
+def blank_calibration(robot: Robot) -> str:
+    """The text of a form with blanks for each of the robot's chambers."""
+    return _text(False, [None] * robot.chambers)
+
+
+def _text(supply_shut_off: bool, chambers: Sequence[ChamberCalibration | None]) -> str:
     def line(field: dataclasses.Field[object], value: object, indent: str = "") -> str:
         return f"{indent}{field.name}: {value}".ljust(28) + f" # {field.metadata['description']}"
 
-    shut_off = str(calibration is not None and calibration.supply_shut_off).lower()
     lines = [
         f"format_version: {FORMAT_VERSION}",
-        line(dataclasses.fields(Calibration)[0], shut_off),
+        line(dataclasses.fields(Calibration)[0], str(supply_shut_off).lower()),
     ]
-    for name in CHAMBER_NAMES:
-        chamber = getattr(calibration, name, None)
-        lines.append(f"{name}:")
+    for number, chamber in enumerate(chambers, start=1):
+        lines.append(f"chamber_{number}:")
         for field in dataclasses.fields(ChamberCalibration):
             lines.append(line(field, getattr(chamber, field.name, ""), "  "))
     return _PROCEDURE + "\n".join(lines) + "\n"

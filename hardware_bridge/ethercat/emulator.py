@@ -62,7 +62,7 @@ class EmulatedTerminals:
                     self._frozen = self._owed == before
 
     def pressures(self) -> Array:
-        """The true gauge pressures (3,), Pa."""
+        """The true gauge pressures (chambers,), Pa."""
         with self._changed:
             return np.array(self._now().pressures())
 

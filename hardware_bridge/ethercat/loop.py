@@ -8,11 +8,9 @@ from collections.abc import Sequence
 from hardware_bridge.bench_settings import EthercatSettings
 from hardware_bridge.ethercat.blockage import BlockageProbe
 from hardware_bridge.ethercat.calibration import Calibration
+from hardware_bridge.ethercat.frame_loss import FrameLoss
 from hardware_bridge.ethercat.monitors import ResponseMonitor, SensorMonitor, overpressure
 from hardware_bridge.ethercat.pid import Pid
-from hardware_bridge.ethercat.process_image import INPUTS
-
-_MOST_LOST_FRAMES = 5
 
 
 class PressureLoop:
@@ -35,7 +33,7 @@ class PressureLoop:
         self._outputs = self._vent_outputs = calibration.vent_outputs()
         self._targets: list[float] | None = None
         self._command_age = self._unread = 0.0
-        self._lost_frames = 0
+        self._frames = FrameLoss()
         self.pressures = [math.nan] * len(chambers)
         self.problem = ""
 
@@ -72,11 +70,15 @@ class PressureLoop:
             elif self._command_age > self._settings.command_timeout:
                 self.trip(f"No pressure command came for {self._command_age * 1e3:.0f} ms.")
             self._command_age += elapsed
-        if inputs is None or len(inputs) != INPUTS.size:
-            self._lose_frame()
+        readings = self._calibration.readings(inputs)
+        if problem := self._frames.count(readings is None):
+            self.trip(problem)
+        if readings is None:
+            if self._frames.is_bus_lost:
+                self.pressures = [math.nan] * len(self._chambers)
             return self._outputs
-        elapsed, self._unread, self._lost_frames = self._unread, 0.0, 0
-        self._measure(INPUTS.unpack(inputs), elapsed)
+        elapsed, self._unread = self._unread, 0.0
+        self._measure(readings, elapsed)
         if self._targets is not None:
             volts = [self._volts(i, target, elapsed) for i, target in enumerate(self._targets)]
             self._outputs = self._calibration.outputs(volts)
@@ -88,19 +90,9 @@ class PressureLoop:
         opening = self._probes[i].opening(wanted, pid.integral, pressure, elapsed)
         return self._chambers[i].valve_volts(opening)
 
-    def _lose_frame(self) -> None:
-        self._lost_frames += 1
-        if self._lost_frames >= _MOST_LOST_FRAMES:
-            self.pressures = [math.nan] * len(self._chambers)
-            self.trip(
-                "The EtherCAT bus is lost: frames do not return with the right working counter. "
-                "Check the cable and the terminals' power."
-            )
-
-    def _measure(self, words: Sequence[int], elapsed: float) -> None:
-        for i, chamber in enumerate(self._chambers):
-            first = 2 * (chamber.sensor_channel - 1)
-            pressure, problem = self._sensors[i].read(words[first], words[first + 1], elapsed)
+    def _measure(self, readings: Sequence[tuple[int, int]], elapsed: float) -> None:
+        for i, (status, counts) in enumerate(readings):
+            pressure, problem = self._sensors[i].read(status, counts, elapsed)
             self.pressures[i] = pressure
             problem = overpressure(pressure, self._limit) or problem
             if not problem and not self.problem:

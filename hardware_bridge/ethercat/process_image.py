@@ -5,9 +5,13 @@ from __future__ import annotations
 import struct
 
 VENDOR = 2
-PRODUCTS = {"EK1100": 0x044C2C52, "EL3164": 0x0C5C3052, "EL4004": 0x0FA43052}
+COUPLER, SENSORS, VALVES = "EK1100", "EL3164", "EL4004"
+PRODUCTS = {COUPLER: 0x044C2C52, SENSORS: 0x0C5C3052, VALVES: 0x0FA43052}
 CHANNELS = 4
+"""Of one terminal. A bench counts on: its channel 5 is the second such terminal's first."""
+MOST_CHANNELS = 24
 
+INPUT = struct.Struct("<Hh")
 INPUTS = struct.Struct("<" + "Hh" * CHANNELS)
 """The EL3164: a status word and a value for each channel."""
 OUTPUTS = struct.Struct(f"<{CHANNELS}h")
@@ -30,6 +34,18 @@ STATE_MASK, STATE_ERROR = 0x0F, 0x10
 
 # Subindices of a channel's settings.
 WATCHDOG_MODE, WATCHDOG_VALUE, FILTER = 0x05, 0x13, 0x06
+USER_SCALE, PRESENTATION = 0x01, 0x02
+_SHARED_CONVERSIONS = {USER_SCALE: "Enable user scale", PRESENTATION: "Presentation"}
+CONVERSIONS = {
+    SENSORS: {**_SHARED_CONVERSIONS, 0x0A: "Enable user calibration"},
+    VALVES: {**_SHARED_CONVERSIONS, 0x07: "Enable user calibration"},
+}
+"""Settings that a terminal keeps without power, and that change what a count means unless 0."""
+
+
+def terminals_for(channel: int) -> int:
+    """How many terminals of a kind it takes to reach a channel, counted from 1."""
+    return -(-channel // CHANNELS)
 
 
 def settings_index(channel: int) -> int:

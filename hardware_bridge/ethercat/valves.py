@@ -32,7 +32,7 @@ class EthercatValves:
     """
 
     def __init__(self, settings: EthercatSettings, robot: Robot) -> None:
-        calibration = load_calibration(settings, robot.max_pressure)
+        calibration = load_calibration(settings, robot)
         if settings.interface is None:
             raise InputError(
                 "ethercat.interface: set it to the network interface that is wired to the EK1100. "

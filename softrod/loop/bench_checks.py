@@ -63,7 +63,7 @@ def check_bench(configuration: Configuration, seconds: float) -> Iterator[Findin
 
 def check_valves(settings: EthercatSettings, robot: Robot, seconds: float) -> Iterator[Finding]:
     try:
-        load_calibration(settings, robot.max_pressure)
+        terminals = load_calibration(settings, robot).terminals
         calibration = Finding("calibration", "ok", str(settings.calibration))
     except InputError as error:
         calibration = Finding("calibration", "failed", str(error))
@@ -81,7 +81,8 @@ def check_valves(settings: EthercatSettings, robot: Robot, seconds: float) -> It
     with contextlib.closing(valves):
         readings = np.array(_watch(lambda: [valves.pressures()], seconds))
         health = valves.health()
-    yield Finding("terminals", "ok", "EK1100, EL3164 and EL4004 reach OP; vent values read back.")
+    listed = ", ".join(f"{count} {name}" for name, count in terminals.items())
+    yield Finding("terminals", "ok", f"{listed} reach OP; vent values read back.")
     yield judge_sensors(readings, health.problem, robot)
     yield judge_timing(health.figures, settings)
 
@@ -100,7 +101,7 @@ def check_privileges(
 
 
 def judge_sensors(readings: Array, problem: str, robot: Robot) -> Finding:
-    """`readings` (n, 3) are of vented chambers, Pa."""
+    """`readings` (n, chambers) are of vented chambers, Pa."""
     if problem:
         return Finding("sensors", "failed", problem)
     offsets = np.nanmean(readings[len(readings) // 2 :], axis=0)

@@ -10,6 +10,7 @@ import numpy as np
 from cosserat_model.arrays import Array
 from cosserat_model.frames import BaseFrame
 from hardware_bridge.ethercat.emulator import EmulatedTerminals
+from hardware_bridge.ethercat.terminals import Terminals
 from hardware_bridge.natnet.emulator import EmulatedMotive
 from hardware_bridge.netft.emulator import EmulatedNetFt
 from hardware_bridge.plant import Plant
@@ -34,7 +35,8 @@ class EmulatedBench:
         self.marker_offset: Array = np.zeros(3)
         """Added to what the cameras see, m."""
         self._parts = contextlib.ExitStack()
-        self.terminals = EmulatedTerminals(stepped=stepped)
+        terminals = Terminals(chambers=configuration.robot.chambers)
+        self.terminals = EmulatedTerminals(stepped=stepped, terminals=terminals)
         self.motive = EmulatedMotive(rate=frame_rate, latency=1 / frame_rate)
         self.force_sensor = EmulatedNetFt()
         for part in (self.terminals, self.motive, self.force_sensor):

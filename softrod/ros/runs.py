@@ -191,7 +191,7 @@ def _plan_bench(
         raise InputError("--lockstep needs --emulate: a real bench does not wait")
     has_valves = not args.only or graphs.VALVES in args.only.split(",")
     if has_valves and not args.emulate and configuration.valves.backend == "ethercat":
-        load_calibration(configuration.ethercat, configuration.robot.max_pressure)
+        load_calibration(configuration.ethercat, configuration.robot)
     title, duration = "live goals", args.duration
     if args.scenario or args.goal:
         task = task_from_arguments(args, configuration)

@@ -13,7 +13,7 @@ from cosserat_model.errors import InputError
 from cosserat_model.frames import BaseFrame
 from cosserat_model.robot import Robot, format_robot
 from hardware_bridge.base_frame import SURVEY_LEVEL, fit_base_frame, survey
-from hardware_bridge.ethercat.calibration import format_calibration, load_calibration
+from hardware_bridge.ethercat.calibration import blank_calibration, load_calibration
 from hardware_bridge.ethercat.valves import EthercatValves
 from hardware_bridge.natnet.source import NatNetSource
 from softrod.logs import Log, add_log_arguments, log_from_arguments
@@ -49,7 +49,7 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     if args.what == "valves":
         if args.log or args.pressurise:
             raise InputError("calibrate valves only writes a form: give it --out alone")
-        out = save(new_file(args.out), format_calibration())
+        out = save(new_file(args.out), blank_calibration(configuration.robot))
         return Outcome(
             {"out": out}, f"Wrote {out}. Measure and fill in its blanks, as its top says."
         )
@@ -87,7 +87,7 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
 
 def _survey_bench(configuration: Configuration) -> tuple[Array, Array]:
     robot = configuration.robot
-    load_calibration(configuration.ethercat, robot.max_pressure)  # refuse before asking
+    load_calibration(configuration.ethercat, robot)  # refuse before asking
     confirm_limit(robot)
     with (
         contextlib.closing(EthercatValves(configuration.ethercat, robot)) as valves,

@@ -11,9 +11,12 @@ from hardware_bridge.ethercat.terminals import STEP, Terminals
 class Rig:
     """The loop, the bus and the terminals in one thread, a millisecond at a time."""
 
-    def __init__(self, robot, terminals=None, **changes):
+    def __init__(self, robot, terminals=None, calibration=None, **changes):
         self.terminals = terminals or Terminals()
-        settings, calibration = EthercatSettings(**changes), Terminals().calibration()
+        settings, calibration = (
+            EthercatSettings(**changes),
+            calibration or self.terminals.calibration(),
+        )
         self.bus = Bus(EmulatedMaster(self.terminals.answer), settings, calibration)
         self.bus.start()
         self.loop = PressureLoop(settings, calibration, robot.max_pressure, robot.lag_rate)
@@ -24,7 +27,7 @@ class Rig:
         history = []
         for cycle in range(round(seconds / STEP)):
             if kpa is not None and cycle % 14 == 0:
-                self.loop.regulate(list(np.broadcast_to(kpa, 3) * 1e3))
+                self.loop.regulate(list(np.broadcast_to(kpa, len(self.terminals.chambers)) * 1e3))
             self.outputs = self.loop.step(self.bus.exchange(self.outputs), STEP)
             self.terminals.advance(STEP)
             history.append(self.terminals.pressures())

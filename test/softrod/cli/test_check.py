@@ -5,6 +5,7 @@ import pytest
 
 from hardware_bridge.bench_settings import EthercatSettings
 from hardware_bridge.devices import TrackedPose
+from hardware_bridge.ethercat.emulated_slaves import Slave
 from hardware_bridge.ethercat.emulator import EmulatedTerminals
 from hardware_bridge.ethercat.terminals import Terminals
 from hardware_bridge.natnet.emulator import EmulatedMotive
@@ -67,7 +68,7 @@ def test_topic_back_ends_are_skipped_with_the_reason(softrod):
 
 def test_a_wrong_terminal_and_an_unplugged_sensor_are_named(robot):
     foreign, unplugged = Terminals(), Terminals()
-    foreign.slaves[1] = ("EL3064", 2, 0x0BF83052)
+    foreign.slaves[1] = Slave("EL3064", 0x0BF83052, inputs=16)
     unplugged.inject("unplugged_sensor", 2)
     for terminals, name, words in [
         (foreign, "terminals", "EL3064"),
