@@ -10,9 +10,11 @@ from collections.abc import Callable
 import numpy as np
 
 from cosserat_model.arrays import Array, ArrayLike
+from cosserat_model.errors import InputError
 from cosserat_model.extras import import_extra
+from cosserat_model.frames import BaseFrame
 from cosserat_model.predictor import RATE
-from cosserat_model.robot import Robot
+from cosserat_model.robot import Robot, load_robot
 from cosserat_model.states import tip_noise, typical_sizes
 from hardware_bridge.devices import TrackedPose
 from hardware_bridge.plant_air import Air
@@ -26,6 +28,7 @@ _RELATIVE_NOISE = 1e-3
 """Of the pressure and force sensors, as a share of the robot's range; and of angles, in rad."""
 _OWN_KEYS = (
     "nodes",
+    "gravity",
     "bending_compliance",
     "lag_rate",
     "damping_time",
@@ -46,9 +49,18 @@ class Readings:
 
 
 def true_robot(robot: Robot, settings: PlantSettings) -> Robot:
-    """The robot that the plant is: its own values where it has them."""
+    """The robot that the plant is: its own file and values, where it has them."""
     own = {key: value for key in _OWN_KEYS if (value := getattr(settings, key)) is not None}
-    return robot.replace(**own, tip_mass=robot.tip_mass + settings.payload_kg)
+    try:
+        base = load_robot(settings.robot) if settings.robot else robot
+        if base.chambers != robot.chambers:
+            raise InputError(f"has {base.chambers} chambers, and the loop's has {robot.chambers}")
+    except InputError as error:
+        raise InputError(f"plant.robot: {error}") from None
+    try:
+        return base.replace(**own, tip_mass=base.tip_mass + settings.payload_kg)
+    except InputError as error:
+        raise InputError(f"plant.{error}") from None
 
 
 def engine_class(settings: PlantSettings) -> Callable[[Robot, PlantSettings, float, int], Engine]:
@@ -59,7 +71,10 @@ def engine_class(settings: PlantSettings) -> Callable[[Robot, PlantSettings, flo
 
 
 class Plant:
-    """Starts at rest at time 0. `time`, `pressures`, `state` and `tip` are the truth."""
+    """Starts at rest at time 0. `time`, `pressures`, `state` and `tip` are the truth.
+
+    `robot` is the loop's, and poses are in its base frame. `actual` replaces `true_robot`.
+    """
 
     def __init__(
         self,
@@ -67,9 +82,14 @@ class Plant:
         settings: PlantSettings | None = None,
         rate: float = RATE,
         seed: int = 0,
+        actual: Robot | None = None,
     ) -> None:
         self._settings = settings = settings or PlantSettings()
-        self.robot = true_robot(robot, settings)
+        actual = actual or true_robot(robot, settings)
+        self.robot = actual.replace(
+            base_position=robot.base_position, base_orientation=robot.base_orientation
+        )
+        self._frames = (BaseFrame(actual), BaseFrame(robot)) if self.robot != actual else None
         self._rate, self._ticks = rate, 0
         substeps = max(1, round(1 / rate / _SUBSTEP))
         self._middles = (np.arange(substeps) + 0.5) / substeps / rate
@@ -139,6 +159,9 @@ class Plant:
 
     def _look(self) -> None:
         poses = self._engine.poses(self._watched)
+        if self._frames:
+            own, loops = self._frames
+            poses = np.hstack(loops.from_tracker(*own.to_tracker(poses[:, :3], poses[:, 3:])))
         self.tip: Array = poses[-1, :3]
         self.orientation: Array = poses[-1, 3:]
         picture = poses[0] + self._blend * (poses[1] - poses[0]) if self._blend else poses[0]

@@ -1,7 +1,7 @@
 """The simulated air: the valves' dead time, the pressure loop's lag, the hose, and ballooning.
 
-All but ballooning is linear, with an input that changes once in a tick, when the dead time ends.
-So a tick is one matrix, which is exact for any dead time.
+Up to the chambers all is linear, with an input that changes once in a tick, when the dead time
+ends. So a tick is one matrix, which is exact for any dead time. A fitted robot's map comes last.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from cosserat_model.actuation.pressure_map import PressureMap
 from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.robot import Robot
 
@@ -34,6 +35,8 @@ class Air:
         self._ramp = _tick_matrix(ramp, hose, fraction * tick, tick, substeps)
         self.pressures: Array = np.zeros(robot.chambers)
         self._chambers = self._ramp_end = self.pressures
+        self._map, self._substep = PressureMap(robot), tick / substeps
+        self._memory = self._map.memory_at_rest(self.pressures)
         waiting = [self.pressures] * (int(whole) + 2)
         self._commands = collections.deque(waiting, len(waiting))
         self._slopes = collections.deque(waiting, len(waiting))
@@ -56,7 +59,9 @@ class Air:
         rows = matrix @ np.array([self.pressures, self._chambers, inputs[0], inputs[1]])
         self.pressures, self._chambers, means = rows[0], rows[1], rows[2:]
         # A larger area at the same pressure is a larger pressure on the same area.
-        return means * (1 + self._swell * means) if self._swell else means
+        swollen = means * (1 + self._swell * means) if self._swell else means
+        felt, self._memory = self._map.follow(self._memory, swollen, self._substep)
+        return felt
 
 
 def _tick_matrix(solve: _Solution, hose: float, switch: float, tick: float, substeps: int) -> Array:

@@ -15,6 +15,7 @@ import mujoco
 import numpy as np
 from scipy.optimize import root
 
+from cosserat_model.actuation.pressure_map import PressureMap
 from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.errors import SolverError
 from cosserat_model.robot import Robot
@@ -22,7 +23,7 @@ from hardware_bridge.plant_engine import Creep
 from hardware_bridge.plant_settings import PlantSettings
 
 _LONGEST_STEP = 1 / 1260
-_GRAVITY_STAGES = 8
+_LOAD_STAGES = 8
 _XYZW = [1, 2, 3, 0]
 
 
@@ -116,18 +117,20 @@ class MujocoEngine:
         return self._stiffness * deflection
 
     def _settle(self) -> None:
-        """Find the shape at rest. Gravity comes in stages, so that it is the one a rod sags to."""
+        """Find the shape at rest. The load comes in stages, so that it is the one a rod sags to."""
         model, data = self._model, self._data
+        rest_bend = PressureMap(self._robot).at_rest(np.zeros(self._robot.chambers))
 
         def imbalance(deflection: Array) -> Array:
             data.qpos = model.qpos0
             mujoco.mj_integratePos(model, data.qpos, deflection, 1)
             mujoco.mj_forward(model, data)
-            return (data.qfrc_passive - data.qfrc_bias) / self._stiffness
+            return (data.qfrc_applied + data.qfrc_passive - data.qfrc_bias) / self._stiffness
 
         deflection = np.zeros(model.nv)
-        for stage in range(1, _GRAVITY_STAGES + 1):
-            model.opt.gravity = np.multiply(self._robot.gravity, stage / _GRAVITY_STAGES)
+        for stage in range(1, _LOAD_STAGES + 1):
+            model.opt.gravity = np.multiply(self._robot.gravity, stage / _LOAD_STAGES)
+            data.qfrc_applied = rest_bend @ self._pressing * stage / _LOAD_STAGES
             # The solver's steps are relative to its unknowns, so these must not be near zero.
             deflection = (
                 root(lambda shifted: imbalance(shifted - 1), deflection + 1, tol=1e-12).x - 1

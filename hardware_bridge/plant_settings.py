@@ -17,6 +17,10 @@ class PlantSettings(Settings):
     engine: Literal["rod", "mujoco"] = setting(
         "rod", "The model's own equations, or a chain of discs in MuJoCo, from the `mujoco` extra"
     )
+    robot: str | None = setting(
+        None, "The plant's own robot file, to try a fitted robot on; unset: the loop's"
+    )
+    gravity: Vector | None = setting(None, "m/s²; unset: the robot's")
     nodes: int | None = setting(None, "Unset: the robot's", at_least=2, at_most=200)
     discs: int = setting(8, "Of the MuJoCo engine, per section", at_least=2, at_most=64)
     bending_compliance: float | None = setting(None, "1/(N m²); unset: the robot's", above=0)

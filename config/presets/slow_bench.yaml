@@ -5,6 +5,7 @@ robot:
 predictor: physics          # the shipped network knows the upright robot only
 plant:
   engine: mujoco
+  gravity: [0, 0, 9.81]
   bending_compliance: 38
   damping_time: 0.015
   lag_rate: 8

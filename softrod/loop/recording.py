@@ -36,6 +36,7 @@ class OpenLoopRun:
             tip=Series(self.time[seen], self.tip[seen]),
             orientation=Series(self.time[seen], self.orientation[seen]),
             pressures=Series(self.time, self.pressures),
+            commands=Series(self.time, self.commands),
             is_in_base_frame=True,
         )
 

@@ -70,7 +70,7 @@ def held(plant, kpa, seconds):
     return plant
 
 
-def quick(robot, **settings):
+def quick(robot, /, **settings):
     """A plant that settles within a second."""
     return Plant(robot, PlantSettings(damping_time=0.08, lag_rate=40, noise=0, **settings))
 
@@ -195,3 +195,22 @@ def test_without_mujoco_the_message_names_the_extra(robot, monkeypatch):
     monkeypatch.delitem(sys.modules, "hardware_bridge.plant_mujoco", raising=False)
     with pytest.raises(InputError, match=r"pip install .*\[mujoco\]"):
         Plant(robot, PlantSettings(engine="mujoco"))
+
+
+@ENGINES
+def test_a_fitted_map_bends_the_rod_from_the_start(robot, engine):
+    terms = [{"of": [], "adds": [4000, 0, 0]}]
+    fitted = {"terms": terms, "lowest": [0] * 3, "highest": [70e3] * 3}
+    mapped = quick(robot.replace(pressure_map=fitted), engine=engine)
+    plain = quick(robot, engine=engine)
+    assert mapped.tip == pytest.approx(held(plain, [4, 0, 0], 2).tip, abs=1e-5)
+    assert held(mapped, [0, 9, 0], 1).tip == pytest.approx(held(plain, [4, 9, 0], 1).tip, abs=1e-5)
+
+
+def test_a_plant_with_its_own_file_is_seen_from_the_loops_base(robot):
+    fitted = robot.replace(bending_compliance=30, base_position=(0.002, 0, 0))
+    plant, true = quick(fitted, robot="default"), quick(robot)
+    expected = held(true, [20, 0, 0], 0.2).tip - [0.002, 0, 0]
+    assert held(plant, [20, 0, 0], 0.2).sense().pose.position == pytest.approx(expected)
+    with pytest.raises(InputError, match=r"plant\.robot"):
+        quick(robot, robot="absent.yaml")
