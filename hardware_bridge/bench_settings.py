@@ -68,18 +68,18 @@ class EthercatSettings(Settings):
     stuck_time: float = setting(0.05, "Vent when a reading has no noise for this long, s", above=0)
     command_timeout: float = setting(0.08, "Vent when commands stop for this long, s", above=0)
     watchdog: float = setting(
-        0.05, "The EL4004 vents when frames stop for this long, s", at_least=0.01, at_most=6
+        0.05, "Each EL4004 vents when frames stop for this long, s", at_least=0.01, at_most=6
     )
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class ForceSensorSettings(Settings):
-    """An ATI Net F/T box. Its scales are on its page netftcalapi.xml: check their units."""
+    """An ATI Net F/T box. Its scales are on its page netftapi2.xml, in the active units."""
 
     address: str | None = setting(None, "The box's address; unset: there is no force sensor")
     port: int = setting(49152, "The box's UDP port", at_least=1, at_most=65535)
-    counts_per_force: float | None = setting(None, "The box's calcpf, counts per N", above=0)
-    counts_per_torque: float | None = setting(None, "The box's calcpt, counts per N m", above=0)
+    counts_per_force: float | None = setting(None, "The box's cfgcpf, counts per N", above=0)
+    counts_per_torque: float | None = setting(None, "The box's cfgcpt, counts per N m", above=0)
     timeout: float = setting(0.5, "Silence after which the stream is asked for again, s", above=0)
 
     def __post_init__(self) -> None:

@@ -19,7 +19,7 @@ _STATE_TIMEOUT = 2.0  # s
 _INSTALL = "pip install 'pysoem>=1.1.13'"
 HOW_TO_GET_PRIVILEGES = (
     "EtherCAT needs raw sockets: run as root, or start from a shell that holds the capabilities "
-    "cap_net_raw and cap_net_admin (see docs/bench-devices.md)."
+    "cap_net_raw, cap_net_admin and cap_sys_nice (see docs/bench-devices.md)."
 )
 
 

@@ -1,7 +1,7 @@
 """NatNet packets. Whatever is damaged raises `PacketError`, and nothing else.
 
 The `natnet` package reads the elements. What it drops or misreads is read here: the clock rate,
-the end of a frame before 3.0 and from 4.1, and a force plate's description.
+the end of a frame before 3.0 and from 4.1, the sections of 4.5, and a force plate's description.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from natnet.packet_buffer import PacketBuffer
 
 Version = tuple[int, int]
 OLDEST: Version = (2, 9)
-NEWEST: Version = (4, 2)
+NEWEST: Version = (4, 5)
 
 _HEADER = struct.Struct("<HH")
 _MODELS_CHANGED = 0x02
@@ -151,6 +151,9 @@ def read_frame(payload: bytes, version: Version) -> Frame:
             section(natnet.ForcePlate)
         if version >= (2, 11):
             section(natnet.Device)
+        if version >= (4, 5):
+            for _ in ("IMUs", "GPIOs"):
+                buffer.skip(buffer.read("<4xI")[0])
         seconds, latency_ticks, flags = _read_suffix(buffer, version)
     if buffer.remaining:
         raise PacketError(f"{buffer.remaining} bytes follow its end")

@@ -11,7 +11,10 @@ from hardware_bridge.natnet.packets import Message, Version, pack
 
 TICK_RATE = 10_000_000
 _BOOT_TIME = 1000.0  # s; the ticks count from the computer's start, not from Motive's
+_UNKNOWN_KIND = 7
 _MARKER = struct.pack("<3f", 0.01, 0.02, 0.03)
+_OPAQUE = b"\xff" * 21
+"""Stands for an element whose layout we do not know, so that a client must go by its size."""
 
 
 class Body(NamedTuple):
@@ -40,6 +43,8 @@ def descriptions(version: Version, bodies: Mapping[str, int]) -> bytes:
         if version >= (4, 0):
             item += b"Marker1\0"
         items.append((1, item))
+    if version >= (4, 5):
+        items.insert(1, (_UNKNOWN_KIND, _OPAQUE))
     parts = [_headed(version, kind, item) for kind, item in items]
     return pack(Message.DESCRIPTIONS, struct.pack("<I", len(items)) + b"".join(parts))
 
@@ -64,6 +69,7 @@ def frame(
         [labelled + (struct.pack("<f", 2e-4) if version >= (3, 0) else b"")],
         [channels],  # force plates
         *([[channels]] if version >= (2, 11) else []),  # devices
+        *([[_OPAQUE], [_OPAQUE] * 2] if version >= (4, 5) else []),  # IMUs, GPIOs
     ]
     payload = struct.pack("<I", number)
     payload += b"".join(_headed(version, len(items), b"".join(items)) for items in sections)

@@ -20,6 +20,7 @@ REQUEST = struct.Struct(">HHI")
 RECORD = struct.Struct(">3I6i")
 """Packet number, sample number, status, then force and torque in counts."""
 HEADER, STOP, STREAM = 0x1234, 0, 2
+_MONITOR_CONDITION, _ANY_OTHER_BIT = 1 << 16, 1 << 31
 
 
 class NetFtSensor:
@@ -33,7 +34,8 @@ class NetFtSensor:
         if settings.counts_per_force is None or settings.counts_per_torque is None:
             raise InputError(
                 "force_sensor.counts_per_force and force_sensor.counts_per_torque: set them to "
-                "calcpf and calcpt from the box's page netftcalapi.xml, per N and per N m"
+                "cfgcpf and cfgcpt from the box's page netftapi2.xml, with its active "
+                "configuration in N and N m"
             )
         self._scales = np.repeat([settings.counts_per_force, settings.counts_per_torque], 3)
         self._box, self._timeout = (settings.address, settings.port), settings.timeout
@@ -44,7 +46,7 @@ class NetFtSensor:
             raise InputError(f"force_sensor.address: {settings.address}: {error}") from None
         self._counts = dict.fromkeys(("records", "lost", "rejected"), 0)
         self._number, self._heard = 0, -math.inf
-        self._problem = ""
+        self._problem = self._notice = ""
         self.poll()
 
     def poll(self) -> list[StampedWrench]:
@@ -55,7 +57,7 @@ class NetFtSensor:
                 self._counts["rejected"] += 1
                 continue
             for number, _, status, *counts in RECORD.iter_unpack(data):
-                if self._is_new(number) and self._is_sound(status):
+                if self._is_new(number) and self._is_valid(status):
                     wrench = counts / self._scales
                     wrenches.append(StampedWrench(arrived, wrench[:3], wrench[3:]))
         if self._clock() - self._heard > self._timeout:
@@ -68,7 +70,7 @@ class NetFtSensor:
         return wrenches
 
     def health(self) -> Health:
-        return Health(self._problem, dict(self._counts))
+        return Health(self._problem, dict(self._counts), self._notice)
 
     def close(self) -> None:
         self._request(STOP)
@@ -83,13 +85,15 @@ class NetFtSensor:
         self._number, self._heard = number, self._clock()
         return True
 
-    def _is_sound(self, status: int) -> bool:
-        self._problem = (
-            f"The force sensor reports status {status:#010x}: is it overloaded or unplugged?"
-            if status
-            else ""
-        )
-        return not status
+    def _is_valid(self, status: int) -> bool:
+        """A monitor condition is a threshold of the user's own: the readings stay right."""
+        report = f"The force sensor reports status {status:#010x}"
+        self._problem = self._notice = ""
+        if status & ~_ANY_OTHER_BIT == _MONITOR_CONDITION:
+            self._notice = f"{report}: a monitor condition that is set on the box has latched."
+        elif status:
+            self._problem = f"{report}: is it overloaded or unplugged?"
+        return not self._problem
 
     def _request(self, command: int) -> None:
         with contextlib.suppress(OSError):  # a pulled cable shows as silence

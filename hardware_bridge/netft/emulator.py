@@ -13,6 +13,7 @@ from hardware_bridge.netft.client import HEADER, RECORD, REQUEST, STREAM
 from hardware_bridge.repeater import Repeater
 
 _COUNTS_PER_UNIT = 1e6
+_ANY_OTHER_BIT = 1 << 31
 
 
 class EmulatedNetFt:
@@ -44,7 +45,8 @@ class EmulatedNetFt:
         self._samples += 1
         if (client := self._client) is not None and not self.silent:
             counts = np.clip(np.rint(np.asarray(wrench) * _COUNTS_PER_UNIT), -(2**31), 2**31 - 1)
-            record = RECORD.pack(self._packets, self._samples, self.status, *counts.astype(int))
+            status = self.status and self.status | _ANY_OTHER_BIT
+            record = RECORD.pack(self._packets, self._samples, status, *counts.astype(int))
             self._socket.sendto(record, client)
 
     def restart(self) -> None:

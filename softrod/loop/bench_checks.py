@@ -28,6 +28,7 @@ from hardware_bridge.natnet.source import NatNetSource
 from hardware_bridge.netft.client import NetFtSensor
 from softrod.loop.assembly import build_predictor
 from softrod.loop.configuration import Configuration
+from softrod.loop.pressure_limit import assumed_limit_warning
 
 T = TypeVar("T")
 
@@ -57,8 +58,18 @@ def check_bench(configuration: Configuration, seconds: float) -> Iterator[Findin
         yield from _skipped(_TRACKER_CHECKS, "mocap.source=topic: another driver gives the poses.")
     else:
         yield from check_tracker(configuration, seconds)
+    yield check_limit(configuration.robot)
     yield check_force_sensor(configuration.force_sensor, seconds)
     yield check_network(configuration)
+
+
+def check_limit(robot: Robot) -> Finding:
+    """No program can test a limit, so an assumed one is pointed out and not failed."""
+    if warning := assumed_limit_warning(robot):
+        return Finding("limit", "skipped", warning)
+    return Finding(
+        "limit", "ok", f"robot.max_pressure was given: {robot.max_pressure / 1e3:g} kPa."
+    )
 
 
 def check_valves(settings: EthercatSettings, robot: Robot, seconds: float) -> Iterator[Finding]:
@@ -180,12 +191,13 @@ def check_force_sensor(settings: ForceSensorSettings, seconds: float) -> Finding
         return Finding("force sensor", "skipped", "force_sensor.address is not set.")
     try:
         with contextlib.closing(NetFtSensor(settings)) as sensor:
-            wrenches, problem = _watch(sensor.poll, seconds), sensor.health().problem
+            wrenches, health = _watch(sensor.poll, seconds), sensor.health()
     except InputError as error:
-        wrenches, problem = [], str(error)
-    if problem:
-        return Finding("force sensor", "failed", problem)
-    return Finding("force sensor", "ok", f"{len(wrenches) / seconds:.0f} readings a second.")
+        return Finding("force sensor", "failed", str(error))
+    if health.problem:
+        return Finding("force sensor", "failed", health.problem)
+    rate = f"{len(wrenches) / seconds:.0f} readings a second."
+    return Finding("force sensor", "ok", f"{rate} {health.notice}".strip())
 
 
 def check_network(configuration: Configuration) -> Finding:

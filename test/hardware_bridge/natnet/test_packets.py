@@ -85,6 +85,15 @@ def test_each_layout_is_read_as_written_and_as_the_natnet_package_reads_it(versi
     assert [body.name for body in theirs.rigid_bodies] == ["tip", "Füße"]
 
 
+@pytest.mark.parametrize("imus", [b"", bytes(range(57))])
+def test_a_4_5_frame_is_a_4_2_frame_with_two_more_sections_before_its_suffix(imus):
+    _, older = packets.unpack(server_packets.frame((4, 2), 9, 12.5, [BODY], 0.004, True))
+    sections = struct.pack("<ii", bool(imus), len(imus)) + imus + struct.pack("<ii", 0, 0)
+    suffix = 8 + 8 + 3 * 8 + 8 + 2 + 4
+    newer = older[:-suffix] + sections + older[-suffix:]
+    assert packets.read_frame(newer, (4, 5)) == packets.read_frame(older, (4, 2))
+
+
 def test_a_body_is_found_behind_a_force_plate_with_four_corners():
     plate = struct.pack("<II", 3, 1) + b"serial\0" + struct.pack("<161f", *[1.0] * 161)
     plate += struct.pack("<III", 0, 0, 1) + b"Fz\0"
@@ -92,7 +101,7 @@ def test_a_body_is_found_behind_a_force_plate_with_four_corners():
     assert packets.read_body_names(struct.pack("<I", 3) + plate + rest[4:], (3, 1)) == {"tip": 7}
 
 
-@pytest.mark.parametrize("version", [(2, 9), (3, 0), (4, 2)])
+@pytest.mark.parametrize("version", [(2, 9), (3, 0), (4, 2), (4, 5)])
 def test_every_truncated_frame_is_refused(version):
     _, payload = packets.unpack(server_packets.frame(version, 9, 12.5, [BODY]))
     for size in range(len(payload)):
@@ -102,8 +111,8 @@ def test_every_truncated_frame_is_refused(version):
 
 @settings(max_examples=150)
 @given(
-    st.sampled_from(VERSIONS),
-    st.sampled_from(VERSIONS),
+    st.sampled_from([*VERSIONS, (4, 5)]),
+    st.sampled_from([*VERSIONS, (4, 5)]),
     st.lists(st.tuples(st.integers(0, 300), st.sampled_from([b"", b"\xff" * 4]) | st.binary())),
 )
 def test_damage_raises_nothing_but_packet_errors(written, read, damage):

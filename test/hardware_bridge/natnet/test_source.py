@@ -40,7 +40,9 @@ class Studio(contextlib.ExitStack):
 
 
 @pytest.mark.parametrize("multicast", [False, True])
-@pytest.mark.parametrize("version", [(2, 9), (2, 11), (3, 0), (4, 0), (4, 1), (4, 2)])
+@pytest.mark.parametrize(
+    "version", [(2, 9), (2, 11), (3, 0), (4, 0), (4, 1), (4, 2), (4, 4), (4, 5)]
+)
 def test_the_named_body_arrives_in_every_version(version, multicast):
     with Studio(version, multicast=multicast, bodies={"tip": 5, "table": 1}) as studio:
         pose = studio.run()[-1]

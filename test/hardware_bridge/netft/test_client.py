@@ -74,8 +74,23 @@ def test_an_error_status_and_a_restart_are_reported_and_survived():
     box.close()
 
 
+@pytest.mark.parametrize(
+    ("status", "is_valid"), [(1 << 16, True), (1 << 16 | 1 << 17, False), (1 << 31, False)]
+)
+def test_a_latched_monitor_condition_alone_is_only_a_warning(status, is_valid):
+    with (
+        contextlib.closing(EmulatedNetFt()) as box,
+        contextlib.closing(NetFtSensor(box.settings, lambda: 0.0)) as sensor,
+    ):
+        box.status = status
+        box.send([1, 2, 3, 0, 0, 0])
+        assert len(sensor.poll()) == is_valid
+        health = sensor.health()
+    assert ("0x80010000" in health.notice, not health.problem) == (is_valid, is_valid)
+
+
 def test_there_is_no_default_address_or_scale():
     with pytest.raises(InputError, match=r"force_sensor\.address"):
         NetFtSensor(ForceSensorSettings())
-    with pytest.raises(InputError, match="calcpf"):
+    with pytest.raises(InputError, match=r"cfgcpf and cfgcpt.*netftapi2"):
         NetFtSensor(ForceSensorSettings(address=LOOPBACK))

@@ -64,6 +64,7 @@ def test_topic_back_ends_are_skipped_with_the_reason(softrod):
     skipped = {c["name"]: c["detail"] for c in result["checks"] if c["result"] == "skipped"}
     assert "valves.backend=topic" in skipped["terminals"]
     assert "mocap.source=topic" in skipped["mocap"]
+    assert "70 kPa is assumed" in skipped["limit"]
 
 
 def test_a_wrong_terminal_and_an_unplugged_sensor_are_named(robot):
