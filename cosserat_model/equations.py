@@ -1,19 +1,20 @@
 """The local-frame Cosserat rod equations (Licher et al., section IV), written once, in CasADi.
 
 Everything else is derived from here: Jacobians, integrators, compiled kernels, the physics loss.
-A node is 12 numbers: its velocity twist and its elastic wrench.
+A node is 12 numbers: its velocity twist and its elastic wrench. Intervals join the nodes of a
+section, and a rigid cap joins its last node to the next section's first.
 """
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import casadi as ca
 
 from cosserat_model import lie
-from cosserat_model.parameters import Parameters
+from cosserat_model.parameters import Material, Parameters, Shared
 
 SUBINTERVALS = 3
 """Steps of the SE(3) recursion in each interval."""
@@ -29,12 +30,23 @@ class Interval(NamedTuple):
     weight: ca.SX
 
 
+class Cap(NamedTuple):
+    """The constants of one cap, with the damping times of the sections below and above it."""
+
+    length: ca.SX
+    mass: ca.SX
+    damping_times: ca.SX
+    weight: ca.SX
+    push: ca.SX
+    """An outside force on its upper end."""
+
+
 def interval_constants(
-    rod: Parameters, bending: ca.SX, intervals: ca.SX | int, last: bool
+    shared: Shared, rod: Material, bending: ca.SX, intervals: ca.SX | int, at_tip: ca.SX | bool
 ) -> Interval:
-    """An interval's constants. The tip mass raises the density of the last one."""
+    """One of a section's intervals. The tip mass raises the density of the arm's last one."""
     length = rod.length / intervals
-    mass = rod.line_density * length + (rod.tip_mass if last else 0)
+    mass = rod.line_density * length + at_tip * shared.tip_mass
     rotary = mass * rod.rotary_density / rod.line_density
     shear, axial, torsion = rod.shear_compliance, rod.axial_compliance, rod.torsion_compliance
     return Interval(
@@ -42,15 +54,24 @@ def interval_constants(
         inertia=ca.vertcat(mass, mass, mass, rotary, rotary, 2 * rotary),
         compliance=length * ca.vertcat(shear, shear, axial, bending, bending, torsion),
         damping_time=rod.damping_time,
-        weight=mass * rod.gravity,
+        weight=mass * shared.gravity,
     )
 
 
-def pressure_wrench(rod: Parameters, pressures: ca.SX) -> ca.SX:
-    """Σ pᵢ A (e_z, rᵢ × e_z): what the chambers press on a cap."""
-    forces = rod.chamber_area * pressures
-    moment_x, moment_y = ca.dot(rod.chamber_y, forces), -ca.dot(rod.chamber_x, forces)
-    return ca.vertcat(0, 0, ca.sum1(forces), moment_x, moment_y, 0)
+def cap_constants(shared: Shared, below: Material, above: Material, at_tip: ca.SX | bool) -> Cap:
+    """The cap between two sections. At the tip, any section will do for `above`."""
+    return Cap(
+        length=below.cap_length,
+        mass=below.cap_mass,
+        damping_times=ca.vertcat(below.damping_time, above.damping_time),
+        weight=below.cap_mass * shared.gravity,
+        push=at_tip * shared.tip_force,
+    )
+
+
+def pressure_wrench(pushes: Sequence[ca.SX]) -> ca.SX:
+    """P = Σ pᵢ A (e_z, rᵢ × e_z), from its axial force and its moments about x and y."""
+    return ca.vertcat(0, 0, *pushes, 0)
 
 
 def strain(interval: Interval, elastic: ca.SX) -> ca.SX:
@@ -86,6 +107,11 @@ def gravity_load(
     return (sum(samples[1:-1]) + (samples[0] + samples[-1]) / 2) / SUBINTERVALS, orientation
 
 
+def cap_loads(cap: Cap, orientation: ca.SX) -> ca.SX:
+    """A cap's weight and the push on it (6), in the local frame."""
+    return ca.vertcat(lie.to_local(orientation, cap.weight), lie.to_local(orientation, cap.push))
+
+
 def interval_residual(
     interval: Interval,
     ends: ca.SX,
@@ -116,54 +142,114 @@ def interval_residual(
     return ca.vertcat(balance, compatibility)
 
 
-def tip_residual(
-    rod: Parameters, elastic: ca.SX, elastic_rate: ca.SX, actuation: ca.SX, orientation: ca.SX
+def velocity_along(length: ca.SX, velocity: ca.SX) -> ca.SX:
+    """The velocity twist of a rigid piece, `length` further along it."""
+    return velocity + length * ca.vertcat(velocity[4], -velocity[3], 0, 0, 0, 0)
+
+
+def wrench_from(length: ca.SX, wrench: ca.SX) -> ca.SX:
+    """A wrench that acts `length` further along a rigid piece, about the near end."""
+    return wrench + length * ca.vertcat(0, 0, 0, -wrench[1], wrench[0], 0)
+
+
+def cap_residual(
+    cap: Cap, ends: ca.SX, end_rates: ca.SX, actuations: Sequence[ca.SX], loads: ca.SX
 ) -> ca.SX:
-    """The upper pressure jump: the rod's end carries the chambers' push and any outside force."""
-    outside = ca.vertcat(lie.to_local(orientation, rod.tip_force), 0, 0, 0)
-    return kelvin_voigt(rod.damping_time, elastic, elastic_rate) - actuation - outside
+    """The pressure jump at a cap: W − P below it carries W − P above it, and the cap's own load.
+
+    `ends` holds the nodes below and above (24), and `actuations` the two sections' P. At the tip,
+    the upper ones are zero.
+    """
+    below, above = (
+        kelvin_voigt(cap.damping_times[side], ends[part], end_rates[part]) - actuations[side]
+        for side, part in enumerate([slice(6, 12), slice(18, 24)])
+    )
+    middle, middle_rate = (velocity_along(cap.length / 2, part[:6]) for part in (ends, end_rates))
+    own = loads[:3] - cap.mass * (middle_rate[:3] + ca.cross(middle[3:], middle[:3]))
+    return (
+        below
+        - wrench_from(cap.length, above + ca.vertcat(loads[3:], 0, 0, 0))
+        - wrench_from(cap.length / 2, ca.vertcat(own, 0, 0, 0))
+    )
 
 
 def base_residual(
-    rod: Parameters, difference: ca.SX, difference_rate: ca.SX, actuation: ca.SX
+    damping_time: ca.SX, difference: ca.SX, difference_rate: ca.SX, actuation: ca.SX
 ) -> ca.SX:
-    """The lower pressure jump, with `difference` = base reaction − elastic wrench at node 0."""
-    return kelvin_voigt(rod.damping_time, difference, difference_rate) + actuation
+    """The lowest pressure jump, with `difference` = base reaction − elastic wrench at node 0."""
+    return kelvin_voigt(damping_time, difference, difference_rate) + actuation
 
 
-def split(state: ca.SX) -> tuple[list[ca.SX], ca.SX]:
-    """The nodes of a state vector, base first, and the base reaction."""
-    count = state.numel() // 12
+def split(state: ca.SX, materials: Sequence[Material]) -> tuple[list[list[ca.SX]], ca.SX]:
+    """The nodes of each section, base first, and the base reaction."""
     blocks = ca.vertsplit(state, 6)
-    velocities = [ca.SX.zeros(6), *blocks[: count - 1]]
-    wrenches = blocks[count - 1 : -1]
-    return [ca.vertcat(*node) for node in zip(velocities, wrenches, strict=True)], blocks[-1]
+    count = (len(blocks) - 1 + len(materials)) // (2 * len(materials))
+    velocities, wrenches = iter(blocks), iter(blocks[len(materials) * (count - 1) :])
+    sections, first = [], ca.SX.zeros(6)
+    for material in materials:
+        along = [first, *itertools.islice(velocities, count - 1)]
+        sections.append([ca.vertcat(velocity, next(wrenches)) for velocity in along])
+        first = velocity_along(material.cap_length, along[-1])
+    return sections, blocks[-1]
 
 
 def residual(state: ca.SX, rate: ca.SX, pressures: ca.SX, bending: ca.SX, rod: Parameters) -> ca.SX:
-    """The implicit state equation c(x, ẋ, p) = 0: each interval, then the tip, then the base."""
-    (nodes, reaction), (rates, reaction_rate) = split(state), split(rate)
-    actuation, orientation = pressure_wrench(rod, pressures), ca.SX(lie.IDENTITY)
-    intervals, rows = len(nodes) - 1, []
-    for index in range(intervals):
-        interval = interval_constants(rod, bending, intervals, last=index == intervals - 1)
-        ends, end_rates = (ca.vertcat(*pair[index : index + 2]) for pair in (nodes, rates))
-        weight, orientation = gravity_load(interval, orientation, ends[6:12], ends[18:])
-        rows.append(interval_residual(interval, ends, end_rates, actuation, weight))
-    rows.append(tip_residual(rod, nodes[-1][6:], rates[-1][6:], actuation, orientation))
-    rows.append(
-        base_residual(rod, reaction - nodes[0][6:], reaction_rate - rates[0][6:], actuation)
-    )
-    return ca.vertcat(*rows)
+    """The implicit state equation c(x, ẋ, p) = 0: each section's intervals and cap, then the base.
+
+    `bending` holds each section's bending compliance.
+    """
+    shared, materials, pressure_rows = rod
+    (nodes, reaction), (rates, reaction_rate) = split(state, materials), split(rate, materials)
+    actuations = [pressure_wrench([ca.dot(r, pressures) for r in rows]) for rows in pressure_rows]
+    # Nothing above the tip carries anything.
+    nodes, rates = ([*part, [ca.SX.zeros(12)]] for part in (nodes, rates))
+    actuations.append(ca.SX.zeros(6))
+    orientation, intervals, rows = ca.SX(lie.IDENTITY), len(nodes[0]) - 1, []
+    for number, material in enumerate(materials):
+        is_last = number == len(materials) - 1
+        for index in range(intervals):
+            at_tip = is_last and index == intervals - 1
+            interval = interval_constants(shared, material, bending[number], intervals, at_tip)
+            ends, end_rates = (ca.vertcat(*p[number][index : index + 2]) for p in (nodes, rates))
+            weight, orientation = gravity_load(interval, orientation, ends[6:12], ends[18:])
+            rows.append(interval_residual(interval, ends, end_rates, actuations[number], weight))
+        cap = cap_constants(shared, material, materials[number + (not is_last)], is_last)
+        ends, end_rates = (ca.vertcat(p[number][-1], p[number + 1][0]) for p in (nodes, rates))
+        loads = cap_loads(cap, orientation)
+        rows.append(cap_residual(cap, ends, end_rates, actuations[number:], loads))
+    differences = reaction - nodes[0][0][6:], reaction_rate - rates[0][0][6:]
+    return ca.vertcat(*rows, base_residual(materials[0].damping_time, *differences, actuations[0]))
 
 
-def backbone(state: ca.SX, bending: ca.SX, rod: Parameters) -> tuple[list[ca.SX], ca.SX]:
-    """The centre line from the base frame's origin to the marker, and the tip's orientation."""
-    nodes, _ = split(state)
-    interval = interval_constants(rod, bending, len(nodes) - 1, last=False)
-    orientation, points = ca.SX(lie.IDENTITY), [ca.SX.zeros(3), ca.vertcat(0, 0, rod.base_offset)]
-    for lower, upper in itertools.pairwise(nodes):
-        for twist in subinterval_twists(interval, lower[6:], upper[6:]):
-            points.append(points[-1] + lie.to_base(orientation, lie.translation_exponential(twist)))
-            orientation = lie.compose(orientation, lie.rotation_exponential(twist[3:]))
-    return [*points, points[-1] + lie.to_base(orientation, rod.tip_offset)], orientation
+class Backbone(NamedTuple):
+    """The arm's centre line, in the base frame."""
+
+    points: list[ca.SX]
+    """The origin, the rod's base, each section's sub-intervals and its cap's end, the marker."""
+    ends: list[ca.SX]
+    """Where each section's cap ends."""
+    orientations: list[ca.SX]
+    """Of each section's cap."""
+
+
+def backbone(state: ca.SX, bending: ca.SX, rod: Parameters) -> Backbone:
+    """The centre line, by exponential steps from the base up."""
+    shared, materials, _ = rod
+    line = Backbone([ca.SX.zeros(3), ca.vertcat(0, 0, shared.base_offset)], [], [])
+    orientation = ca.SX(lie.IDENTITY)
+
+    def move(step: ca.SX) -> None:
+        line.points.append(line.points[-1] + lie.to_base(orientation, step))
+
+    for number, nodes in enumerate(split(state, materials)[0]):
+        material = materials[number]
+        interval = interval_constants(shared, material, bending[number], len(nodes) - 1, False)
+        for lower, upper in itertools.pairwise(nodes):
+            for twist in subinterval_twists(interval, lower[6:], upper[6:]):
+                move(lie.translation_exponential(twist))
+                orientation = lie.compose(orientation, lie.rotation_exponential(twist[3:]))
+        move(ca.vertcat(0, 0, material.cap_length))
+        line.ends.append(line.points[-1])
+        line.orientations.append(orientation)
+    move(shared.tip_offset)
+    return line

@@ -1,8 +1,9 @@
-"""What can be seen or measured of a rod: tip pose, backbone and base reaction."""
+"""What can be seen or measured of a rod: tip pose, section ends, backbone and base reaction."""
 
 from __future__ import annotations
 
 import functools
+from typing import Literal
 
 import casadi as ca
 import numpy as np
@@ -10,45 +11,69 @@ import numpy as np
 from cosserat_model import equations, parameters
 from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.native.emit import BatchFunction
+from cosserat_model.parameters import Sizes
 from cosserat_model.robot import Robot
+
+_Part = Literal["tip", "ends", "backbone"]
 
 
 @functools.cache
-def _compiled(nodes: int, dtype: type, whole_backbone: bool) -> BatchFunction:
-    state, bending = ca.SX.sym("state", 12 * nodes), ca.SX.sym("bending")
-    rod = ca.SX.sym("rod", parameters.SIZE)
-    points, orientation = equations.backbone(state, bending, parameters.unpack(rod))
-    outputs = [ca.vertcat(*points)] if whole_backbone else [points[-1], orientation]
+def _compiled(sizes: Sizes, dtype: type, part: _Part) -> BatchFunction:
+    state, bending = ca.SX.sym("state", sizes.states), ca.SX.sym("bending", sizes.sections)
+    rod = ca.SX.sym("rod", sizes.parameters)
+    points, ends, orientations = equations.backbone(state, bending, parameters.unpack(rod, sizes))
+    outputs = {
+        "tip": [points[-1], orientations[-1]],
+        "ends": [ca.vertcat(*ends), ca.vertcat(*orientations)],
+        "backbone": [ca.vertcat(*points)],
+    }
     inputs = {"states": state, "bending_compliance": bending, "parameters": rod}
-    return BatchFunction(inputs, outputs, dtype)
+    return BatchFunction(inputs, outputs[part], dtype)
+
+
+def _in_rows(values: Array, width: int) -> Array:
+    return values.reshape(*values.shape[:-1], values.shape[-1] // width, width)
 
 
 class RodOutputs:
-    """Outputs in the base frame, of one state (12 × nodes,) or a batch (batch, 12 × nodes).
+    """Outputs in the base frame, of one state (states,) or a batch (batch, states).
 
-    The bending compliance is a number or (batch,), and the robot's own if left out. `rod` gives
-    each row its own `parameters.pack(...)`, for fits.
+    The bending compliance is a number or (batch,) for one section, else (sections,) or
+    (batch, sections). It is the robot's own if left out. `rod` gives each row its own
+    `parameters.pack(...)`, for fits.
     """
 
     def __init__(self, robot: Robot, dtype: type = np.float64, rod: Array | None = None) -> None:
-        self._robot, self._dtype = robot, dtype
+        self._robot, self._sizes, self._dtype = robot, Sizes.of(robot), dtype
         self._rod: Array = np.asarray(parameters.pack(robot) if rod is None else rod, dtype)
 
     def tip(self, states: Array, bending_compliance: ArrayLike | None = None) -> Array:
         """The marker's position (..., 3), m."""
-        return self._evaluate(states, bending_compliance, whole_backbone=False)[0]
+        return self._evaluate(states, bending_compliance, "tip")[0]
 
     def pose(
         self, states: Array, bending_compliance: ArrayLike | None = None
     ) -> tuple[Array, Array]:
         """The marker's position (..., 3) and the tip's quaternion (..., 4) as x, y, z, w."""
-        position, orientation = self._evaluate(states, bending_compliance, whole_backbone=False)
+        position, orientation = self._evaluate(states, bending_compliance, "tip")
         return position, orientation
 
+    def section_ends(
+        self, states: Array, bending_compliance: ArrayLike | None = None
+    ) -> tuple[Array, Array]:
+        """The positions (..., sections, 3) and quaternions (..., sections, 4) of the caps' ends."""
+        positions, orientations = self._evaluate(states, bending_compliance, "ends")
+        return _in_rows(positions, 3), _in_rows(orientations, 4)
+
     def backbone(self, states: Array, bending_compliance: ArrayLike | None = None) -> Array:
-        """Points (..., 3 × nodes, 3): the origin, the centre line base to end, then the marker."""
-        (points,) = self._evaluate(states, bending_compliance, whole_backbone=True)
-        return points.reshape(*points.shape[:-1], points.shape[-1] // 3, 3)
+        """Points (..., n, 3): the origin, the centre line from base to end, then the marker.
+
+        After the base, each section adds three points an interval, and one for a cap with a length.
+        """
+        (points,) = self._evaluate(states, bending_compliance, "backbone")
+        stride = equations.SUBINTERVALS * (self._sizes.nodes - 1) + 1
+        capless = [k for k, section in enumerate(self._robot.sections, 1) if not section.cap_length]
+        return np.delete(_in_rows(points, 3), [1 + k * stride for k in capless], axis=-2)
 
     def base_wrench(self, states: Array) -> Array:
         """Force and moment (..., 6) that the rod exerts on its mount, about the frame's origin.
@@ -61,10 +86,8 @@ class RodOutputs:
         wrench[..., 4] += offset * wrench[..., 0]
         return wrench
 
-    def _evaluate(
-        self, states: Array, compliance: ArrayLike | None, whole_backbone: bool
-    ) -> list[Array]:
-        function = _compiled(self._robot.nodes, self._dtype, whole_backbone)
+    def _evaluate(self, states: Array, compliance: ArrayLike | None, part: _Part) -> list[Array]:
+        function = _compiled(self._sizes, self._dtype, part)
         compliance = self._robot.bending_compliance if compliance is None else compliance
         outputs = function(states, compliance, self._rod)
         return outputs if np.ndim(states) > 1 else [output[0] for output in outputs]

@@ -12,7 +12,7 @@ from cosserat_model.arrays import Array
 from cosserat_model.errors import SolverError
 from cosserat_model.robot import Robot
 from cosserat_model.state_space import StateSpace
-from cosserat_model.states import typical_sizes
+from cosserat_model.states import StateLayout
 
 _TOLERANCE = 1e-8
 _ITERATIONS = 15
@@ -33,7 +33,7 @@ class ReferenceIntegrator:
 
     def __init__(self, robot: Robot) -> None:
         self._model = StateSpace(robot)
-        self._sizes = typical_sizes(robot).per_state(robot.nodes)
+        self._sizes = StateLayout(robot).typical
         self._times = radau_times(3)
         powers, column = np.arange(1, 4), self._times[:, None]
         # Rates at the stages from the increments there: the derivative of their cubic.
@@ -46,7 +46,7 @@ class ReferenceIntegrator:
     def simulate(
         self, state: Array, times: Array, pressures: Callable[[Array], Array]
     ) -> Iterator[Array]:
-        """The state at each of `times`, one step apart. `pressures` maps times (n,) to (n, 3)."""
+        """The state at each of `times`, one step apart. `pressures` gives a row for each time."""
         yield state
         for start, end in itertools.pairwise(times):
             state = self._step(state, start, end - start, pressures, _HALVINGS)

@@ -3,24 +3,32 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cosserat_model.actuation.map_settings import MapSettings
+from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
+from cosserat_model.sections import MOST_SECTIONS, Section, build_sections, edited_sections
 from cosserat_model.settings import REQUIRED, Settings, setting
 from cosserat_model.shipped import find_file
 from cosserat_model.yaml_files import format_yaml
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CHAMBERS = 3
 CHAMBER_NAMES = ("chamber_1", "chamber_2", "chamber_3")
 
 LONGEST_DELAY = 0.15
 """The limit of each of a robot's three delays, s."""
+
+_NODES_OF_SEVERAL = 3
+"""Sections are short and their caps are exact, so each needs fewer nodes than a single rod."""
+_SECTION_KEYS = frozenset(Section.known_keys())
 
 Vector = tuple[float, float, float]
 
@@ -31,36 +39,41 @@ def delay(default: float | None, description: str) -> Any:
     return setting(default, description + limits, at_least=0, at_most=LONGEST_DELAY)
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Robot(Settings):
-    """A three-chamber actuator, in SI units. Its base frame has +z along the straight rod.
+def _of_sections(name: str) -> Any:
+    """A robot's attribute: the value of its one section, or else a tuple with each section's."""
 
-    What no robot may inherit from another, such as its pressure limit, has no default.
+    def values(robot: Robot) -> Any:
+        each = tuple(getattr(section, name) for section in robot.sections)
+        return each if len(each) > 1 else each[0]
+
+    return functools.cached_property(values)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, init=False)
+class Robot(Settings):
+    """An arm of one or more sections, in SI units. Its base frame has +z along the straight arm.
+
+    A section's key is also a key of the robot, for all its sections. Without `sections`, those
+    keys describe the only one. What no robot may inherit from another, such as its pressure limit,
+    has no default.
     """
 
     name: str = setting("robot", "A label for reports")
-    length: float = setting(REQUIRED, "Unloaded length of the soft part, m", above=0)
-    outer_diameter: float = setting(REQUIRED, "Outer diameter, m", above=0)
-    inner_diameter: float = setting(0.0, "Diameter of the central bore, m", at_least=0)
-    chamber_area: float = setting(REQUIRED, "Cross-section of one chamber, m²", above=0)
-    chamber_radius: float = setting(REQUIRED, "From the axis to a chamber's centre, m", above=0)
-    chamber_angles_deg: Vector = setting(
-        (0.0, 120.0, 240.0),
-        "Azimuth of chambers 1 to 3 from +x; each bends the tip away from itself",
+    sections: tuple[Section, ...] = setting(
+        None, f"1 to {MOST_SECTIONS} sections, from the base; unset: one, whose keys stand here"
     )
-    density: float = setting(REQUIRED, "Density of the material, kg/m³", above=0)
     tip_mass: float = setting(0.0, "Cap and markers, spread over the last interval, kg", at_least=0)
-    bending_compliance: float = setting(REQUIRED, "Curvature per moment, 1/(N m²)", above=0)
-    axial_compliance: float = setting(REQUIRED, "Stretch per force, 1/N", above=0)
-    shear_compliance: float | None = setting(None, "1/N; unset: 3 × axial", above=0)
-    torsion_compliance: float | None = setting(None, "1/(N m²); unset: 1.5 × bending", above=0)
-    damping_time: float = setting(0.005, "Kelvin-Voigt time of all six strains, s", above=0)
     base_offset: float = setting(0.0, "Rigid length along z from the base frame to the rod, m")
     tip_offset: Vector = setting(
-        (0.0, 0.0, 0.0), "From the rod's end to the marker, in its frame, m"
+        (0.0, 0.0, 0.0), "From the last cap's end to the marker, in its frame, m"
     )
     gravity: Vector = setting((0.0, 0.0, -9.81), "In the base frame, m/s²; +z means hanging")
-    nodes: int = setting(6, "Nodes along the rod, of 12 states each", at_least=2, at_most=200)
+    nodes: int = setting(
+        6,
+        f"Nodes along each section; with several sections the default is {_NODES_OF_SEVERAL}",
+        at_least=2,
+        at_most=200,
+    )
     max_pressure: float = setting(REQUIRED, "The largest command, gauge Pa", at_least=100)
     max_pressure_assumed: bool = setting(
         False, "Nobody gave that limit for this actuator, so a bench asks before air flows"
@@ -77,59 +90,114 @@ class Robot(Settings):
     )
     pressure_map: MapSettings = setting(MapSettings(), "What the rod feels of its pressures")
 
+    outer_diameter = _of_sections("outer_diameter")
+    inner_diameter = _of_sections("inner_diameter")
+    chamber_area = _of_sections("chamber_area")
+    chamber_radius = _of_sections("chamber_radius")
+    chamber_angles_deg = _of_sections("chamber_angles_deg")
+    density = _of_sections("density")
+    bending_compliance = _of_sections("bending_compliance")
+    axial_compliance = _of_sections("axial_compliance")
+    shear_compliance = _of_sections("shear_compliance")
+    torsion_compliance = _of_sections("torsion_compliance")
+    damping_time = _of_sections("damping_time")
+    cap_length = _of_sections("cap_length")
+    cap_mass = _of_sections("cap_mass")
+    ring_area = _of_sections("ring_area")
+    solid_area = _of_sections("solid_area")
+    area_moment = _of_sections("area_moment")
+
+    def __init__(self, **values: Any) -> None:
+        self.check_keys(values)
+        defaults = {key: values.pop(key) for key in _SECTION_KEYS.intersection(values)}
+        values["sections"] = build_sections(values.get("sections"), defaults)
+        if len(values["sections"]) > 1:
+            values.setdefault("nodes", _NODES_OF_SEVERAL)
+        for field in dataclasses.fields(self):
+            if (value := values.get(field.name, field.default)) is REQUIRED:
+                raise InputError(f"{field.name}: required but missing")
+            object.__setattr__(self, field.name, value)
+        self.__post_init__()
+
     def __post_init__(self) -> None:
         super().__post_init__()
+        if not self.chambers:
+            raise InputError("chamber_angles_deg: no section has a chamber, so nothing can move")
         self.pressure_map.check(self.chambers)
-        if self.inner_diameter >= self.outer_diameter:
-            raise InputError(
-                f"inner_diameter: expected less than outer_diameter ({self.outer_diameter}), "
-                f"got {self.inner_diameter}"
-            )
-        if self.solid_area <= 0:
-            raise InputError(
-                f"chamber_area: three chambers of {self.chamber_area} m² do not fit in the "
-                f"cross-section of {self.ring_area:.4g} m²"
-            )
-        if self.chamber_radius > self.outer_diameter / 2 * (1 + 1e-9):
-            raise InputError(
-                f"chamber_radius: expected at most the outer radius ({self.outer_diameter / 2}), "
-                f"got {self.chamber_radius}"
-            )
-        angles = np.radians(self.chamber_angles_deg)
-        if abs(np.linalg.det([np.ones(CHAMBERS), np.cos(angles), np.sin(angles)])) < 1e-3:
-            raise InputError(
-                f"chamber_angles_deg: two chambers coincide: {self.chamber_angles_deg}"
-            )
         if abs(math.hypot(*self.base_orientation) - 1) > 1e-2:
             raise InputError(
                 f"base_orientation: expected a unit quaternion, got {self.base_orientation}"
             )
 
-    @property
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        """Its own keys, and those of a section."""
+        return [*super().known_keys(), *Section.known_keys()]
+
+    def replace(self, **changes: Any) -> Robot:
+        """A validated copy.
+
+        A section's key takes one value for all sections, or a list with one for each.
+        `sections` takes a new list, or changes by number from 1: `{2: {"length": 0.11}}`.
+        """
+        for_all = {key: changes.pop(key) for key in _SECTION_KEYS.intersection(changes)}
+        listed = changes.pop("sections", self.sections)
+        is_edit = listed is self.sections or isinstance(listed, Mapping)
+        if is_edit and len(self.sections) > 1 and np.isscalar(for_all.get("length")):
+            raise InputError(
+                f"length: the arm has {len(self.sections)} sections. Give one length for each, "
+                "or change one as sections.1.length"
+            )
+        if isinstance(listed, Mapping):
+            listed, for_all = edited_sections(self.sections, for_all, listed), {}
+        return super().replace(sections=build_sections(listed, for_all), **changes)
+
+    def to_mapping(self) -> dict[str, Any]:
+        """A robot of one section is written flat."""
+        values = super().to_mapping()
+        if len(self.sections) > 1:
+            return values
+        return {"name": self.name, **values.pop("sections")[0], **values}
+
+    def entries(self) -> Iterator[tuple[str, Any, str]]:
+        """A robot of one section is listed flat."""
+        prefix = "sections.1." if len(self.sections) == 1 else ""
+        for name, value, description in super().entries():
+            yield name.removeprefix(prefix), value, description
+
+    @functools.cached_property
+    def length(self) -> float:
+        """The unloaded length of all sections with their caps, m."""
+        return sum(section.length + section.cap_length for section in self.sections)
+
+    @functools.cached_property
     def chambers(self) -> int:
-        """The number of chambers."""
-        return len(self.chamber_angles_deg)
+        """The number of chambers in all sections."""
+        return sum(section.chambers for section in self.sections)
 
     @property
     def chamber_names(self) -> tuple[str, ...]:
         """`chamber_1` and so on, counted from the base."""
         return tuple(f"chamber_{number}" for number in range(1, self.chambers + 1))
 
-    @property
-    def ring_area(self) -> float:
-        """The cross-section with its chambers, m²."""
-        return math.pi / 4 * (self.outer_diameter**2 - self.inner_diameter**2)
+    @functools.cached_property
+    def chamber_sections(self) -> tuple[int, ...]:
+        """For each chamber, the index of its section."""
+        return tuple(i for i, section in enumerate(self.sections) for _ in range(section.chambers))
 
     @property
-    def solid_area(self) -> float:
-        """The cross-section without its chambers, m²."""
-        return self.ring_area - CHAMBERS * self.chamber_area
+    def pressure_matrix(self) -> Array:
+        """(sections, 3, chambers): each section's axial force, moment x and moment y, per Pa.
 
-    @property
-    def area_moment(self) -> float:
-        """The ring's second moment of area, scaled by the solid fraction, m⁴."""
-        ring = math.pi / 64 * (self.outer_diameter**4 - self.inner_diameter**4)
-        return ring * self.solid_area / self.ring_area
+        A chamber at r presses p A (e_z, r × e_z) on the ends of its own section.
+        """
+        matrix, first = np.zeros((len(self.sections), 3, self.chambers)), 0
+        for rows, section in zip(matrix, self.sections, strict=True):
+            angles, radius = np.radians(section.chamber_angles_deg), section.chamber_radius
+            levers = [np.ones_like(angles), radius * np.sin(angles), -radius * np.cos(angles)]
+            rows[:, first : first + section.chambers] = section.chamber_area * np.array(levers)
+            first += section.chambers
+        return matrix
 
     @property
     def command_rate_limit(self) -> float:
@@ -139,7 +207,7 @@ class Robot(Settings):
     @property
     def state_size(self) -> int:
         """The number of rod states."""
-        return 12 * self.nodes
+        return len(self.sections) * (12 * self.nodes - 6) + 6
 
 
 def load_robot(name: str | Path = "default") -> Robot:
@@ -149,4 +217,7 @@ def load_robot(name: str | Path = "default") -> Robot:
 
 def format_robot(robot: Robot) -> str:
     """The text of a robot file."""
-    return format_yaml({"format_version": FORMAT_VERSION, **robot.to_mapping()})
+    values = robot.to_mapping()
+    if robot.pressure_map == MapSettings():
+        del values["pressure_map"]
+    return format_yaml({"format_version": FORMAT_VERSION, **values})

@@ -12,7 +12,7 @@ import numbers
 import operator
 import types
 import typing
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -46,9 +46,22 @@ class Settings:
             object.__setattr__(self, field.name, value)
 
     @classmethod
+    def known_keys(cls) -> list[str]:
+        """The keys that files and `replace` take."""
+        return [field.name for field in dataclasses.fields(cls)]
+
+    @classmethod
+    def check_keys(cls, keys: Iterable[Any]) -> None:
+        """Refuse an unknown key, and offer the closest known one."""
+        known = cls.known_keys()
+        for key in keys:
+            if key not in known:
+                raise InputError(f"{key}: unknown key. {suggestion(str(key), known)}")
+
+    @classmethod
     def from_mapping(cls: type[S], values: Mapping[str, Any]) -> S:
         """Build from parsed YAML. Unknown and missing keys are errors."""
-        _check_known(cls, values)
+        cls.check_keys(values)
         missing = [
             field.name
             for field in dataclasses.fields(cls)
@@ -70,7 +83,7 @@ class Settings:
 
     def replace(self: S, **changes: Any) -> S:
         """A validated copy. A mapping given for a nested section changes only its own keys."""
-        _check_known(type(self), changes)
+        self.check_keys(changes)
         for name, change in changes.items():
             section = getattr(self, name)
             if isinstance(section, Settings) and isinstance(change, Mapping):
@@ -84,6 +97,21 @@ class Settings:
         """Plain values that YAML and JSON can hold, and that `from_mapping` takes back."""
         return {field.name: _plain(getattr(self, field.name)) for field in dataclasses.fields(self)}
 
+    def entries(self) -> Iterator[tuple[str, Any, str]]:
+        """Each value with its description, under its dotted name as `--set` takes it."""
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if isinstance(value, Settings):
+                groups = {field.name: value}
+            elif isinstance(value, tuple) and value and isinstance(value[0], Settings):
+                groups = {f"{field.name}.{number}": item for number, item in enumerate(value, 1)}
+            else:
+                groups = {}
+                yield field.name, value, field.metadata["description"]
+            for prefix, group in groups.items():
+                for name, inner, description in group.entries():
+                    yield f"{prefix}.{name}", inner, description
+
 
 @functools.cache
 def field_types(cls: type) -> dict[str, Any]:
@@ -95,13 +123,6 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Settings):
         return value.to_mapping()
     return [_plain(item) for item in value] if isinstance(value, tuple) else value
-
-
-def _check_known(cls: type, values: Mapping[str, Any]) -> None:
-    known = [field.name for field in dataclasses.fields(cls)]
-    for key in values:
-        if key not in known:
-            raise InputError(f"{key}: unknown key. {suggestion(str(key), known)}")
 
 
 def _check_bounds(field: dataclasses.Field[Any], value: Any) -> None:

@@ -10,29 +10,31 @@ import numpy as np
 
 from cosserat_model import equations, parameters
 from cosserat_model.arrays import Array, ArrayLike
-from cosserat_model.robot import CHAMBERS, Robot
+from cosserat_model.parameters import Sizes
+from cosserat_model.robot import Robot
 
 
-def implicit_form(nodes: int) -> tuple[dict[str, ca.SX], ca.SX]:
+def implicit_form(sizes: Sizes) -> tuple[dict[str, ca.SX], ca.SX]:
     """The symbols (state, rate, pressures, bending compliance, parameters) and the residual."""
-    sizes = {
-        "states": 12 * nodes,
-        "rates": 12 * nodes,
-        "pressures": CHAMBERS,
-        "bending_compliance": 1,
-        "parameters": parameters.SIZE,
+    widths = {
+        "states": sizes.states,
+        "rates": sizes.states,
+        "pressures": sizes.chambers,
+        "bending_compliance": sizes.sections,
+        "parameters": sizes.parameters,
     }
-    symbols = {name: ca.SX.sym(name, size) for name, size in sizes.items()}
+    symbols = {name: ca.SX.sym(name, size) for name, size in widths.items()}
     state, rate, pressures, bending, rod = symbols.values()
-    return symbols, equations.residual(state, rate, pressures, bending, parameters.unpack(rod))
+    parts = parameters.unpack(rod, sizes)
+    return symbols, equations.residual(state, rate, pressures, bending, parts)
 
 
 @functools.cache
-def _functions(nodes: int) -> tuple[ca.Function, ca.Function, ca.Function]:
-    symbols, residual = implicit_form(nodes)
+def _functions(sizes: Sizes) -> tuple[ca.Function, ca.Function, ca.Function]:
+    symbols, residual = implicit_form(sizes)
     inputs = list(symbols.values())
     state, _, _, bending, rod = inputs
-    tip = equations.backbone(state, bending, parameters.unpack(rod))[0][-1]
+    tip = equations.backbone(state, bending, parameters.unpack(rod, sizes)).points[-1]
     return (
         ca.Function("residual", inputs, [residual]),
         ca.Function("jacobians", inputs, [ca.jacobian(residual, part) for part in inputs[:3]]),
@@ -55,7 +57,7 @@ class StateSpace:
     """The continuous model of one robot, in double precision. It needs no compiler."""
 
     def __init__(self, robot: Robot) -> None:
-        self._residual, self._jacobians, self._tip = _functions(robot.nodes)
+        self._residual, self._jacobians, self._tip = _functions(Sizes.of(robot))
         self._constants = (ca.DM(robot.bending_compliance), ca.DM(parameters.pack(robot)))
 
     def residual(self, state: Array, rate: Array, pressures: ArrayLike) -> Array:

@@ -1,4 +1,9 @@
-"""Static equilibrium."""
+"""Static equilibrium, found as a real arm finds it: by creeping there.
+
+Each iteration is one implicit step so long that inertia plays no part, which is Newton's method.
+That would find unstable equilibria too. So an arm whose load could buckle it gets a damping time
+as long as several steps, which makes those equilibria repel it.
+"""
 
 from __future__ import annotations
 
@@ -8,68 +13,106 @@ from cosserat_model import parameters
 from cosserat_model.actuation.pressure_map import PressureMap
 from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.errors import SolverError
+from cosserat_model.parameters import Material, Sizes
 from cosserat_model.robot import Robot
+from cosserat_model.states import StateLayout
 from cosserat_model.stepper import Stepper
 
 _TOLERANCE = 1e-11
 _ITERATIONS = 3000
+_STEP = 1e4  # s
+_LARGEST_TURN = 0.5
+"""Of the whole arm in one iteration, rad."""
 
 
-def _load_ratio(bending_compliance: Array, rod: Array) -> Array:
-    """Roughly the load over the buckling load: how strongly the shape feeds back on itself."""
-    part = parameters.unpack(rod.T)
-    gravity, push = np.linalg.norm(part.gravity, axis=0), np.linalg.norm(part.tip_force, axis=0)
-    weight = gravity * (part.tip_mass + 0.3 * part.line_density * part.length) + push
-    return np.ravel(weight * part.length**2) * bending_compliance * 4 / np.pi**2
+class _Arms:
+    """A batch of arms on their way to rest. Arrays have a row for each."""
+
+    def __init__(self, robot: Robot, pressures: Array, compliance: Array, rod: Array) -> None:
+        self._layout, self._stepper, sizes = StateLayout(robot), Stepper(robot), Sizes.of(robot)
+        self._inputs = pressures, compliance, rod
+        self._damping = [
+            m.damping_time for m in parameters.unpack(np.arange(rod.shape[1]), sizes)[1]
+        ]
+        _, materials, pressure_rows = parameters.unpack(rod.T, sizes)
+        part = Material(*np.array(materials)[:, :, 0].transpose(1, 2, 0))
+        self._thrust = np.einsum("scb,bc->bs", np.array(pressure_rows)[:, 0], pressures)[..., None]
+        # The trapezoidal rule along each section, with the cap at its last node.
+        share = np.convolve(np.ones(sizes.nodes - 1), [0.5, 0.5]) / (sizes.nodes - 1)
+        self._lengths = part.length[..., None] * share
+        self._turns = self._lengths * np.maximum(compliance, part.torsion_compliance)[..., None]
+        self._lengths[..., -1] += part.cap_length
+
+    def change(self, states: Array, rows: Array) -> Array:
+        """Where one iteration would take these `states`, which are those of `rows`."""
+        pressures, compliance, rod = (part[rows] for part in self._inputs)
+        rod[:, np.ravel(self._damping)] = _STEP * self._steps_of_damping(states, rows)[:, None]
+        change = self._stepper.creep(states, pressures, compliance, rod, _STEP) - states
+        change[:, self._layout.velocities] = 0
+        return change
+
+    def turn(self, change: Array, rows: Array) -> Array:
+        """By how much a change turns the arm at most, rad."""
+        moments = np.linalg.norm(change[:, self._layout.wrenches[..., 3:]], axis=-1)
+        return (moments * self._turns[rows]).sum(axis=(1, 2))
+
+    def _steps_of_damping(self, states: Array, rows: Array) -> Array:
+        """From a bound on load over buckling load: ∫ compression × (compliance below it) ds."""
+        compression = np.maximum(self._thrust[rows] - states[:, self._layout.wrenches[..., 2]], 0)
+        below = np.cumsum(self._turns[rows].reshape(len(rows), -1), axis=1)
+        load = ((compression * self._lengths[rows]).reshape(below.shape) * below).sum(axis=1)
+        return np.maximum(load - 0.75, 0)
 
 
 def settle(
-    nodes: int,
+    robot: Robot | int,
     pressures: ArrayLike,
     bending_compliance: ArrayLike,
     rod: ArrayLike,
     iterations: int = _ITERATIONS,
 ) -> Array:
-    """Equilibria (batch, 12 × nodes), with NaN rows where none was found.
+    """Stable equilibria (batch, states) of arms like `robot`, with NaN rows where none was found.
 
-    Each argument is one row, or one row per rod; `rod` is `parameters.pack(robot)`. The shape and
-    its gravity load are updated in turn. That converges to stable equilibria only, and relaxation
-    keeps it from overshooting on heavy hanging rods.
+    Each argument is one row, or one row per arm; `rod` is `parameters.pack(...)`.
     """
-    stepper, rod = Stepper(nodes), np.atleast_2d(rod)
-    compliance = np.ravel(bending_compliance)
-    share = 1 / (1 + _load_ratio(compliance, rod)[:, None] ** 2)
-    weightless = rod.copy()
-    weightless[:, parameters.SLICES.gravity] = 0
-    states = np.zeros((1, 12 * nodes))
-    for _ in range(2):
-        states = stepper.static_iteration(states, pressures, compliance, weightless)
-    moving = np.ones(len(states), bool)
+    if isinstance(robot, int):
+        from cosserat_model.robot import load_robot
+
+        robot = load_robot().replace(nodes=robot)
+    compliance = np.asarray(bending_compliance, float)
+    compliance = compliance.reshape(-1, 1) if len(robot.sections) == 1 else compliance
+    inputs = [np.atleast_2d(np.asarray(part, float)) for part in (pressures, compliance, rod)]
+    # The compiled step checks all shapes.
+    states = np.zeros_like(Stepper(robot).creep(np.zeros(robot.state_size), *inputs, _STEP))
+    arms = _Arms(robot, *(np.broadcast_to(part, (len(states), part.shape[1])) for part in inputs))
+    rows = np.arange(len(states))
     for _ in range(iterations):
-        change = stepper.static_iteration(states, pressures, compliance, rod) - states
-        states += share * change
-        moving = np.abs(change).max(axis=1) > _TOLERANCE * np.abs(states).max(axis=1)
-        if not moving.any():
+        if not len(rows):
             break
-    states[moving] = np.nan
+        now = states[rows]
+        change = arms.change(now, rows)
+        share = _LARGEST_TURN / np.maximum(arms.turn(change, rows), _LARGEST_TURN)
+        states[rows] = now = now + share[:, None] * change
+        rows = rows[np.abs(change).max(axis=1) > _TOLERANCE * np.abs(now).max(axis=1)]
+    states[rows] = np.nan
     return states
 
 
 def equilibrium(
-    robot: Robot,
-    pressures: ArrayLike = (0.0, 0.0, 0.0),
-    bending_compliance: ArrayLike | None = None,
+    robot: Robot, pressures: ArrayLike | None = None, bending_compliance: ArrayLike | None = None
 ) -> Array:
-    """The resting state (12 × nodes,) under pressures (3,), or a batch of them for a batch.
+    """The resting state (states,) under pressures (chambers,), or a batch of them for a batch.
 
     The pressures are those in the chambers: the robot's map applies, with all creep settled.
     """
+    pressures = np.zeros(robot.chambers) if pressures is None else pressures
     pressures = PressureMap(robot).at_rest(pressures)
     compliance = robot.bending_compliance if bending_compliance is None else bending_compliance
-    states = settle(robot.nodes, pressures, compliance, parameters.pack(robot))
+    states = settle(robot, pressures, compliance, parameters.pack(robot))
     if not np.isfinite(states).all():
         raise SolverError(
             "no static equilibrium was found: the rod is near buckling, or bends too far for "
             f"{robot.nodes} nodes. Check the pressures, tip_mass, gravity and the compliances."
         )
-    return states if np.ndim(pressures) > 1 or np.ndim(compliance) > 0 else states[0]
+    is_batch = np.ndim(pressures) > 1 or np.ndim(compliance) > np.ndim(robot.bending_compliance)
+    return states if is_batch else states[0]

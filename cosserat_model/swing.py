@@ -7,9 +7,11 @@ import math
 
 import numpy as np
 
+from cosserat_model.arrays import Array
 from cosserat_model.robot import Robot
 
-_LINKS = 20
+_LINKS = 16
+"""In each section."""
 _LEAST_STIFFNESS = 0.25
 """The share of its stiffness that gravity leaves an upright arm, at least. The straight arm's
 period grows without bound towards buckling, but such an arm works bent, where it does not."""
@@ -40,11 +42,14 @@ def swing_period(robot: Robot) -> float:
     return 2 * math.pi * math.sqrt(np.linalg.eigvalsh(axes.T @ inertia @ axes)[-1])
 
 
-def _links(robot: Robot) -> np.ndarray:
+def _links(robot: Robot) -> Array:
     """Rows of length, mass, rotary inertia, bending and shear compliance; a column per link."""
-    step = robot.length / _LINKS
-    last = np.diff(np.clip(np.linspace(1 - robot.nodes, 0, _LINKS + 1), -1, 0))
-    mass = robot.density * robot.solid_area * step + robot.tip_mass * last
-    rotary = mass * robot.area_moment / robot.solid_area
-    shear = robot.shear_compliance or 3 * robot.axial_compliance
-    return np.array(np.broadcast_arrays(step, mass, rotary, robot.bending_compliance, shear))
+    links = []
+    in_last_interval = np.diff(np.clip(np.linspace(1 - robot.nodes, 0, _LINKS + 1), -1, 0))
+    for number, section in enumerate(robot.sections, 1):
+        step, gyration = section.length / _LINKS, section.area_moment / section.solid_area
+        tip_mass = robot.tip_mass if number == len(robot.sections) else 0
+        for mass in section.density * section.solid_area * step + tip_mass * in_last_interval:
+            links.append((step, mass, mass * gyration, section.bending_compliance, section.shear))
+        links.append((section.cap_length, section.cap_mass, 0, 0, 0))
+    return np.array(links).T

@@ -6,17 +6,22 @@ The simulation only picks the points. No simulated next state is ever a training
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosserat_model import parameters
+from cosserat_model import excitation, parameters
+from cosserat_model.actuation.map_settings import MapSettings
+from cosserat_model.actuation.pressure_map import PressureMap
 from cosserat_model.arrays import Array
-from cosserat_model.robot import CHAMBERS, Robot
-from cosserat_model.states import typical_sizes
+from cosserat_model.robot import Robot
+from cosserat_model.states import StateLayout
 from cosserat_model.statics import equilibrium
 from cosserat_model.stepper import Stepper
+from ddpinn.features import input_count
+from ddpinn.settings import TrainSettings
 
 _TICKS = 250
 _ROWS_AT_ONCE = 250_000
@@ -29,12 +34,28 @@ class Domain:
     robot: Robot
     rate: float
     max_pressure: float
-    compliance_range: tuple[float, float]
+    compliance_range: tuple[Any, Any]
+    """Numbers for one section, else arrays (sections,)."""
+    min_pressure: float = 0.0
 
-    @property
+    @classmethod
+    def around(cls, robot: Robot, settings: TrainSettings, rate: float) -> Domain:
+        """The bare rod, over all pressures that it may feel through the robot's map."""
+        nominal, felt = np.array(robot.bending_compliance), PressureMap(robot)
+        spread = settings.compliance_spread * nominal
+        least, most = (0.0, 0.0) if felt.is_identity else felt.felt_range()
+        return cls(
+            robot.replace(pressure_map=MapSettings()),
+            rate,
+            max(robot.max_pressure * settings.pressure_margin, most),
+            (nominal - spread, nominal + spread),
+            min(least, 0.0),
+        )
+
+    @functools.cached_property
     def state_scale(self) -> Array:
         """The typical size of each state."""
-        return typical_sizes(self.robot).per_state(self.robot.nodes)
+        return StateLayout(self.robot).typical
 
 
 class Mix(NamedTuple):
@@ -64,23 +85,27 @@ have shown it the states that such errors lead to, it diverges."""
 
 
 def _random_commands(
-    random: np.random.Generator, rods: int, tick: float, pace: float, mix: Mix
+    robot: Robot, random: np.random.Generator, rods: int, tick: float, mix: Mix
 ) -> Array:
-    """Steps, sines and circles (ticks, rods, 3) from 0 to 1, up to about `pace` Hz."""
+    """Steps, sines and circles (ticks, rods, chambers) from 0 to 1, as fast as the lag allows."""
+    chambers, pace = robot.chambers, robot.lag_rate / 6.5
     times = tick * np.arange(_TICKS)[:, None, None]
     hold = random.uniform(0.1, 2.5, (rods, 1)) / pace
-    levels = np.clip(random.uniform(-0.25, 1.2, (32, rods, CHAMBERS)), 0, 1)
+    levels = np.clip(random.uniform(-0.25, 1.2, (32, rods, chambers)), 0, 1)
     steps = np.take_along_axis(levels, (times // hold).astype(int) % len(levels), axis=0)
 
     circling = random.random((rods, 1)) < 0.5
-    speed = random.uniform(-1, 1, (rods, CHAMBERS))
+    speed = random.uniform(-1, 1, (rods, chambers))
     frequency = pace * np.sign(speed) * np.abs(speed) ** mix.frequency_exponent
     frequency = np.where(circling, frequency[:, :1], frequency)
-    phase = random.uniform(0, 2 * np.pi, (rods, CHAMBERS))
-    spread = 2 * np.pi / 3 * np.arange(CHAMBERS) + random.normal(0, 0.4, (rods, CHAMBERS))
-    phase = np.where(circling, phase[:, :1] + spread, phase)
+    phase = random.uniform(0, 2 * np.pi, (rods, chambers))
+    spread = excitation.around(robot) + random.normal(0, 0.4, (rods, chambers))
+    # Every other arm circles with all sections in step, and the rest in S-shapes.
+    leaders = np.searchsorted(robot.chamber_sections, robot.chamber_sections)
+    lead = np.take_along_axis(phase, np.arange(rods)[:, None] % 2 * leaders, axis=1)
+    phase = np.where(circling, lead + spread, phase)
     swing = random.uniform(mix.least_swing, 0.6, (rods, 1))
-    middle = 0.5 + (0.65 - swing) * random.uniform(-1, 1, (rods, CHAMBERS))
+    middle = 0.5 + (0.65 - swing) * random.uniform(-1, 1, (rods, chambers))
     waves = middle + swing * np.cos(2 * np.pi * frequency * times + phase)
 
     commands = np.where(random.random((rods, 1)) < mix.step_share, steps, waves)
@@ -98,19 +123,21 @@ def simulate_inputs(
     # Some rods explore the margin above the robot's own range, most of them soft ones: the network
     # would otherwise see too little of the corner where it is most likely to become unstable.
     daring = random.random(rods) < mix.daring_share
-    softness = random.random(rods) ** np.where(daring & (random.random(rods) < 0.7), 0.2, 1)
+    softness = random.random((rods, len(robot.sections)))
+    softness **= np.where(daring & (random.random(rods) < 0.7), 0.2, 1)[:, None]
     compliance = low + (high - low) * softness
     usual = robot.max_pressure * np.minimum(random.uniform(0.4, 1.4, rods), 1)
     peak = np.where(daring, domain.max_pressure, usual)[:, None]
-    commands = peak * _random_commands(random, rods, tick, robot.lag_rate / 6.5, mix)
+    shares = _random_commands(robot, random, rods, tick, mix)
+    commands = domain.min_pressure + (peak - domain.min_pressure) * shares
     closing = -np.expm1(
         -tick * robot.lag_rate * np.exp(random.uniform(*mix.log_lag_speeds, (rods, 1)))
     )
 
-    stepper, rod = Stepper(robot.nodes, np.float32, substeps=2), parameters.pack(robot)
+    stepper, rod = Stepper(robot, np.float32, substeps=2), parameters.pack(robot)
     rest, scale = equilibrium(robot), domain.state_scale
-    states, pressures = np.tile(rest, (rods, 1)), np.zeros((rods, CHAMBERS))
-    rows = np.empty((_TICKS, rods, robot.state_size + 4), np.float32)
+    states, pressures = np.tile(rest, (rods, 1)), np.zeros((rods, robot.chambers))
+    rows = np.empty((_TICKS, rods, input_count(robot)), np.float32)
     for index, command in enumerate(commands):
         pressures += closing * (command - pressures)
         kicked = np.flatnonzero(random.random(rods) < mix.kick_chance)
@@ -121,7 +148,7 @@ def simulate_inputs(
         failed = np.isnan(states[:, 0])
         states[failed], pressures[failed] = rest, 0
     inputs = rows.reshape(-1, rows.shape[-1])
-    violence = np.abs(inputs[:, :-4] / scale.astype(np.float32)).max(axis=1)
+    violence = np.abs(inputs[:, : robot.state_size] / scale.astype(np.float32)).max(axis=1)
     least, most = np.quantile(violence, mix.kept)
     return inputs[(least <= violence) & (violence <= most)]
 

@@ -9,10 +9,9 @@ import torch
 from scipy.linalg import block_diag
 
 from cosserat_model.arrays import Array
-from cosserat_model.robot import CHAMBERS
 from ddpinn import ansatz, network
 from ddpinn.collocation import BROAD, LIVELY, Domain, collocation_points
-from ddpinn.features import Features
+from ddpinn.features import Features, split_inputs
 from ddpinn.physics_loss import PhysicsResidual
 from ddpinn.preconditioner import Linearisation, cluster_by_shape
 from ddpinn.settings import TrainSettings
@@ -57,8 +56,9 @@ class Descent:
 
     def normalisation(self) -> dict[str, Array]:
         """Whitens the features, with the imbalance measured by the step that it would cause."""
-        domain, spread = self._domain, np.ptp(self._domain.compliance_range)
-        scale = np.hstack([domain.state_scale, [domain.robot.max_pressure] * CHAMBERS, spread])
+        domain, (low, high) = self._domain, self._domain.compliance_range
+        pressures = np.full(domain.robot.chambers, domain.robot.max_pressure)
+        scale = np.hstack([domain.state_scale, pressures, high - low])
         some = self._features(self._inputs[::7].T).astype(float)
         centre = some.mean(axis=1)
         guess = Linearisation(domain, centre[: len(scale)]).step_per_imbalance()
@@ -78,12 +78,12 @@ class Descent:
             self._sizes[clusters, None], size=shape
         )
         features = self._tensor(self._features(self._inputs[self._by_cluster[rows.ravel()]].T))
-        inputs = features[: self._inputs.shape[1]]
+        states, *drive = split_inputs(self._domain.robot, features)
 
         def residual(relative_increments: torch.Tensor) -> torch.Tensor:
             increments = relative_increments * weights["state_scale"][:, None]
             rates = (self._derivative @ increments.flatten(1)).view_as(increments)
-            return self._physics(inputs[:-4] + increments, rates, inputs[-4:]).flatten(0, 1)
+            return self._physics(states + increments, rates, *drive).flatten(0, 1)
 
         increments = network.collocation_increments(TORCH, weights, features)
         increments.register_hook(_clip_each_point)

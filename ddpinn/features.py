@@ -6,25 +6,39 @@ Given c, the gated layers only have to learn a product, and not c itself as well
 
 from __future__ import annotations
 
+from typing import Any
+
 import casadi as ca
 import numpy as np
 
 from cosserat_model import equations, parameters
 from cosserat_model.arrays import Array
 from cosserat_model.native.emit import BatchFunction
+from cosserat_model.parameters import Sizes
 from cosserat_model.robot import Robot
 
 
+def input_count(robot: Robot) -> int:
+    """A network's inputs are the state, the pressures, and each section's bending compliance."""
+    return robot.state_size + robot.chambers + len(robot.sections)
+
+
+def split_inputs(robot: Robot, inputs: Any) -> tuple[Any, Any, Any]:
+    """Those three parts, along the first axis."""
+    states, drive = robot.state_size, robot.state_size + robot.chambers
+    return inputs[:states], inputs[states:drive], inputs[drive : input_count(robot)]
+
+
 def imbalance(robot: Robot) -> tuple[ca.SX, ca.SX]:
-    """A symbol for the input (state, pressures, bending compliance), and c(x, 0, p)."""
-    inputs = ca.SX.sym("inputs", robot.state_size + 4)
-    rod = parameters.unpack(ca.SX(parameters.pack(robot)))
-    still = ca.SX.zeros(robot.state_size)
-    return inputs, equations.residual(inputs[:-4], still, inputs[-4:-1], inputs[-1], rod)
+    """A symbol for the inputs, and c(x, 0, p)."""
+    inputs = ca.SX.sym("inputs", input_count(robot))
+    state, pressures, bending = split_inputs(robot, inputs)
+    rod = parameters.unpack(ca.SX(parameters.pack(robot)), Sizes.of(robot))
+    return inputs, equations.residual(state, ca.SX.zeros(robot.state_size), pressures, bending, rod)
 
 
 class Features:
-    """Maps inputs (states + 4, batch) to themselves with the imbalance below."""
+    """Maps inputs (inputs, batch) to themselves with the imbalance below."""
 
     def __init__(self, robot: Robot) -> None:
         inputs, rows = imbalance(robot)

@@ -14,6 +14,7 @@ import numpy as np
 from cosserat_model.arrays import Array
 from cosserat_model.robot import Robot
 from ddpinn import ansatz
+from ddpinn.features import input_count
 from ddpinn.settings import Method
 
 
@@ -31,7 +32,7 @@ NUMPY = Backend(np, lambda values: values * (1 + np.tanh(values / 2)) / 2)
 class Network:
     """A DD-PINN, and what it was trained for.
 
-    Its input is the state, the three pressures and the bending compliance, in SI units.
+    Its input is the state, the pressures and the bending compliances, in SI units.
     `weights` holds `input_centre` and `input_matrix` (which normalise it), `hidden<i>_weight` and
     `_bias`, `output_weight` and `_bias`, and `state_scale`.
     """
@@ -41,7 +42,9 @@ class Network:
     robot: Robot
     rate: float
     max_pressure: float
-    compliance_range: tuple[float, float]
+    min_pressure: float = 0.0
+    compliance_range: tuple[Any, Any]
+    """The lowest and the highest: numbers for one section, else arrays (sections,)."""
     training: dict[str, Any] = dataclasses.field(default_factory=dict)
     """Settings, seed, time and validation figures, for people."""
 
@@ -97,16 +100,16 @@ def next_states(backend: Backend, method: Method, weights: Mapping[str, Any], in
     return inputs[: len(increment)] + increment * weights["state_scale"][:, None]
 
 
-def feature_count(method: Method, states: int) -> int:
+def feature_count(method: Method, robot: Robot) -> int:
     """The inputs, and for the fast method their imbalance too (see `features`)."""
-    return 2 * states + 4 if method == "fast" else states + 4
+    return input_count(robot) + (robot.state_size if method == "fast" else 0)
 
 
 def weight_shapes(
-    method: Method, states: int, width: int, layers: int, terms: int
+    method: Method, robot: Robot, width: int, layers: int, terms: int
 ) -> dict[str, tuple[int, ...]]:
     """The shapes of the weights that training changes."""
-    inputs = feature_count(method, states)
+    inputs, states = feature_count(method, robot), robot.state_size
     if method == "fast":
         rows, output_shape = 2 * width, (4 * states, inputs + width)
     else:

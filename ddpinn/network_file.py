@@ -9,14 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from cosserat_model import parameters
+from cosserat_model.arrays import ArrayLike
 from cosserat_model.errors import InputError
+from cosserat_model.parameters import Material, Sizes, pack, unpack
 from cosserat_model.robot import Robot
 from cosserat_model.shipped import config_folder
 from cosserat_model.yaml_files import take_format_version
 from ddpinn.network import Network, feature_count, hidden_layers, weight_shapes
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 USER_FOLDER = Path("networks")
 """Where `softrod train` writes by default, below the working directory."""
 
@@ -24,7 +25,6 @@ _WAYS_OUT = (
     "Train one with 'softrod train' and the same --robot, or use '--predictor physics', "
     "which needs no training."
 )
-_OUTPUTS_ONLY = ("base_offset", "tip_offset")
 _DAMAGED = (OSError, EOFError, ValueError, LookupError, TypeError, AttributeError, RuntimeError)
 
 
@@ -36,7 +36,8 @@ def save_network(network: Network, path: Path) -> None:
         "robot": network.robot.to_mapping(),
         "rate": network.rate,
         "max_pressure": network.max_pressure,
-        "compliance_range": network.compliance_range,
+        "min_pressure": network.min_pressure,
+        "compliance_range": np.array(network.compliance_range).tolist(),
         "training": network.training,
     }
     arrays = {"description": np.array(json.dumps(description)), **network.weights}
@@ -55,14 +56,17 @@ def load_network(path: Path) -> Network:
             description = json.loads(str(archive["description"]))
             take_format_version(description, FORMAT_VERSION, path)
             weights = {n: archive[n].astype(np.float32) for n in archive if n != "description"}
-        low, high = description["compliance_range"]
+        robot = Robot.from_mapping(description["robot"])
+        shape = (2, *np.shape(robot.bending_compliance))
+        low, high = np.array(description["compliance_range"], float).reshape(shape)
         network = Network(
             method=description["method"],
             weights=weights,
-            robot=Robot.from_mapping(description["robot"]),
+            robot=robot,
             rate=float(description["rate"]),
             max_pressure=float(description["max_pressure"]),
-            compliance_range=(float(low), float(high)),
+            min_pressure=float(description.get("min_pressure", 0.0)),
+            compliance_range=(low, high),
             training=description["training"],
         )
         _check_weights(network)
@@ -76,8 +80,8 @@ def load_network(path: Path) -> Network:
 def _check_weights(network: Network) -> None:
     weights, states = network.weights, network.robot.state_size
     layers, terms = len(hidden_layers(weights)), len(weights["output_bias"]) // (4 * states)
-    shapes = weight_shapes(network.method, states, network.width, layers, terms)
-    size = feature_count(network.method, states)
+    shapes = weight_shapes(network.method, network.robot, network.width, layers, terms)
+    size = feature_count(network.method, network.robot)
     shapes.update(input_centre=(size,), input_matrix=(size, size), state_scale=(states,))
     for name, shape in shapes.items():
         if weights[name].shape != shape or not np.isfinite(weights[name]).all():
@@ -87,25 +91,45 @@ def _check_weights(network: Network) -> None:
 def mismatch(network: Network, robot: Robot, rate: float) -> str:
     """Why the network does not serve this robot at this rate; empty if it does."""
     low, high = network.compliance_range
-    if robot.nodes != network.robot.nodes:
-        return f"it has {network.robot.nodes} nodes, and the robot has {robot.nodes}"
+    counts = zip(Sizes._fields, Sizes.of(network.robot), Sizes.of(robot), strict=True)
+    for name, trained, wanted in counts:
+        if trained != wanted:
+            return f"it has {trained} {name}, and the robot has {wanted}"
     if not np.isclose(rate, network.rate):
         return f"it steps at {network.rate:g} Hz, not {rate:g} Hz"
     if robot.max_pressure > network.max_pressure * (1 + 1e-9):
         return f"it covers {network.max_pressure:g} Pa, and max_pressure is {robot.max_pressure:g}"
-    if not low <= robot.bending_compliance <= high:
-        return (
-            f"it covers bending_compliance {low:.4g} to {high:.4g}, not {robot.bending_compliance}"
-        )
+    ranges = zip(np.ravel(low), np.ravel(high), robot.sections, strict=True)
+    for index, (least, most, section) in enumerate(ranges):
+        if not least <= section.bending_compliance <= most:
+            return (
+                f"it covers {_prefix(robot, index)}bending_compliance {least:.4g} to {most:.4g}, "
+                f"not {section.bending_compliance}"
+            )
     # Like the filter's estimate, another compliance within the range leaves the torsion as it is.
     robot = robot.replace(bending_compliance=network.robot.bending_compliance)
-    trained, wanted = (parameters.unpack(parameters.pack(r)) for r in (network.robot, robot))
+    old, new = _dynamics(network.robot), _dynamics(robot)
     differing = [
         name
-        for name, old, new in zip(trained._fields, trained, wanted, strict=True)
-        if name not in _OUTPUTS_ONLY and np.abs(old - new).max() > 1e-5 * np.abs(old).max()
+        for name, value in old.items()
+        if np.abs(np.subtract(value, new[name])).max() > 1e-5 * np.abs(value).max()
     ]
     return f"the robot differs in {', '.join(differing)}" if differing else ""
+
+
+def _prefix(robot: Robot, index: int) -> str:
+    return f"sections.{index + 1}." if len(robot.sections) > 1 else ""
+
+
+def _dynamics(robot: Robot) -> dict[str, ArrayLike]:
+    """By name, what the motion depends on beside the bending compliance."""
+    shared, materials, pressure_rows = unpack(pack(robot), Sizes.of(robot))
+    values = {"gravity": shared.gravity, "tip_mass": shared.tip_mass}
+    for index, (material, rows) in enumerate(zip(materials, pressure_rows, strict=True)):
+        own = dict(zip(Material._fields, material, strict=True))
+        own |= {"chamber_area": rows[0], "the chambers' places": rows[1:]}
+        values |= {_prefix(robot, index) + name: value for name, value in own.items()}
+    return values
 
 
 def find_network(robot: Robot, rate: float, path: Path | None = None) -> tuple[Path, Network]:

@@ -7,9 +7,9 @@ import torch
 from scipy.stats import qmc
 
 from cosserat_model.arrays import Array
-from cosserat_model.robot import CHAMBERS
 from ddpinn import ansatz, network
 from ddpinn.collocation import Domain, simulate_inputs
+from ddpinn.features import split_inputs
 from ddpinn.physics_loss import PhysicsResidual
 from ddpinn.settings import TrainSettings
 from ddpinn.stage import Weights
@@ -30,11 +30,13 @@ class PaperMethod:
         device: torch.device,
     ) -> None:
         self._settings, self._device, self._rate = settings, device, domain.rate
-        self._residual = PhysicsResidual(domain.robot)
+        self._robot, self._residual = domain.robot, PhysicsResidual(domain.robot)
         inputs = simulate_inputs(domain, settings.samples, random)
         low, high = np.quantile(inputs[::7].astype(float), [0.005, 0.995], axis=0)
-        low[-4:] = 0, 0, 0, domain.compliance_range[0]
-        high[-4:] = *[domain.max_pressure] * CHAMBERS, domain.compliance_range[1]
+        limits = (domain.min_pressure, domain.max_pressure), domain.compliance_range
+        for edge, pressure, compliance in zip((low, high), *limits, strict=True):
+            _, pressures, compliances = split_inputs(domain.robot, edge)
+            pressures[:], compliances[:] = pressure, compliance
         self._centre, self._radius = (high + low) / 2, (high - low) / 2
 
     def normalisation(self) -> dict[str, Array]:
@@ -42,24 +44,25 @@ class PaperMethod:
         return {
             "input_centre": self._centre,
             "input_matrix": np.diag(1 / self._radius),
-            "state_scale": self._radius[:-4],
+            "state_scale": self._radius[: self._robot.state_size],
         }
 
     def loss(self, weights: Weights, random: np.random.Generator) -> torch.Tensor:
         """The mean square of the residual, at a random time within the tick."""
-        batch = self._settings.batch
-        cube = qmc.LatinHypercube(5, seed=random).random(batch)
-        states = random.normal(0, self._STATE_DEVIATION, (batch, len(self._centre) - 4))
-        rows = self._centre + self._radius * np.hstack([states, 2 * cube[:, :4] - 1])
+        batch, size = self._settings.batch, self._robot.state_size
+        cube = qmc.LatinHypercube(len(self._centre) - size + 1, seed=random).random(batch)
+        states = random.normal(0, self._STATE_DEVIATION, (batch, size))
+        rows = self._centre + self._radius * np.hstack([states, 2 * cube[:, :-1] - 1])
         inputs, times = (
             torch.as_tensor(part, dtype=torch.float32, device=self._device)
-            for part in (rows.T, cube[:, 4])
+            for part in (rows.T, cube[:, -1])
         )
         coefficients = network.ansatz_coefficients(TORCH, weights, inputs)
         scale = weights["state_scale"][None, :, None]
-        moved = inputs[:-4] + scale * ansatz.displacement(torch, coefficients, times)
+        start, *drive = split_inputs(self._robot, inputs)
+        moved = start + scale * ansatz.displacement(torch, coefficients, times)
         rates = self._rate * scale * ansatz.displacement_rate(torch, coefficients, times)
-        return self._residual(moved, rates, inputs[-4:]).square().mean()
+        return self._residual(moved, rates, *drive).square().mean()
 
     def optimiser(self, trained: list[torch.Tensor]) -> torch.optim.Optimizer:
         """Adam."""

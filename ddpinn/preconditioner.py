@@ -14,9 +14,10 @@ from scipy.cluster.vq import kmeans2, vq
 
 from cosserat_model.arrays import Array
 from cosserat_model.state_space import StateSpace
-from cosserat_model.states import reach, wrench_slice
+from cosserat_model.states import StateLayout, reach
 from ddpinn import ansatz
 from ddpinn.collocation import Domain
+from ddpinn.features import split_inputs
 
 _CLUSTERS = 128
 _POINTS_PER_CLUSTER = 500
@@ -25,15 +26,14 @@ _TIP_TICKS = 30
 
 def cluster_by_shape(domain: Domain, inputs: Array, random: np.random.Generator) -> Array:
     """A cluster number for each input row, from 0 up, by curvature, stretch and compliance."""
-    robot, compliance = domain.robot, inputs[:, -1:]
-    wrenches = inputs[:, wrench_slice(robot.nodes)].reshape(len(inputs), robot.nodes, 6).mean(1)
-    shapes = np.column_stack(
-        [
-            wrenches[:, 3:5] * compliance * robot.length,
-            wrenches[:, 2] * robot.axial_compliance * 3,
-            compliance / robot.bending_compliance,
-        ]
-    ).astype(float)
+    robot, columns = domain.robot, []
+    compliances = split_inputs(robot, inputs.T)[2]
+    parts = zip(robot.sections, StateLayout(robot).wrenches, compliances, strict=True)
+    for section, indices, compliance in parts:
+        force, *moments = inputs[:, indices[:, 2:5]].mean(axis=1).T
+        columns += [moment * compliance * section.length for moment in moments]
+        columns += [force * section.axial_compliance * 3, compliance / section.bending_compliance]
+    shapes = np.column_stack(columns).astype(float)
     count = min(_CLUSTERS, len(inputs) // _POINTS_PER_CLUSTER)
     some = shapes[random.choice(len(shapes), count * _POINTS_PER_CLUSTER, replace=False)]
     with warnings.catch_warnings():
@@ -47,8 +47,8 @@ class Linearisation:
 
     def __init__(self, domain: Domain, centre: Array) -> None:
         self._states, scale = domain.robot.state_size, domain.state_scale
-        state, pressures = centre[:-4], centre[-4:-1]
-        model = StateSpace(domain.robot.replace(bending_compliance=float(centre[-1])))
+        state, pressures, compliances = split_inputs(domain.robot, centre)
+        model = StateSpace(domain.robot.replace(bending_compliance=compliances))
         by_state, by_rate, _ = model.jacobians(state, np.zeros_like(state), pressures)
         self._by_state = by_state * scale
         derivative = ansatz.shared_rate_matrices(ansatz.COLLOCATION_TIMES)[1] * domain.rate

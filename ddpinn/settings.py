@@ -7,7 +7,6 @@ from typing import Literal
 
 from cosserat_model.robot import Robot
 from cosserat_model.settings import Settings, setting
-from cosserat_model.states import typical_sizes
 
 Method = Literal["fast", "paper"]
 
@@ -45,5 +44,9 @@ class TrainSettings(Settings):
 
     def epochs_for(self, robot: Robot) -> int:
         """The epochs to train. What there is to learn grows with the square of the largest bend."""
-        bend = robot.bending_compliance * typical_sizes(robot).moment * robot.length
+        bend = robot.max_pressure * sum(
+            each.bending_compliance * each.chamber_area * each.chamber_radius * each.length
+            for each in robot.sections
+            if each.chambers
+        )
         return self.epochs or round(200 * min(max((bend / 2) ** 2, 0.25), 1.25))

@@ -58,13 +58,7 @@ class Trainer:
     ) -> None:
         started, self._device = time.monotonic(), torch_device(device)
         self._settings, self._seed = settings, seed
-        spread = settings.compliance_spread * robot.bending_compliance
-        self._domain = domain = Domain(
-            robot,
-            rate,
-            robot.max_pressure * settings.pressure_margin,
-            (robot.bending_compliance - spread, robot.bending_compliance + spread),
-        )
+        self._domain = domain = Domain.around(robot, settings, rate)
         random = np.random.default_rng([seed, 5])
         self.epochs = settings.epochs_for(robot)
         descent = min(self.epochs - self.epochs // 4, _LONGEST_DESCENT)
@@ -72,7 +66,7 @@ class Trainer:
         first = Descent if settings.method == "fast" else PaperMethod
         self._stage: Stage = first(domain, settings, random, self._device)
         self._validation = Validation(domain)
-        initial = _initial_weights(settings, robot.state_size, random)
+        initial = _initial_weights(settings, robot, random)
         self._weights = {
             name: torch.tensor(
                 array, dtype=torch.float32, device=self._device, requires_grad=name in initial
@@ -135,6 +129,7 @@ class Trainer:
             robot=self._domain.robot,
             rate=self._domain.rate,
             max_pressure=self._domain.max_pressure,
+            min_pressure=self._domain.min_pressure,
             compliance_range=self._domain.compliance_range,
             training={
                 "settings": self._settings.to_mapping(),
@@ -181,15 +176,21 @@ class Trainer:
 
     def _task(self) -> dict[str, Any]:
         settings = {f"train.{key}": value for key, value in self._settings.to_mapping().items()}
-        robot = self._domain.robot.to_mapping()
-        return {"robot": robot, "rate": self._domain.rate, "seed": self._seed, **settings}
+        domain = self._domain
+        return {
+            "robot": domain.robot.to_mapping(),
+            "pressure range": [domain.min_pressure, domain.max_pressure],
+            "rate": domain.rate,
+            "seed": self._seed,
+            **settings,
+        }
 
 
 def _initial_weights(
-    settings: TrainSettings, states: int, random: np.random.Generator
+    settings: TrainSettings, robot: Robot, random: np.random.Generator
 ) -> dict[str, Any]:
     """Small random hidden layers, and outputs near zero: the untrained rod stands still."""
-    shapes = weight_shapes(settings.method, states, settings.width, settings.layers, settings.terms)
+    shapes = weight_shapes(settings.method, robot, settings.width, settings.layers, settings.terms)
     weights = {}
     for name, shape in shapes.items():
         size = 0.6 if name.startswith("hidden") else 0.01

@@ -23,13 +23,13 @@ class Validation:
     def __init__(self, domain: Domain) -> None:
         robot, tick = domain.robot, 1 / domain.rate
         times = (np.arange(round(10 / tick)) + 0.5) * tick
-        sweeps = np.stack([excitation.sweep(times, seed) for seed in _SEEDS], axis=1)
+        sweeps = np.stack([excitation.sweep(robot, times, seed) for seed in _SEEDS], axis=1)
         self._pressures = robot.max_pressure * sweeps
         low, high = domain.compliance_range
-        self._compliance = low + (high - low) * np.linspace(0.25, 0.75, len(_SEEDS))
+        self._compliance = low + np.multiply.outer(np.linspace(0.25, 0.75, len(_SEEDS)), high - low)
         self._rest = equilibrium(robot, bending_compliance=self._compliance)
         self._outputs = RodOutputs(robot)
-        stepper, rod = Stepper(robot.nodes, substeps=6, iterations=3), parameters.pack(robot)
+        stepper, rod = Stepper(robot, substeps=6, iterations=3), parameters.pack(robot)
         exact = stepper.roll_out(self._rest, self._pressures, self._compliance, rod, tick)
         self._exact_tips = self._tips(exact)
 
@@ -45,5 +45,5 @@ class Validation:
 
     def _tips(self, motion: Array) -> Array:
         """Of all ticks and runs but the start, as rows."""
-        compliance = np.tile(self._compliance, len(motion) - 1)
+        compliance = np.concatenate([self._compliance] * (len(motion) - 1))
         return self._outputs.tip(motion[1:].reshape(len(compliance), -1), compliance)

@@ -22,7 +22,7 @@ _SAMPLES_PER_TICK = 10
 
 
 def tick_means(times: Array, pressures: PressureSignal) -> Array:
-    """The mean pressures (ticks − 1, 3) between neighbouring `times`."""
+    """The mean pressures (ticks − 1, chambers) between neighbouring `times`."""
     shares = (np.arange(_SAMPLES_PER_TICK) + 0.5) / _SAMPLES_PER_TICK
     return np.mean([pressures(times[:-1] + share * np.diff(times)) for share in shares], axis=0)
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from cosserat_model import excitation
 from cosserat_model.arrays import Array
-from cosserat_model.robot import Robot, Vector
+from cosserat_model.errors import InputError
+from cosserat_model.robot import Robot
 from cosserat_model.settings import REQUIRED, Settings, setting
 from cosserat_model.shipped import find_file
 from nempc_node.goals import LONGEST_GOAL, Goal
@@ -32,17 +33,18 @@ class Scenario(Settings):
     duration: float = setting(10.0, "s", above=0, at_most=LONGEST_GOAL)
     frequency: float = setting(1.5, "The top frequency, or the circle's, Hz", above=0, at_most=20)
     level: float = setting(1.0, "The peak, as a share of max_pressure", above=0, at_most=1)
-    setpoint: Vector | None = setting(
+    setpoint: tuple[float, ...] | None = setting(
         None,
-        "Shares of the peak; unset: the seed picks one inside the range",
+        "Shares of the peak: one for each chamber, or three to spread round each section. Unset: "
+        "the seed picks them",
         at_least=0,
         at_most=1,
     )
 
     def pressures(self, robot: Robot, rate: float, seed: int) -> tuple[Array, Array]:
-        """The time of each tick, and the signal (ticks, 3) then, in Pa."""
+        """The time of each tick, and the signal (ticks, chambers) then, in Pa."""
         times = tick_times(self.duration, rate)
-        return times, robot.max_pressure * self.level * self._shares(times, seed)
+        return times, robot.max_pressure * self.level * self._shares(robot, times, seed)
 
     def make_goal(self, robot: Robot, rate: float, seed: int) -> Goal:
         """The goal, which goes on past `duration` so that the last ticks can look ahead."""
@@ -50,22 +52,35 @@ class Scenario(Settings):
         goal = Goal.from_pressures(robot, *longer.pressures(robot, rate, seed), rate)
         return goal if self.goal == "shape" else Goal(goal.times, goal.tips)
 
-    def _shares(self, times: Array, seed: int) -> Array:
+    def _shares(self, robot: Robot, times: Array, seed: int) -> Array:
         match self.signal:
             case "mixed":
-                return excitation.mixed(times, seed, self.frequency)
+                return excitation.mixed(robot, times, seed, self.frequency)
             case "circle":
-                return excitation.circle(times, self.frequency * times, seed)
+                return excitation.circle(robot, times, self.frequency * times, seed)
             case "sweep":
-                return excitation.sweep(times, seed, self.frequency)
+                return excitation.sweep(robot, times, seed, self.frequency)
             case "static_poses":
-                return excitation.static_poses(times)
+                return excitation.static_poses(robot, times)
             case "excitation":
-                return excitation.identification_run(times)
+                return excitation.identification_run(robot, times)
             case "random_steps":
-                return excitation.random_steps(times, seed)
+                return excitation.random_steps(robot, times, seed)
             case "setpoint":
-                return np.tile(self.setpoint or excitation.inner_setpoint(seed), (len(times), 1))
+                return np.tile(self._levels(robot, seed), (len(times), 1))
+
+    def _levels(self, robot: Robot, seed: int) -> Array:
+        if not self.setpoint:
+            return excitation.inner_setpoint(robot, seed)
+        if len(self.setpoint) == robot.chambers:
+            return np.array(self.setpoint)
+        if len(self.setpoint) != 3:
+            raise InputError(
+                f"setpoint: the scenario has {len(self.setpoint)} values, and the robot has "
+                f"{robot.chambers} chambers"
+            )
+        thirds = 2 * np.pi / 3 * np.arange(3)
+        return np.interp(excitation.around(robot), thirds, self.setpoint, period=2 * np.pi)
 
 
 def tick_times(duration: float, rate: float) -> Array:

@@ -13,7 +13,7 @@ from cosserat_model.outputs import RodOutputs
 from cosserat_model.predictor import roll_out
 from cosserat_model.reference import ReferenceIntegrator
 from cosserat_model.state_space import StateSpace
-from cosserat_model.states import state_names, typical_sizes
+from cosserat_model.states import StateLayout
 from cosserat_model.statics import equilibrium
 from cosserat_model.stepper import PhysicsPredictor, Stepper
 from softrod.loop.open_loop import predicted_motion, reference_motion
@@ -24,7 +24,7 @@ BENT = np.array([50e3, 20e3, 5e3])
 @pytest.fixture(scope="module")
 def moving(robot):
     """A state in mid-swing."""
-    stepper = Stepper(robot.nodes, substeps=20)
+    stepper = Stepper(robot, substeps=20)
     return stepper.step(equilibrium(robot), BENT, 49.9, parameters.pack(robot), 0.07)[0]
 
 
@@ -40,11 +40,11 @@ def frequencies(robot):
 
 
 def test_default_robot_has_72_distinct_states(robot):
-    assert len(set(state_names(robot.nodes))) == robot.state_size == 72
+    assert len(set(StateLayout(robot).names)) == robot.state_size == 72
 
 
 def test_jacobians_match_finite_differences(robot, moving):
-    model, sizes = StateSpace(robot), typical_sizes(robot).per_state(robot.nodes)
+    model, sizes = StateSpace(robot), StateLayout(robot).typical
     rate, linear = model.rate(moving, BENT), model.linearise(moving, BENT)
     by_state, by_rate, by_pressures = model.jacobians(moving, rate, BENT)
     assert np.abs(model.residual(moving, rate, BENT)).max() < 1e-9
@@ -74,7 +74,7 @@ def test_default_robot_has_the_reference_frequencies(robot):
 
 def test_energy_only_decays(robot):
     robot = robot.replace(gravity=(0, 0, 0))
-    rod, stepper = parameters.pack(robot), Stepper(robot.nodes, substeps=20)
+    rod, stepper = parameters.pack(robot), Stepper(robot, substeps=20)
     start = stepper.step(equilibrium(robot, BENT), BENT[::-1], 49.9, rod, 0.05)[0]
     states = np.array(
         list(
@@ -99,7 +99,7 @@ def test_energy_only_decays(robot):
 
 
 def test_reference_agrees_with_scipy(robot, moving):
-    model, sizes = StateSpace(robot), typical_sizes(robot).per_state(robot.nodes)
+    model, sizes = StateSpace(robot), StateLayout(robot).typical
     expected = solve_ivp(
         lambda _, x: model.rate(x, BENT),
         (0, 0.05),
@@ -119,7 +119,7 @@ def test_compiled_step_follows_the_reference_for_any_nodes_and_gravity(robot, no
     robot, times = robot.replace(nodes=nodes, gravity=(3, -4, 8)), np.arange(105) / 70
 
     def pressures(at):
-        return 60e3 * excitation.mixed(at, 0, 1.5)
+        return 60e3 * excitation.mixed(robot, at, 0, 1.5)
 
     outputs = RodOutputs(robot)
     expected = outputs.tip(reference_motion(robot, times, pressures))
@@ -167,7 +167,9 @@ def test_a_failed_step_is_an_error_or_a_marked_row(robot, moving, pressure):
     pressures = np.array([BENT, [pressure, 0, 0]])
     with pytest.raises(SolverError, match="1 of 2 rods"):
         PhysicsPredictor(robot).step(moving, pressures, 49.9)
-    rows = Stepper(6).step(moving, pressures, 49.9, parameters.pack(robot), 1 / 70, strict=False)
+    rows = Stepper(robot).step(
+        moving, pressures, 49.9, parameters.pack(robot), 1 / 70, strict=False
+    )
     assert np.isfinite(rows[0]).all()
     assert np.isnan(rows[1]).all()
 

@@ -28,7 +28,7 @@ def test_file_round_trip(robot, tmp_path):
         ("chamber_area: 0.0002356", "chamber_area: 235.6", "do not fit"),
         ("chamber_radius: 0.0212", "chamber_radius: 0.03", "at most the outer radius"),
         ("120.0, 240.0", "120.0, 360.0", "two chambers coincide"),
-        ("format_version: 1", "format_version: 2", "upgrade"),
+        ("format_version: 2", "format_version: 3", "upgrade"),
     ],
 )
 def test_a_bad_file_names_itself_and_the_key(robot, tmp_path, old, new, message):

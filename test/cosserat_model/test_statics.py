@@ -68,7 +68,7 @@ def test_weightless_rod_bends_into_a_circular_arc(robot, nodes, pressure):
 def test_tip_force_deflects_a_timoshenko_beam(robot):
     robot, force = robot.replace(nodes=41, gravity=(0, 0, 0), tip_offset=(0, 0, 0)), 1e-3
     rod = parameters.pack(robot, (force, 0, 0))
-    state = settle(robot.nodes, [0, 0, 0], robot.bending_compliance, rod)[0]
+    state = settle(robot, [0, 0, 0], robot.bending_compliance, rod)[0]
     bending = robot.bending_compliance * robot.length**3 / 3
     shear = 3 * robot.axial_compliance * robot.length
     assert RodOutputs(robot).tip(state)[0] == pytest.approx(force * (bending + shear), rel=1e-3)

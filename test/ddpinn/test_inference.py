@@ -26,8 +26,8 @@ def rows(robot):
 
 
 def random_network(robot, method, width, layers, rows):
-    random, size = np.random.default_rng(0), feature_count(method, 72)
-    shapes = weight_shapes(method, 72, width, layers, 2)
+    random, size = np.random.default_rng(0), feature_count(method, robot)
+    shapes = weight_shapes(method, robot, width, layers, 2)
     weights = {name: random.normal(0, 0.15, shape) for name, shape in shapes.items()}
     inputs = Features(robot)(rows.T)[:size]
     weights["input_centre"], weights["state_scale"] = inputs.mean(1), random.uniform(0.5, 2, 72)
@@ -86,7 +86,7 @@ def test_shipped_network_stays_bounded_for_100_s_up_to_90_kpa(robot, shipped):
         np.arange(7000) / 70,
         np.repeat(np.linspace(*shipped.compliance_range, 3), 10),
     )
-    sweeps = np.stack([excitation.sweep(times, seed) for seed in range(10)], axis=1)
+    sweeps = np.stack([excitation.sweep(robot, times, seed) for seed in range(10)], axis=1)
     pressures = 90e3 * np.tile(sweeps, (3, 1))
     start = equilibrium(robot, bending_compliance=compliance)
     assert np.abs(roll_out(NetworkPredictor(shipped), start, pressures, compliance)).max() < 150

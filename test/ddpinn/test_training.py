@@ -34,7 +34,9 @@ def test_the_loss_and_its_gradient_are_the_models(short_rod):
         torch.tensor(v[None, :, None], dtype=torch.float32, requires_grad=True)
         for v in (state, rate)
     ]
-    residual = PhysicsResidual(short_rod)(*tensors, torch.tensor([[*pressures, 49.9]]).T).flatten()
+    residual = PhysicsResidual(short_rod)(
+        *tensors, *torch.tensor([[*pressures, 49.9]]).T.split(3)
+    ).flatten()
     (residual * torch.tensor(seed)).sum().backward()
     assert residual.detach().numpy() == pytest.approx(
         model.residual(state, rate, pressures), abs=1e-5

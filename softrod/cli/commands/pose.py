@@ -18,17 +18,27 @@ _VACUUM_KPA = -101.325
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--kpa", default="0,0,0", metavar="P1,P2,P3", help="gauge pressures, such as 60,30,0"
+        "--kpa",
+        metavar="P1,P2,...",
+        help="each chamber's gauge pressure, from the base on, such as 60,30,0 (default: all 0)",
     )
 
 
-def _pascals(text: str) -> Array:
+def _pascals(text: str | None, chambers: int) -> Array:
+    if text is None:
+        return np.zeros(chambers)
     try:
         values = np.array([float(part) for part in text.split(",")])
     except ValueError:
-        values = np.empty(0)
-    if values.shape != (3,) or not np.isfinite(values).all() or values.min() < _VACUUM_KPA:
-        raise InputError(f"--kpa {text}: expected three gauge pressures in kPa, such as 60,30,0")
+        values = np.array([np.nan])
+    if not np.isfinite(values).all() or values.min() < _VACUUM_KPA:
+        example = ",".join(["60", "30", *["0"] * chambers][:chambers])
+        raise InputError(f"--kpa {text}: expected gauge pressures in kPa, such as {example}")
+    if len(values) != chambers:
+        raise InputError(
+            f"--kpa {text}: expected {chambers} pressures, one for each of the robot's chambers, "
+            f"got {len(values)}"
+        )
     return 1e3 * values
 
 
@@ -37,7 +47,8 @@ def _listed(values: Array, decimals: int) -> str:
 
 
 def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
-    robot, pressures = configuration.robot, _pascals(args.kpa)
+    robot = configuration.robot
+    pressures = _pascals(args.kpa, robot.chambers)
     if pressures.max() > 10 * robot.max_pressure:
         raise InputError(
             f"--kpa {args.kpa}: the limit is {robot.max_pressure / 1e3:g} kPa. Are these Pa?"
@@ -52,6 +63,7 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
         "tip_quaternion_xyzw": orientation,
         "base_force_n": wrench[:3],
         "base_torque_nm": wrench[3:],
+        "section_ends_m": outputs.section_ends(state)[0],
         "backbone_m": outputs.backbone(state),
     }
     return Outcome(

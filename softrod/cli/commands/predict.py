@@ -22,7 +22,10 @@ from softrod.runs.tables import write_csv
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("log", type=Path, help="a log with chamber pressures")
     parser.add_argument(
-        "--model", choices=["reference", "physics", "ddpinn"], help="default: the set predictor"
+        "--model",
+        "--predictor",
+        choices=["reference", "physics", "ddpinn"],
+        help="default: the set predictor",
     )
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="the CSV to write")
     add_log_arguments(parser)
