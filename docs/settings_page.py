@@ -8,6 +8,7 @@ import typing
 from pathlib import Path
 
 from cosserat_model.actuation.map_settings import MapSettings
+from cosserat_model.sections import Section
 from cosserat_model.settings import REQUIRED, Settings, field_types
 from softrod.loop.configuration import Configuration
 from softrod.loop.scenarios import Scenario
@@ -20,6 +21,10 @@ _INTRODUCTION = """\
 Every command starts from these defaults, and applies each `--preset`, then `--robot`, then each
 `--set section.key=value`. A preset is a shipped name (`paper`, `unknown_plant`) or a
 [configuration file](formats.md). `python docs/settings_page.py` writes this page from the code.
+"""
+_SECTIONS = """\
+The keys of each [section of the arm](model.md#sections). Each is also a key of `robot`, for all
+sections. `--set robot.sections.2.length=0.11` changes one.
 """
 
 
@@ -47,6 +52,7 @@ def page() -> str:
         kind = field_types(Configuration)[field.name]
         if _is_section(kind):
             lines += [f"## {field.name}\n", f"{field.metadata['description']}.\n", *_table(kind)]
+    lines += ["## robot.sections\n", _SECTIONS, *_table(Section)]
     lines += ["## robot.pressure_map\n", "`softrod identify` fits it.\n", *_table(MapSettings)]
     return "\n".join([*lines, "## Scenario files\n", *_table(Scenario)])
 

@@ -10,7 +10,7 @@ from cosserat_model import parameters
 from cosserat_model.arrays import Array
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.robot import Robot
-from cosserat_model.states import wrench_slice
+from cosserat_model.states import StateLayout
 from cosserat_model.statics import equilibrium
 from cosserat_model.stepper import Stepper
 from hardware_bridge.plant_engine import Creep
@@ -22,7 +22,7 @@ class RodEngine:
 
     def __init__(self, robot: Robot, settings: PlantSettings, tick: float, substeps: int) -> None:
         self._compliance, self._substep = robot.bending_compliance, tick / substeps
-        self._stepper = Stepper(robot.nodes, iterations=3)
+        self._stepper = Stepper(robot, iterations=3)
         self._rod, self._outputs = parameters.pack(robot), RodOutputs(robot)
         self._states = np.tile(equilibrium(robot), (substeps + 1, 1))
         self._load = _load_as_pressures(robot)
@@ -57,11 +57,8 @@ class RodEngine:
 
 def _load_as_pressures(robot: Robot) -> Array:
     """The matrix from a state to the pressures that would press its mean elastic wrench."""
-    angles, lever = np.radians(robot.chamber_angles_deg), robot.chamber_radius
-    pressed = robot.chamber_area * np.array(
-        [np.ones(robot.chambers), lever * np.sin(angles), -lever * np.cos(angles)]
-    )
     weights = np.r_[0.5, np.ones(robot.nodes - 2), 0.5] / (robot.nodes - 1)
-    mean = np.zeros((3, robot.state_size))
-    mean[:, wrench_slice(robot.nodes)] = np.kron(weights, np.eye(6)[2:5])
-    return np.linalg.pinv(pressed) @ mean
+    mean = np.zeros((len(robot.sections), 3, robot.state_size))
+    for rows, wrenches in zip(mean, StateLayout(robot).wrenches, strict=True):
+        rows[:, wrenches.ravel()] = np.kron(weights, np.eye(6)[2:5])
+    return np.linalg.pinv(np.vstack(robot.pressure_matrix)) @ np.vstack(mean)

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 from rcl_interfaces.msg import ParameterDescriptor
@@ -17,36 +16,29 @@ S = TypeVar("S", bound=Settings)
 
 def declare_settings(node: Node, settings: S, keys: Sequence[str] | None = None) -> S:
     """Declare these fields (or all), a section as `section.field`, and apply what was given."""
-    fields = [f for f in dataclasses.fields(settings) if keys is None or f.name in keys]
+    wanted = settings.known_keys() if keys is None else keys
     changes: dict[str, Any] = {}
     # Unlike the declared parameters, the overrides show a misspelt name, which must not pass.
     for name, parameter in node._parameter_overrides.items():
-        key, dot, inner = name.partition(".")
-        if key in {field.name for field in fields}:
-            if dot:
-                changes.setdefault(key, {})[inner] = parameter.value
-            else:
-                changes[key] = parameter.value
+        *groups, last = parts = name.split(".")
+        if parts[0] in wanted:
+            group = changes
+            for part in groups:
+                group = group.setdefault(part, {})
+                if not isinstance(group, dict):
+                    raise InputError(f"parameter {name}: {part} was already set to a single value")
+            group[last] = parameter.value
     try:
         settings = settings.replace(**changes)
     except InputError as error:
         raise InputError(f"parameter {error}") from None
-    for name, value, description in _flattened(settings, fields):
+    for name, value, description in settings.entries():
+        if name.partition(".")[0] not in wanted:
+            continue
+        plain = (list(value) or None) if isinstance(value, tuple) else value
         # The settings have checked the type already, and accept 70 for 70.0 where ROS would not.
         descriptor = ParameterDescriptor(
             description=description, read_only=True, dynamic_typing=True
         )
-        node.declare_parameter(name, value, descriptor, ignore_override=True)
+        node.declare_parameter(name, plain, descriptor, ignore_override=True)
     return settings
-
-
-def _flattened(
-    settings: Settings, fields: Sequence[dataclasses.Field[Any]], prefix: str = ""
-) -> Iterator[tuple[str, Any, str]]:
-    for field in fields:
-        value = getattr(settings, field.name)
-        if isinstance(value, Settings):
-            yield from _flattened(value, dataclasses.fields(value), f"{prefix}{field.name}.")
-        else:
-            plain = (list(value) or None) if isinstance(value, tuple) else value
-            yield prefix + field.name, plain, field.metadata["description"]

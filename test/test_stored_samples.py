@@ -22,6 +22,13 @@ def test_robot():
     assert (robot.bending_compliance, robot.chamber_angles_deg[1]) == (766.631, 329.219)
 
 
+def test_robot_with_sections():
+    robot = softrod.load_robot(SAMPLES.with_name("version_2") / "robot.yaml")
+    assert [section.chambers for section in robot.sections] == [4, 0, 3]
+    assert (robot.bending_compliance, robot.cap_mass) == ((25, 25, 80), (0.03, 0.01, 0.02))
+    assert (robot.nodes, robot.command_delay, robot.pressure_map.creep) == (3, 0.012, 0.1)
+
+
 def test_scenario():
     _, pressures = load_scenario(SAMPLES / "scenario.yaml").pressures(softrod.load_robot(), 70, 0)
     assert pressures[-1] == pytest.approx([60e3, 30e3, 0])

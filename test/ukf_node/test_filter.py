@@ -16,7 +16,7 @@ from ukf_node.settings import UkfSettings
 
 
 def record(robot, seconds, top_hz=0.8, **plant):
-    commands = 70e3 * excitation.mixed(np.arange(70 * seconds) / 70, 0, top_hz)
+    commands = 70e3 * excitation.mixed(robot, np.arange(70 * seconds) / 70, 0, top_hz)
     return record_open_loop(Plant(robot, PlantSettings(**plant)), commands)
 
 
@@ -106,7 +106,7 @@ def test_survives_an_indefinite_covariance_and_nan_pressures(robot, nominal):
 
 @pytest.mark.parametrize("ticks_late", [0.5, 1, 2.5])
 def test_late_readings_count_at_their_capture(robot, ticks_late):
-    commands = 70e3 * excitation.mixed(np.arange(420) / 140, 0, 1.5)
+    commands = 70e3 * excitation.mixed(robot, np.arange(420) / 140, 0, 1.5)
     log, late = record_open_loop(Plant(robot, rate=140), commands), round(2 * ticks_late)
     rows = np.arange(6, 420, 2)
 
@@ -143,7 +143,7 @@ def test_a_poke_does_not_spoil_the_compliance(robot):
 
 @pytest.mark.parametrize("start", [40, 72, 84])
 def test_a_start_on_a_swinging_rod_does_not_spoil_it_either(robot, start):
-    moving = 70e3 * excitation.mixed(np.arange(260) / 70, 0, 1.5)
+    moving = 70e3 * excitation.mixed(robot, np.arange(260) / 70, 0, 1.5)
     commands = np.vstack([np.tile([60e3, 10e3, 0], (60, 1)), np.zeros((100, 3)), moving])
     log, estimator = record_open_loop(Plant(robot), commands), new_filter(robot)
     rows = list(zip(log.time, log.pressures, log.tip, strict=True))[start:]
@@ -164,7 +164,7 @@ def test_a_resting_rod_does_not_drag_the_compliance(robot, kpa, disturbance):
 
 
 def test_after_a_long_wait_it_is_as_uncertain_as_at_first_and_learns(robot):
-    moving = 70e3 * excitation.mixed(np.arange(70 * 6) / 70, 0, 0.8)
+    moving = 70e3 * excitation.mixed(robot, np.arange(70 * 6) / 70, 0, 0.8)
     plant = Plant(robot, PlantSettings(bending_compliance=45))
     waiting, estimator = record_open_loop(plant, np.zeros((140, 3))), new_filter(robot)
     follow(estimator, waiting)

@@ -38,7 +38,7 @@ def _circles(
         np.append(turns * np.arange(7), 6 * turns + _FREQUENCIES[-1]),
     )
     for seed in lab.seeds:
-        pressures = robot.max_pressure * excitation.circle(times, made, seed)
+        pressures = robot.max_pressure * excitation.circle(robot, times, made, seed)
         goal = Goal.from_pressures(robot, times, pressures, rate)
         records.append(simulate(configuration.replace(seed=seed), goal, starts[-1], controller))
     findings, time = [], records[0].time

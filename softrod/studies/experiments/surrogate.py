@@ -37,7 +37,7 @@ _KINDS = [field.name for field in dataclasses.fields(Groups)]
 
 
 def _sweep(robot: Robot, seed: int, times: Array) -> Array:
-    return _SWEEP_LEVEL * robot.max_pressure * excitation.sweep(times, seed)
+    return _SWEEP_LEVEL * robot.max_pressure * excitation.sweep(robot, times, seed)
 
 
 def _output_errors(robot: Robot, states: Array, exact: Array) -> list[float]:
@@ -60,11 +60,13 @@ def _stress_errors(lab: Lab, predictor: Predictor) -> Array:
     """
     robot, tick = lab.configuration.robot, predictor.tick
     times = tick_times(lab.seconds(100), lab.configuration.rate)
-    steps = np.stack([excitation.random_steps(times, seed) for seed in lab.seeds], axis=1)
-    sweeps = np.stack([excitation.sweep(times + tick / 2, seed) for seed in lab.seeds], axis=1)
+    steps = np.stack([excitation.random_steps(robot, times, seed) for seed in lab.seeds], axis=1)
+    sweeps = np.stack(
+        [excitation.sweep(robot, times + tick / 2, seed) for seed in lab.seeds], axis=1
+    )
     shares = np.hstack([sweeps, PressureLag(robot, tick).follow(0.0, steps)[1]])
     compliance = np.tile(np.linspace(*predictor.compliance_range, _COMPLIANCES), shares.shape[1])
-    stepper, rod = Stepper(robot.nodes, substeps=6, iterations=3), parameters.pack(robot)
+    stepper, rod = Stepper(robot, substeps=6, iterations=3), parameters.pack(robot)
     outputs, errors = RodOutputs(robot), np.zeros(len(compliance))
     exact = states = equilibrium(robot, bending_compliance=compliance)
     for share in shares:

@@ -7,7 +7,6 @@ from typing import Any
 import elastica
 import numpy as np
 
-from cosserat_model import parameters
 from cosserat_model.arrays import Array
 from cosserat_model.predictor import roll_out
 from cosserat_model.robot import Robot
@@ -43,7 +42,7 @@ class LikeRod:
     """
 
     def __init__(self, robot: Robot, step: float) -> None:
-        part, elements = parameters.unpack(parameters.pack(robot)), robot.nodes - 1
+        (section,), elements = robot.sections, robot.nodes - 1
         radius = 2 * np.sqrt(robot.area_moment / robot.solid_area)
         self.rod = rod = elastica.CosseratRod.straight_rod(
             elements,
@@ -55,10 +54,8 @@ class LikeRod:
             robot.density * robot.solid_area / (np.pi * radius**2),
             youngs_modulus=1.0,
         )
-        bending, shear = robot.bending_compliance, part.shear_compliance[0]
-        rod.bend_matrix[:] = np.diag(1 / np.array([bending, bending, *part.torsion_compliance]))[
-            ..., None
-        ]
+        bending, shear = robot.bending_compliance, section.shear
+        rod.bend_matrix[:] = np.diag(1 / np.array([bending, bending, section.torsion]))[..., None]
         rod.shear_matrix[:] = np.diag(1 / np.array([shear, shear, robot.axial_compliance]))[
             ..., None
         ]
