@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
 from cosserat_model.outputs import RodOutputs
-from cosserat_model.robot import CHAMBERS, Robot
+from cosserat_model.robot import Robot
 from cosserat_model.statics import equilibrium
 from hardware_bridge.devices import PoseSource, Valves
 
@@ -37,8 +37,9 @@ class BaseFit:
 def survey(
     valves: Valves, tracker: PoseSource, robot: Robot, wait: Callable[[float], None] = time.sleep
 ) -> tuple[Array, Array]:
-    """Hold the robot at rest, then under each chamber. Returns pressures and tips, each (4, 3)."""
-    levels = SURVEY_LEVEL * robot.max_pressure * np.vstack([np.zeros(CHAMBERS), np.eye(CHAMBERS)])
+    """Hold the robot at rest, then under each chamber. Returns the pressures and the tips."""
+    shares = np.vstack([np.zeros(robot.chambers), np.eye(robot.chambers)])
+    levels = SURVEY_LEVEL * robot.max_pressure * shares
     try:
         pressures, tips = zip(*(_hold(valves, tracker, row, wait) for row in levels), strict=True)
     finally:
@@ -67,23 +68,27 @@ def _hold(
 def fit_base_frame(robot: Robot, pressures: Array, tips: Array) -> BaseFit:
     """The rigid motion that lays the model's static tips on `tips` (n, 3), which are Z-up.
 
-    One factor on the pressures is fitted along, so the stiffness need not be known yet.
+    One factor on the pressures is fitted along, so the stiffness need not be known yet. The tips
+    of an arm that bends in one plane lie near one line, so there gravity is matched as well.
     """
     outputs, centred = RodOutputs(robot), tips - tips.mean(axis=0)
+    model_down, tracker_down = _rms(centred) * _downs(robot)
 
     def model(response: float) -> Array:
         return outputs.tip(equilibrium(robot, response * pressures))
 
     def align(points: Array) -> tuple[Rotation, float]:
         spread = points - points.mean(axis=0)
-        rotation = Rotation.align_vectors(centred, spread)[0]
+        seen, modelled = np.vstack([centred, tracker_down]), np.vstack([spread, model_down])
+        rotation = Rotation.align_vectors(seen, modelled)[0]
         return rotation, _rms(rotation.apply(spread) - centred)
 
-    nominal = model(1.0) if len(tips) >= 3 else tips
-    if min(_width(nominal), _width(tips)) < 0.005 * robot.length:
+    nominal = model(1.0)
+    if min(_width(nominal, model_down), _width(tips, tracker_down)) < 0.005 * robot.length:
         raise InputError(
             "The tip must be seen at rest and bent by each chamber in turn, but it hardly leaves "
-            "one line. Is the air on, and is this the tip's rigid body?"
+            "one line. Is the air on, and is this the tip's rigid body? If that line is vertical, "
+            "measure robot.base_position and robot.base_orientation by hand."
         )
     guess = _rms(centred) / _rms(nominal - nominal.mean(axis=0))
     if not 0.2 < guess < 3:
@@ -117,13 +122,19 @@ def _rms(vectors: Array) -> float:
     return float(np.sqrt(np.mean(np.sum(vectors**2, axis=1))))
 
 
-def _width(points: Array) -> float:
-    """The spread of points across their main direction."""
-    if len(points) < 3:
-        return 0.0
-    return (
-        float(np.linalg.svd(points - points.mean(axis=0), compute_uv=False)[1]) / len(points) ** 0.5
-    )
+def _downs(robot: Robot) -> Array:
+    """Gravity's direction (2, 3) in the base frame and for the tracker; zero where not needed."""
+    moments = np.hstack(robot.pressure_matrix[:, 1:])
+    is_planar = np.linalg.matrix_rank(moments, tol=0.05 * np.abs(moments).max()) < 2
+    if not is_planar or not any(robot.gravity):
+        return np.zeros((2, 3))
+    return np.array([robot.gravity / np.linalg.norm(robot.gravity), [0, 0, -1]])
+
+
+def _width(points: Array, down: Array) -> float:
+    """The spread of points, and of one more vector, across their main direction."""
+    vectors = np.vstack([points - points.mean(axis=0), down])
+    return float(np.linalg.svd(vectors, compute_uv=False)[1]) / len(points) ** 0.5
 
 
 def _check_gravity(robot: Robot, rotation: Rotation) -> None:

@@ -6,6 +6,7 @@ from scipy.spatial.transform import Rotation
 
 from cosserat_model.errors import InputError
 from cosserat_model.outputs import RodOutputs
+from cosserat_model.robot import load_robot
 from cosserat_model.statics import equilibrium
 from hardware_bridge import base_frame
 from hardware_bridge.base_frame import fit_base_frame, survey
@@ -53,6 +54,23 @@ def test_the_frame_is_found_though_the_stiffness_is_wrong(robot, compliance, han
 def test_a_mistake_on_the_bench_is_named(robot, spoil, words):
     with pytest.raises(InputError, match=words):
         fit_base_frame(robot, PRESSURES, spoil(seen(robot)))
+
+
+@pytest.mark.parametrize(
+    ("name", "angles"),
+    [("two_section", None), ("default", [0, 180]), ("default", [90])],
+    ids=["two sections", "finger", "one chamber"],
+)
+def test_the_frame_of_any_arm_is_found_through_noise(name, angles):
+    arm = load_robot(name)
+    arm = arm.replace(chamber_angles_deg=angles) if angles else arm
+    turn = Rotation.from_euler("xz", [180 * (arm.gravity[2] > 0), 130], degrees=True)
+    pressures = 28e3 * np.vstack([np.zeros(arm.chambers), np.eye(arm.chambers)])
+    tips = seen(
+        arm.replace(bending_compliance=0.9 * np.array(arm.bending_compliance)), pressures, turn
+    )
+    tips += np.random.default_rng(0).normal(0, 5e-5, tips.shape)
+    assert_found(fit_base_frame(arm, pressures, tips), turn)
 
 
 def test_a_survey_of_the_emulated_bench_finds_the_frame_and_vents(robot, monkeypatch):

@@ -17,6 +17,7 @@ from hardware_bridge.ethercat.calibration import blank_calibration, load_calibra
 from hardware_bridge.ethercat.valves import EthercatValves
 from hardware_bridge.natnet.source import NatNetSource
 from softrod.logs import Log, add_log_arguments, log_from_arguments
+from softrod.logs.plausibility import check_chambers
 from softrod.loop.configuration import Configuration
 from softrod.loop.pressure_limit import assumed_limit_warning, confirm_limit
 from softrod.runs.outputs import Outcome, new_file, save
@@ -100,6 +101,10 @@ def _survey_bench(configuration: Configuration) -> tuple[Array, Array]:
 def _steady_poses(log: Log, robot: Robot) -> tuple[Array, Array]:
     """Pressures and tips in the tracker's frame, where the pressures have been holding still."""
     tip, pressures = log.with_z_up().require("tip", "pressures")
+    try:
+        check_chambers({"pressures": pressures}, robot)
+    except InputError as error:
+        raise InputError(f"{log.path}: {error}") from None
     now = pressures.at(tip.time)
     steady = pressures.covers(tip.time)
     for age in np.linspace(0, _STEADY_TIME, 6)[1:]:

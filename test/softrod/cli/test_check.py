@@ -3,6 +3,7 @@ import contextlib
 import numpy as np
 import pytest
 
+from cosserat_model.robot import load_robot
 from hardware_bridge.bench_settings import EthercatSettings
 from hardware_bridge.devices import TrackedPose
 from hardware_bridge.ethercat.emulated_slaves import Slave
@@ -13,7 +14,7 @@ from hardware_bridge.netft.emulator import EmulatedNetFt
 from softrod.loop import bench_checks
 from softrod.loop.configuration import format_configuration, load_configuration
 
-REST = (0.0, 0.0, 0.158)
+REST = {"default": (0.0, 0.0, 0.158), "two_section": (0.0, 0.0, 0.256)}
 PATIENT = {"watchdog": 6, "command_timeout": 60}
 
 
@@ -21,15 +22,19 @@ def by_name(findings):
     return {finding.name: finding for finding in findings}
 
 
-def test_a_sound_bench_passes_and_is_never_pressurised(robot):
+@pytest.mark.parametrize(("name", "valves"), [("default", "1 EL4004"), ("two_section", "2 EL4004")])
+def test_a_healthy_bench_passes_and_is_never_pressurised(name, valves):
+    robot = load_robot(name)
     with (
-        contextlib.closing(EmulatedTerminals()) as terminals,
+        contextlib.closing(
+            EmulatedTerminals(terminals=Terminals(chambers=robot.chambers))
+        ) as terminals,
         contextlib.closing(EmulatedMotive()) as motive,
         contextlib.closing(EmulatedNetFt()) as box,
     ):
-        motive.start(lambda: (REST, (0, 0, 0, 1)))
+        motive.start(lambda: (REST[name], (0, 0, 0, 1)))
         box.start(lambda: np.ones(6))
-        configuration = load_configuration().replace(
+        configuration = load_configuration(name).replace(
             predictor="physics",
             ethercat=terminals.settings.replace(**PATIENT),
             natnet=motive.settings.replace(timeout=60),
@@ -38,10 +43,11 @@ def test_a_sound_bench_passes_and_is_never_pressurised(robot):
         findings = by_name(bench_checks.check_bench(configuration, 0.4))
         assert terminals.peak_pressure() < 100
     # The timing and the rate depend on this computer's load, and are judged below.
+    assert valves in findings["terminals"].detail
     assert "Jitter" in findings["timing"].detail
     assert "poses a second" in findings["mocap"].detail
-    for name in ("calibration", "terminals", "sensors", "base frame", "force sensor", "network"):
-        assert findings[name].result == "ok", findings[name]
+    for check in ("calibration", "terminals", "sensors", "base frame", "force sensor", "network"):
+        assert findings[check].result == "ok", findings[check]
 
 
 def test_a_bench_that_is_not_set_up_fails_with_advice(softrod, tmp_path):
