@@ -19,9 +19,9 @@ from cosserat_model.errors import InputError
 from cosserat_model.robot import Robot
 from softrod.loop.run_record import TRANSIENT_SECONDS, RunRecord
 from softrod.runs.metrics import distance_mm, run_metrics
-from softrod.runs.outputs import new_file
+from softrod.runs.outputs import new_file, save
 from softrod.runs.report.plots import BLUE, ORANGE, STYLE, legend
-from softrod.runs.report.shape import backbones, upright
+from softrod.runs.report.shape import solids, upright
 from softrod.runs.run_folder import read_run
 
 FRAME_SECONDS = 0.05
@@ -48,10 +48,11 @@ def tube(line: Array, radius: float) -> Array:
 
 def pictures(record: RunRecord, robot: Robot) -> Iterator[Image.Image]:
     """The robot and its goal beside the error, in real time."""
-    time, turn, radius = record.time, upright(robot), robot.outer_diameter / 2
+    time, turn = record.time, upright(robot)
     end = min(time[-1], time[0] + LONGEST_SECONDS)
     ticks = np.searchsorted(time, np.arange(time[0], end, FRAME_SECONDS))
-    bodies = backbones(robot, record.states[ticks], record.bending_compliance[ticks]) @ turn.T
+    body = solids(robot, record.states[ticks], record.bending_compliance[ticks])
+    radius = body[0].radius
     base = np.outer([min(0, robot.base_offset - radius / 2), robot.base_offset], turn[:, 2])
     tip, goal = record.tip @ turn.T, record.goal @ turn.T
     error = distance_mm(record.tip, record.goal)
@@ -61,7 +62,7 @@ def pictures(record: RunRecord, robot: Robot) -> Iterator[Image.Image]:
     scene: Axes3D = figure.add_axes(
         (-0.02, -0.14, 0.58, 1.3), projection="3d", computed_zorder=False
     )
-    points = np.vstack([bodies.reshape(-1, 3), base, goal[ticks]])
+    points = np.vstack([*(part.line.reshape(-1, 3) @ turn.T for part in body), base, goal[ticks]])
     low, high = np.nanmin(points, axis=0) - radius / 2, np.nanmax(points, axis=0) + radius / 2
     scene.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]))
     scene.set_box_aspect(high - low)
@@ -81,15 +82,17 @@ def pictures(record: RunRecord, robot: Robot) -> Iterator[Image.Image]:
         plot.axhline(mean, color=ORANGE, ls="--", label=f"mean from 2 s on: {mean:.2f} mm")
     legend(plot)
 
-    for tick, body in zip(ticks, bodies, strict=True):
+    for frame, tick in enumerate(ticks):
         trail = slice(np.searchsorted(time, time[tick] - TRAIL_SECONDS), tick + 1)
-        solids = [(base, 1.15 * radius, "#aab3bd"), (body, radius, "#bee0f4")]
+        tubes = [(base, 1.15 * radius, "#aab3bd")]
+        for line, size, is_cap in body:
+            tubes.append((line[frame] @ turn.T, size, "#c4cbd4" if is_cap else "#bee0f4"))
         # The lower solid goes first, since the view is from above.
-        solids.sort(key=lambda solid: solid[0][:2, 2].mean())
+        tubes.sort(key=lambda solid: solid[0][:, 2].mean())
         artists = [
             *(
                 scene.plot_surface(*tube(line, size), color=colour, **SURFACE)
-                for line, size, colour in solids
+                for line, size, colour in tubes
             ),
             *scene.plot(*goal[trail].T, color=ORANGE, alpha=0.35, lw=4),
             *scene.plot(*goal[[tick]].T, "o", color=ORANGE, ms=11, mfc="none", label="goal"),
@@ -121,7 +124,8 @@ def main() -> None:
     # With one palette and no dithering, a frame stores only the pixels that changed.
     palette = frames[-1].quantize(160, method=Image.Quantize.MAXCOVERAGE)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
-    first.save(out, "GIF", save_all=True, append_images=rest, duration=1e3 * FRAME_SECONDS, loop=0)
+    options = {"save_all": True, "append_images": rest, "duration": 1e3 * FRAME_SECONDS, "loop": 0}
+    out = save(out, lambda path: first.save(path, "GIF", **options))
     print(f"{out}: {len(frames)} frames, {out.stat().st_size / 1e6:.2f} MB")
 
 

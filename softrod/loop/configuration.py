@@ -21,7 +21,7 @@ from nempc_node.settings import KoopmanSettings, NempcSettings
 from softrod.loop.pressure_limit import keep_lower_limit
 from ukf_node.settings import UkfSettings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -61,7 +61,7 @@ def load_configuration(
         path = find_file("presets", preset)
         values = read_yaml(path)
         take_format_version(values, FORMAT_VERSION, path)
-        changed = _changed(configuration, values, str(path))
+        changed = _changed(configuration, values, str(path), is_file=True)
         configuration = changed.replace(
             robot=keep_lower_limit(configuration.robot, changed.robot, path)
         )
@@ -76,10 +76,16 @@ def format_configuration(configuration: Configuration) -> str:
     return format_yaml({"format_version": FORMAT_VERSION, **configuration.to_mapping()})
 
 
-def _changed(configuration: Configuration, values: dict[str, Any], source: str) -> Configuration:
-    if isinstance(robot := values.get("robot"), dict) and "max_pressure" in robot:
-        robot.setdefault("max_pressure_assumed", False)
+def _changed(
+    configuration: Configuration, values: dict[str, Any], source: str, is_file: bool = False
+) -> Configuration:
     try:
+        if isinstance(robot := values.get("robot"), dict):
+            if "max_pressure" in robot:
+                robot.setdefault("max_pressure_assumed", False)
+            if is_file and isinstance(robot.get("sections"), list):
+                # Another arm: it must not inherit the default robot's tip mass or limit.
+                values["robot"] = Configuration.from_mapping({"robot": robot}).robot
         return configuration.replace(**values)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None

@@ -18,6 +18,11 @@ def distance_mm(first: Array, second: Array) -> Array:
     return 1e3 * np.linalg.norm(first - second, axis=-1)
 
 
+def known_ticks(values: Array) -> Array:
+    """Whether all of each tick's values are finite: (ticks,) of (ticks, ...)."""
+    return np.asarray(np.isfinite(values).all(axis=tuple(range(1, values.ndim))))
+
+
 def settling_time(time: Array, error_mm: Array) -> float | None:
     """The time from which the error stays within `SETTLED_MM`, or None if it ends outside."""
     known = ~np.isnan(error_mm)
@@ -65,11 +70,17 @@ def run_metrics(record: RunRecord, tip_estimates: Array | None = None) -> dict[s
         "mean_estimation_error_mm": _statistic(np.mean, estimation_error),
         "max_estimation_error_mm": _statistic(np.max, estimation_error),
         "chatter_pa": chatter(record.commands[counted]),
-        "final_bending_compliance": _statistic(lambda known: known[-1], record.bending_compliance),
+        "final_bending_compliance": _last_known(record.bending_compliance),
         "tick_median_ms": _statistic(np.median, tick_ms),
         "tick_p99_ms": _statistic(lambda known: np.percentile(known, 99), tick_ms),
         "tick_max_ms": _statistic(np.max, tick_ms),
     }
+
+
+def _last_known(values: Array) -> float | list[float] | None:
+    """Of (ticks,) a number; of (ticks, sections) a list."""
+    known = values[known_ticks(values)]
+    return known[-1].tolist() if len(known) else None
 
 
 def _rms(values: Array) -> float:

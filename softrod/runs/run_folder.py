@@ -21,9 +21,9 @@ from softrod.runs.outputs import save
 from softrod.runs.report.page import format_value
 from softrod.runs.report.run_report import run_report
 from softrod.runs.report.shape import tips
-from softrod.runs.tables import chamber_columns, write_csv
+from softrod.runs.tables import chamber_columns, section_columns, write_csv
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _ARRAYS = [field.name for field in dataclasses.fields(RunRecord) if field.name != "columns"]
 
@@ -80,8 +80,8 @@ def read_run(folder: str | Path) -> tuple[RunRecord, Configuration]:
     configuration = load_configuration(presets=[configuration_path])
     if record.states.shape[1] != configuration.robot.state_size:
         raise InputError(
-            f"{configuration_path}: robot.nodes is {configuration.robot.nodes}, but the run was "
-            f"made with {record.states.shape[1] // 12}: set it back"
+            f"{configuration_path}: its robot has {configuration.robot.state_size} states, but "
+            f"the run has {record.states.shape[1]}: set robot.nodes and the sections back"
         )
     return record, configuration
 
@@ -94,7 +94,7 @@ def _columns(record: RunRecord, tip_estimates: Array) -> dict[str, Array]:
         **named("tip_{}_m", "xyz", record.tip),
         **named("goal_{}_m", "xyz", record.goal),
         **named("est_{}_m", "xyz", tip_estimates),
-        "bending_compliance": record.bending_compliance,
+        **section_columns("bending_compliance", record.bending_compliance),
         **chamber_columns("command{}_pa", record.commands),
         **record.columns,
     }

@@ -19,6 +19,11 @@ def chamber_columns(template: str, values: Array) -> dict[str, Array]:
     return named(template, range(1, values.shape[1] + 1), values)
 
 
+def section_columns(name: str, values: Array) -> dict[str, Array]:
+    """`name` for the (rows,) of one section; `name_1` and on for (rows, sections)."""
+    return {name: values} if values.ndim == 1 else chamber_columns(name + "_{}", values)
+
+
 def write_csv(path: Path, columns: Mapping[str, Array]) -> None:
     """Write equally long columns of numbers. What is not finite becomes an empty cell.
 

@@ -15,6 +15,7 @@
   const pointsPerFrame = packed.length / 3 / times.length;
   const [GOAL, TIP, BODY] = [0, 1, 2];
   const [SIDES, TRAIL_SECONDS, LONGEST_TRAIL_STEP, CAMERA_DISTANCE] = [32, 2, 0.21, 6];
+  const [MOUNT, CAP, SOFT] = [[150, 160, 172], [196, 203, 212], [190, 224, 244]];
   const [first, last] = [times[0], times[times.length - 1]];
   const view = { azimuth: scene.azimuth, elevation: scene.elevation, time: last };
   let camera, playing = false, playedAt = 0, drag = null, drawRequested = false;
@@ -104,6 +105,14 @@
     return faces;
   }
 
+  function bodyFaces(frame) {
+    let next = BODY;
+    return scene.solids.flatMap(({ points, radius, isCap }) => {
+      const line = Array.from({ length: points }, () => point(frame, next++));
+      return line.every(Boolean) ? tubeFaces(line, radius, isCap ? CAP : SOFT) : [];
+    });
+  }
+
   function paint(faces) {
     for (const face of faces) face.toEye = add(camera.eye, mean(face.corners), -1);
     const facing = faces.filter((face) => dot(face.normal, face.toEye) > -0.3);
@@ -182,11 +191,7 @@
     clock.value = `${times[frame].toFixed(2)} s`;
     aimCamera();
     drawFloor();
-    const body = Array.from({ length: pointsPerFrame - BODY }, (_, i) => point(frame, BODY + i));
-    paint([
-      ...tubeFaces(scene.base, 1.15 * scene.radius, [150, 160, 172]),
-      ...(body.every(Boolean) ? tubeFaces(body, scene.radius, [190, 224, 244]) : []),
-    ]);
+    paint([...tubeFaces(scene.base, 1.15 * scene.solids[0].radius, MOUNT), ...bodyFaces(frame)]);
     drawPath(frame, GOAL, scene.colours.goal);
     drawPath(frame, TIP, scene.colours.tip);
     drawLabels(frame);

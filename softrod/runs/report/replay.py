@@ -15,7 +15,7 @@ from softrod.loop.run_record import RunRecord
 from softrod.runs.metrics import distance_mm, worst_tick
 from softrod.runs.report.page import Page, asset
 from softrod.runs.report.plots import BLUE, ORANGE
-from softrod.runs.report.shape import backbones, upright
+from softrod.runs.report.shape import Solid, solids, upright
 
 MOST_FRAMES = 9000
 _COUNTS_PER_UNIT = 8000
@@ -40,7 +40,7 @@ def add_replay(page: Page, record: RunRecord, robot: Robot) -> None:
     """Add the player, with the estimated body, the goal and the tip."""
     error = distance_mm(record.tip, record.goal)
     frames = replay_frames(record.time, error)
-    body = backbones(robot, record.states[frames], record.bending_compliance[frames])
+    body = solids(robot, record.states[frames], record.bending_compliance[frames])
     scene = {
         "times": _encoded(record.time[frames], "<f4"),
         "errors": _encoded(error[frames], "<f4"),
@@ -65,10 +65,11 @@ def add_replay(page: Page, record: RunRecord, robot: Robot) -> None:
     )
 
 
-def _geometry(robot: Robot, goal: Array, tip: Array, body: Array) -> dict[str, Any]:
+def _geometry(robot: Robot, goal: Array, tip: Array, body: list[Solid]) -> dict[str, Any]:
     """The scene turned upright, centred and scaled to the unit ball."""
-    turn, radius = upright(robot), robot.outer_diameter / 2
-    points = np.concatenate([goal[:, None], tip[:, None], body], axis=1) @ turn.T
+    turn, radius = upright(robot), max(solid.radius for solid in body)
+    lines = [solid.line for solid in body]
+    points = np.concatenate([goal[:, None], tip[:, None], *lines], axis=1) @ turn.T
     mount = robot.base_offset - max(robot.base_offset, radius / 2)
     base = np.outer([mount, robot.base_offset], turn[:, 2])
     # One wild measurement must not shrink the robot to a dot.
@@ -88,7 +89,10 @@ def _geometry(robot: Robot, goal: Array, tip: Array, body: Array) -> dict[str, A
         "points": _encoded(counts, "<i2"),
         "counts": _COUNTS_PER_UNIT,
         "missing": _MISSING,
-        "radius": radius / size,
+        "solids": [
+            {"points": line.shape[1], "radius": own_radius / size, "isCap": is_cap}
+            for line, own_radius, is_cap in body
+        ],
         "base": ((base - centre) / size).tolist(),
         "origin": ((base[0] - centre) / size).tolist(),
         "axes": turn.T.tolist(),

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cosserat_model.arrays import Array
+from cosserat_model.robot import Robot
 from softrod.loop.configuration import Configuration, format_configuration
 from softrod.loop.run_record import TRANSIENT_SECONDS, RunRecord
 from softrod.runs.metrics import SETTLED_MM, distance_mm, worst_tick
@@ -48,12 +49,12 @@ def run_report(
         add_replay(page, record, robot)
         _add_tip(page, record, tip_estimates)
         _add_errors(page, record, tip_estimates)
-        _add_pressures(page, record)
+        _add_pressures(page, record, robot)
         _add_compliance(page, record)
         _add_tick_times(page, record, 1e3 / configuration.rate)
         _add_columns(page, record)
         if summary["duration_s"] > _LONG_RUN_SECONDS:
-            _add_close_up(page, record, tip_estimates)
+            _add_close_up(page, record, robot, tip_estimates)
     else:
         page.note("The run ended before its first tick, so there is nothing to draw.")
     page.heading("All figures")
@@ -119,27 +120,38 @@ def _add_errors(page: Page, record: RunRecord, tip_estimates: Array) -> None:
         rows[-1].set_xlabel("time, s")
 
 
-def _add_pressures(page: Page, record: RunRecord, ticks: slice = _ALL) -> None:
-    caption = "Gauge pressure in each chamber."
-    if _known(record.commands):
-        caption += " Chatter is the RMS second difference of the commands."
-    time = record.time[ticks]
-    with page.figure(caption, rows=3, height=3.9 if ticks == _ALL else 5.2) as rows:
-        for index, axes in enumerate(rows):
-            command, pressure = record.commands[ticks, index], record.pressures[ticks, index]
-            plot_series(axes, time, command / 1e3, label="command", color=ORANGE, lw=0.7)
-            plot_series(axes, time, pressure / 1e3, label="chamber", color=BLUE)
-            axes.set_ylabel(f"p{index + 1}, kPa")
-        legend(rows[0])
-        rows[-1].set_xlabel("time, s")
+def _add_pressures(page: Page, record: RunRecord, robot: Robot, ticks: slice = _ALL) -> None:
+    """One figure for each section that has chambers."""
+    time, chambers = record.time[ticks], iter(range(robot.chambers))
+    for number, section in enumerate(robot.sections, start=1):
+        if not section.chambers:
+            continue
+        place = f" of section {number}" if len(robot.sections) > 1 else ""
+        caption = f"Gauge pressure in each chamber{place}."
+        if _known(record.commands):
+            caption += " Chatter is the RMS second difference of the commands."
+        height = max(3.9 if ticks == _ALL else 5.2, section.chambers)
+        with page.figure(caption, rows=section.chambers, height=height) as rows:
+            for axes, index in zip(rows, chambers, strict=False):
+                command, pressure = record.commands[ticks, index], record.pressures[ticks, index]
+                plot_series(axes, time, command / 1e3, label="command", color=ORANGE, lw=0.7)
+                plot_series(axes, time, pressure / 1e3, label="chamber", color=BLUE)
+                axes.set_ylabel(f"p{index + 1}, kPa")
+            legend(rows[0])
+            rows[-1].set_xlabel("time, s")
 
 
 def _add_compliance(page: Page, record: RunRecord) -> None:
     if not _known(record.bending_compliance):
         return
-    with page.figure("The bending compliance that the filter estimates.") as (axes,):
-        plot_series(axes, record.time, record.bending_compliance, color=GREEN)
-        axes.set(xlabel="time, s", ylabel="compliance, 1/(N m²)")
+    sections = record.bending_compliance.reshape(len(record.time), -1).T
+    caption = "The bending compliance that the filter estimates."
+    with page.figure(caption, rows=len(sections)) as rows:
+        for number, (axes, compliance) in enumerate(zip(rows, sections, strict=True), start=1):
+            plot_series(axes, record.time, compliance, color=GREEN)
+            name = f"section {number}" if len(sections) > 1 else "compliance"
+            axes.set_ylabel(f"{name}, 1/(N m²)")
+        rows[-1].set_xlabel("time, s")
 
 
 def _add_tick_times(page: Page, record: RunRecord, period_ms: float) -> None:
@@ -180,7 +192,7 @@ def _add_columns(page: Page, record: RunRecord) -> None:
                 legend(axes)
 
 
-def _add_close_up(page: Page, record: RunRecord, tip_estimates: Array) -> None:
+def _add_close_up(page: Page, record: RunRecord, robot: Robot, tip_estimates: Array) -> None:
     """A long run's plots show only the envelope of its motion."""
     error = distance_mm(record.tip, record.goal if _known(record.goal) else tip_estimates)
     if not _known(error):
@@ -189,7 +201,7 @@ def _add_close_up(page: Page, record: RunRecord, tip_estimates: Array) -> None:
     ticks = slice(*np.searchsorted(record.time, middle + _CLOSE_UP_SECONDS * np.array([-0.5, 0.5])))
     page.heading(f"Around the largest error, at {middle:.1f} s")
     _add_tip(page, record, tip_estimates, ticks)
-    _add_pressures(page, record, ticks)
+    _add_pressures(page, record, robot, ticks)
 
 
 def _summary_rows(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

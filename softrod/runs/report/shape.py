@@ -2,35 +2,54 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cosserat_model.arrays import Array
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.robot import Robot
+from softrod.runs.metrics import known_ticks
 
-_MOST_POINTS = 16
+_POINTS_OF_AN_ARM, _LEAST_POINTS_OF_A_SECTION = 16, 8
+
+
+class Solid(NamedTuple):
+    """A tube around a centre line (ticks, points, 3)."""
+
+    line: Array
+    radius: float
+    is_cap: bool
 
 
 def tips(robot: Robot, states: Array, bending_compliance: Array) -> Array:
     """The marker (ticks, 3), NaN at ticks that have no estimate."""
-    known = np.isfinite(states).all(axis=1) & np.isfinite(bending_compliance)
+    known = known_ticks(states) & known_ticks(bending_compliance)
     points = np.full((len(states), 3), np.nan)
     if known.any():
         points[known] = RodOutputs(robot).tip(states[known], bending_compliance[known])
     return points
 
 
-def backbones(robot: Robot, states: Array, bending_compliance: Array) -> Array:
-    """The centre line (ticks, points, 3) of the soft part and the cap on its end."""
+def solids(robot: Robot, states: Array, bending_compliance: Array) -> list[Solid]:
+    """Each section's soft part and its cap, from the base on. The last cap reaches the marker."""
     points = RodOutputs(robot).backbone(states, bending_compliance)[:, 1:-1]
-    line = points[:, np.unique(np.linspace(0, points.shape[1] - 1, _MOST_POINTS).astype(int))]
-    cap = robot.tip_offset[2]
-    if cap <= 0:
-        return line
-    # The marker itself may sit off the axis, which would put a kink in the tube.
-    last_step = points[:, -1:] - points[:, -2:-1]
-    tangent = last_step / np.linalg.norm(last_step, axis=-1, keepdims=True)
-    return np.concatenate([line, line[:, -1:] + cap * tangent], axis=1)
+    sections, parts, start = robot.sections, [], 0
+    steps = (points.shape[1] - 1 - sum(each.cap_length > 0 for each in sections)) // len(sections)
+    count = max(_POINTS_OF_AN_ARM // len(sections), _LEAST_POINTS_OF_A_SECTION)
+    drawn = np.unique(np.linspace(0, steps, count).round().astype(int))
+    for section in sections:
+        parts.append(Solid(points[:, start + drawn], section.outer_diameter / 2, False))
+        start += steps
+        if section.cap_length > 0:
+            parts.append(Solid(points[:, start : start + 2], section.outer_diameter / 2, True))
+            start += 1
+    if robot.tip_offset[2] > 0:
+        # The marker itself may sit off the axis, which would put a kink in the tube.
+        end, last_step = points[:, -1], points[:, -1] - points[:, -2]
+        beyond = end + robot.tip_offset[2] * last_step / np.linalg.norm(last_step, axis=-1)[:, None]
+        parts.append(Solid(np.stack([end, beyond], axis=1), parts[-1].radius, True))
+    return parts
 
 
 def upright(robot: Robot) -> Array:

@@ -15,6 +15,7 @@ from PIL import Image
 
 from cosserat_model.errors import InputError
 from cosserat_model.outputs import RodOutputs
+from cosserat_model.robot import load_robot
 from cosserat_model.statics import equilibrium
 from softrod.loop.configuration import load_configuration
 from softrod.loop.run_record import RunRecord
@@ -64,7 +65,7 @@ def test_the_table_has_the_promised_columns(folder):
 
 def test_the_summary_is_strict_json_and_is_described(folder):
     summary = json.loads((folder / "summary.json").read_text(), parse_constant=pytest.fail)
-    assert (summary["format_version"], summary["bag"]) == (1, {"lost": None})
+    assert (summary["format_version"], summary["bag"]) == (2, {"lost": None})
     lines = describe(summary, folder).splitlines()
     assert lines[0] == "Tip error from 2 s on: mean 1 mm, largest 1 mm"
     assert lines[-1] == f"Report: {folder / 'report.html'}"
@@ -131,7 +132,7 @@ def test_a_run_with_next_to_nothing_is_stored(tmp_path, ticks, remark):
         (lambda path: path.unlink(), "is missing"),
         (lambda path: path.write_bytes(path.read_bytes()[:5000]), "damaged"),
         (lambda path: np.savez(path, other=1), "not from a run"),
-        (lambda path: np.savez(path, format_version=2), "upgrade"),
+        (lambda path: np.savez(path, format_version=3), "upgrade"),
         (
             lambda path: path.with_name("configuration.yaml").write_text("robot: {nodes: 4}"),
             "nodes",
@@ -143,6 +144,32 @@ def test_a_damaged_folder_is_named(folder, tmp_path, damage, message):
     damage(copy / "states.npz")
     with pytest.raises(InputError, match=message):
         read_run(copy)
+
+
+def test_an_arm_has_columns_and_plots_for_each_chamber_and_section(tmp_path):
+    arm = CONFIGURATION.replace(robot=load_robot("two_section"))
+    pressures = np.outer([0, 0.5, 1], [60e3, 40e3, 0, 0, 0, 70e3, 20e3])
+    states, compliance = equilibrium(arm.robot, pressures), np.array([[25.0, 80]] * 3)
+    tip = RodOutputs(arm.robot).tip(states)
+    compliance[-1, 0] = np.nan
+    record = dataclasses.replace(
+        bending_run(3),
+        pressures=pressures,
+        commands=pressures,
+        states=states,
+        bending_compliance=compliance,
+        tip=tip,
+    )
+    summary = write_run(tmp_path, record, arm, "arm")
+    table = np.genfromtxt(tmp_path / "run.csv", delimiter=",", names=True)
+    assert (table["p7_pa"][-1], table["command6_pa"][-1]) == (20e3, 70e3)
+    assert (table["bending_compliance_1"][0], table["bending_compliance_2"][0]) == (25, 80)
+    np.testing.assert_allclose(table["est_y_m"], [*tip[:2, 1], np.nan], atol=1e-8)
+    assert "Bending compliance: 25, 80 " in describe(summary, tmp_path)
+    assert "each chamber of section 2" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    stored, configuration = read_run(tmp_path)
+    np.testing.assert_equal(stored.bending_compliance, compliance)
+    assert configuration == arm
 
 
 def test_the_animation_moves(tmp_path, monkeypatch):
