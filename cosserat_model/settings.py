@@ -12,7 +12,7 @@ import numbers
 import operator
 import types
 import typing
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sized
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -137,7 +137,10 @@ def _check_bounds(field: dataclasses.Field[Any], value: Any) -> None:
 def _convert(name: str, value: Any, kind: Any) -> Any:
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if origin in (typing.Union, types.UnionType):
-        return None if value is None else _convert(name, value, arguments[0])
+        lists = [each for each in arguments if typing.get_origin(each) is tuple]
+        is_list = isinstance(value, Sized) and not isinstance(value, str)
+        chosen = lists[0] if lists and is_list else arguments[0]
+        return None if value is None else _convert(name, value, chosen)
     if origin is typing.Literal:
         if not isinstance(value, str) or value not in arguments:
             raise InputError(f"{name}: {value!r} is no choice. {suggestion(str(value), arguments)}")

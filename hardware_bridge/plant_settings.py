@@ -9,6 +9,8 @@ from cosserat_model.errors import InputError
 from cosserat_model.robot import Vector, delay
 from cosserat_model.settings import Settings, setting
 
+PerSection = float | tuple[float, ...]
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class PlantSettings(Settings):
@@ -21,11 +23,13 @@ class PlantSettings(Settings):
         None, "The plant's own robot file, to try a fitted robot on; unset: the loop's"
     )
     gravity: Vector | None = setting(None, "m/s²; unset: the robot's")
-    nodes: int | None = setting(None, "Unset: the robot's", at_least=2, at_most=200)
+    nodes: int | None = setting(None, "Per section; unset: the robot's", at_least=2, at_most=200)
     discs: int = setting(8, "Of the MuJoCo engine, per section", at_least=2, at_most=64)
-    bending_compliance: float | None = setting(None, "1/(N m²); unset: the robot's", above=0)
+    bending_compliance: PerSection | None = setting(
+        None, "1/(N m²), for all sections or for each; unset: the robot's", above=0
+    )
     lag_rate: float | None = setting(None, "Of the pressure loop, 1/s; unset: the robot's", above=0)
-    damping_time: float | None = setting(None, "s; unset: the robot's", above=0)
+    damping_time: PerSection | None = setting(None, "s, likewise; unset: the robot's", above=0)
     command_delay: float | None = delay(None, "The valves' dead time; unset: the robot's")
     hose_time: float | None = delay(None, "From pressure sensor to chamber; unset: the robot's")
     tip_delay: float | None = delay(None, "Latency that no stamp shows; unset: the robot's")

@@ -7,7 +7,8 @@ from scipy.interpolate import CubicSpline
 
 from cosserat_model.errors import InputError, SolverError
 from cosserat_model.outputs import RodOutputs
-from cosserat_model.states import typical_sizes
+from cosserat_model.robot import load_robot
+from cosserat_model.states import StateLayout
 from hardware_bridge.plant import Plant
 from hardware_bridge.plant_air import Air
 from hardware_bridge.plant_settings import PlantSettings
@@ -72,7 +73,7 @@ def held(plant, kpa, seconds):
 
 def quick(robot, /, **settings):
     """A plant that settles within a second."""
-    return Plant(robot, PlantSettings(damping_time=0.08, lag_rate=40, noise=0, **settings))
+    return Plant(robot, PlantSettings(damping_time=0.08, lag_rate=40, noise=0).replace(**settings))
 
 
 def swinging(ticks):
@@ -106,7 +107,7 @@ def test_both_engines_move_and_report_alike(robot):
     for part in (slice(0, 3), slice(3, 6)):
         difference = rod.wrench[:, part] - chain.wrench[:, part]
         assert np.std(difference) < 0.1 * np.std(rod.wrench[:, part])
-    difference = (plants[0].state - plants[1].state) / typical_sizes(robot).per_state(41)
+    difference = (plants[0].state - plants[1].state) / StateLayout(plants[0].robot).typical
     assert np.percentile(np.abs(difference), 98) < 0.06  # only one has the tip mass at its end
     assert RodOutputs(plants[1].robot).tip(plants[1].state) == pytest.approx(
         plants[1].tip, abs=1e-3
@@ -214,3 +215,39 @@ def test_a_plant_with_its_own_file_is_seen_from_the_loops_base(robot):
     assert held(plant, [20, 0, 0], 0.2).sense().pose.position == pytest.approx(expected)
     with pytest.raises(InputError, match=r"plant\.robot"):
         quick(robot, robot="absent.yaml")
+
+
+def test_the_two_section_twin_settles_where_another_chain_does():
+    """The tips in mm come from a separately written chain of discs, and are good to 1 mm."""
+    plant = quick(load_robot("two_section"), engine="mujoco", damping_time=0.15)
+    for kpa, tip in [
+        ([0, 0, 0, 0, 0, 0, 0], [0, 0, 256.1]),
+        ([70, 0, 0, 0, 0, 0, 0], [-66.0, 0, 252.1]),
+        ([0, 0, 0, 0, 70, 0, 0], [-18.4, -31.9, 253.1]),
+        ([60, 40, 0, 0, 0, 70, 20], [-25.8, -29.2, 265.1]),
+        ([0, 70, 70, 0, 70, 0, 70], [29.4, -67.4, 263.2]),
+    ]:
+        assert np.linalg.norm(1e3 * held(plant, kpa, 1).tip - tip) < 1, kpa
+
+
+@pytest.mark.parametrize("angles", [[[0, 180]], [[0, 90, 180, 270], [], [60]]])
+def test_both_engines_agree_on_any_arm_with_all_flaws(angles):
+    arm = load_robot("two_section")
+    parts = [arm.sections[0].replace(length=0.07, chamber_angles_deg=each) for each in angles]
+    arm = arm.replace(sections=parts, nodes=7)
+    flaws = {"command_delay": 0.02, "hose_time": 0.01, "tip_delay": 0.01, "ballooning": 0.1}
+    flaws |= {"creep": 0.1, "bending_compliance": [30, 20, 40][: len(angles)], "noise": 0}
+    commands = 30e3 + 30e3 * np.sin(0.1 * np.arange(45)[:, None] + 2 * np.arange(arm.chambers))
+    plants = [
+        Plant(arm, PlantSettings(engine=name, discs=6, **flaws)) for name in ("rod", "mujoco")
+    ]
+    rod, chain = (record_open_loop(plant, commands) for plant in plants)
+    assert rod.as_log().commands.values.shape == rod.pressures.shape == commands.shape
+    assert np.abs(rod.tip - chain.tip).max() < 0.03 * np.ptp(rod.tip[:, 0])
+    difference = (plants[0].state - plants[1].state) / StateLayout(arm).typical
+    assert np.percentile(np.abs(difference), 98) < 0.06
+
+
+def test_a_value_for_each_section_needs_their_number():
+    with pytest.raises(InputError, match=r"plant\.bending_compliance: .* 2 sections"):
+        quick(load_robot("two_section"), bending_compliance=[30, 40, 50])
