@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import softrod
+from cosserat_model.yaml_files import read_yaml
 from ddpinn.inference import NetworkPredictor
 from ddpinn.network_file import load_network
 from hardware_bridge.bench_settings import EthercatSettings
@@ -39,6 +40,31 @@ def test_valve_calibration(robot):
         EthercatSettings(calibration=str(SAMPLES / "valves.yaml")), robot
     )
     assert calibration.chambers[0].vent_volts == 0.4
+
+
+def test_valve_calibration_over_two_pairs_of_terminals():
+    settings = EthercatSettings(calibration=str(SAMPLES.with_name("version_2") / "valves.yaml"))
+    calibration = load_calibration(settings, softrod.load_robot("two_section"))
+    assert (calibration.chambers[4].valve_channel, calibration.chambers[4].vent_volts) == (5, 9.4)
+    assert calibration.terminals == {"EK1100": 1, "EL3164": 2, "EL4004": 2}
+
+
+def leaves(values, prefix=""):
+    for key, value in values.items():
+        if isinstance(value, dict):
+            yield from leaves(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+@pytest.mark.parametrize(
+    "path", sorted(SAMPLES.parent.glob("*/run/configuration.yaml")), ids=lambda path: path.parts[-3]
+)
+def test_a_runs_configuration_keeps_every_value_as_a_preset(path):
+    stored = dict(leaves(read_yaml(path)))
+    del stored["format_version"]
+    loaded = dict(leaves(softrod.load_configuration(presets=[path]).to_mapping()))
+    assert {key: loaded.get(key, "is lost") for key in stored} == stored
 
 
 @pytest.mark.parametrize(
