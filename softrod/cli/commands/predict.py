@@ -14,7 +14,7 @@ from softrod.loop.configuration import Configuration
 from softrod.loop.open_loop import felt_means, predicted_motion, reference_motion
 from softrod.loop.scenarios import tick_times
 from softrod.runs.metrics import distance_mm
-from softrod.runs.outputs import Outcome, new_file
+from softrod.runs.outputs import Outcome, new_file, save
 from softrod.runs.sensor_table import sensor_columns
 from softrod.runs.tables import write_csv
 
@@ -47,7 +47,8 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
         states = predicted_motion(robot, build_predictor(configuration), times, pressures.at)
     outputs = RodOutputs(robot)
     pose, wrench = outputs.pose(states), outputs.base_wrench(states)
-    write_csv(path, sensor_columns(robot, times, pressures.at(times), pose, wrench))
+    columns = sensor_columns(robot, times, pressures.at(times), pose, wrench)
+    path = save(path, lambda file: write_csv(file, columns))
 
     error, text = None, f"Predicted {len(times)} ticks by the {model} model in {path}"
     stamps = times + robot.tip_delay
