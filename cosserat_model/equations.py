@@ -221,35 +221,32 @@ def residual(state: ca.SX, rate: ca.SX, pressures: ca.SX, bending: ca.SX, rod: P
     return ca.vertcat(*rows, base_residual(materials[0].damping_time, *differences, actuations[0]))
 
 
-class Backbone(NamedTuple):
-    """The arm's centre line, in the base frame."""
+def centre_line(interval: Interval, pose: ca.SX, lower: ca.SX, upper: ca.SX) -> list[ca.SX]:
+    """The poses at the ends of an interval's sub-intervals, by exponential steps from `pose`.
 
-    points: list[ca.SX]
-    """The origin, the rod's base, each section's sub-intervals and its cap's end, the marker."""
-    ends: list[ca.SX]
-    """Where each section's cap ends."""
-    orientations: list[ca.SX]
-    """Of each section's cap."""
+    A pose is a position in the base frame and a quaternion.
+    """
+    poses = [pose]
+    for twist in subinterval_twists(interval, lower, upper):
+        moved = shifted(poses[-1], lie.translation_exponential(twist))
+        turned = lie.compose(moved[3:], lie.rotation_exponential(twist[3:]))
+        poses.append(ca.vertcat(moved[:3], turned))
+    return poses[1:]
 
 
-def backbone(state: ca.SX, bending: ca.SX, rod: Parameters) -> Backbone:
-    """The centre line, by exponential steps from the base up."""
+def shifted(pose: ca.SX, step: ca.SX) -> ca.SX:
+    """The pose after a rigid step in its own frame."""
+    return ca.vertcat(pose[:3] + lie.to_base(pose[3:], step), pose[3:])
+
+
+def tip_position(state: ca.SX, bending: ca.SX, rod: Parameters) -> ca.SX:
+    """The marker in the base frame."""
     shared, materials, _ = rod
-    line = Backbone([ca.SX.zeros(3), ca.vertcat(0, 0, shared.base_offset)], [], [])
-    orientation = ca.SX(lie.IDENTITY)
-
-    def move(step: ca.SX) -> None:
-        line.points.append(line.points[-1] + lie.to_base(orientation, step))
-
+    pose = ca.vertcat(0, 0, shared.base_offset, *lie.IDENTITY)
     for number, nodes in enumerate(split(state, materials)[0]):
         material = materials[number]
         interval = interval_constants(shared, material, bending[number], len(nodes) - 1, False)
         for lower, upper in itertools.pairwise(nodes):
-            for twist in subinterval_twists(interval, lower[6:], upper[6:]):
-                move(lie.translation_exponential(twist))
-                orientation = lie.compose(orientation, lie.rotation_exponential(twist[3:]))
-        move(ca.vertcat(0, 0, material.cap_length))
-        line.ends.append(line.points[-1])
-        line.orientations.append(orientation)
-    move(shared.tip_offset)
-    return line
+            pose = centre_line(interval, pose, lower[6:], upper[6:])[-1]
+        pose = shifted(pose, ca.vertcat(0, 0, material.cap_length))
+    return shifted(pose, shared.tip_offset)[:3]

@@ -2,33 +2,14 @@
 
 from __future__ import annotations
 
-import functools
-from typing import Literal
-
-import casadi as ca
 import numpy as np
 
-from cosserat_model import equations, parameters
+from cosserat_model import parameters
 from cosserat_model.arrays import Array, ArrayLike
-from cosserat_model.native.emit import BatchFunction
+from cosserat_model.equations import SUBINTERVALS
+from cosserat_model.native.tracing import Part, tracer
 from cosserat_model.parameters import Sizes
 from cosserat_model.robot import Robot
-
-_Part = Literal["tip", "ends", "backbone"]
-
-
-@functools.cache
-def _compiled(sizes: Sizes, dtype: type, part: _Part) -> BatchFunction:
-    state, bending = ca.SX.sym("state", sizes.states), ca.SX.sym("bending", sizes.sections)
-    rod = ca.SX.sym("rod", sizes.parameters)
-    points, ends, orientations = equations.backbone(state, bending, parameters.unpack(rod, sizes))
-    outputs = {
-        "tip": [points[-1], orientations[-1]],
-        "ends": [ca.vertcat(*ends), ca.vertcat(*orientations)],
-        "backbone": [ca.vertcat(*points)],
-    }
-    inputs = {"states": state, "bending_compliance": bending, "parameters": rod}
-    return BatchFunction(inputs, outputs[part], dtype)
 
 
 def _in_rows(values: Array, width: int) -> Array:
@@ -49,20 +30,20 @@ class RodOutputs:
 
     def tip(self, states: Array, bending_compliance: ArrayLike | None = None) -> Array:
         """The marker's position (..., 3), m."""
-        return self._evaluate(states, bending_compliance, "tip")[0]
+        return self._evaluate(states, bending_compliance, Part.TIP)[0]
 
     def pose(
         self, states: Array, bending_compliance: ArrayLike | None = None
     ) -> tuple[Array, Array]:
         """The marker's position (..., 3) and the tip's quaternion (..., 4) as x, y, z, w."""
-        position, orientation = self._evaluate(states, bending_compliance, "tip")
+        position, orientation = self._evaluate(states, bending_compliance, Part.TIP)
         return position, orientation
 
     def section_ends(
         self, states: Array, bending_compliance: ArrayLike | None = None
     ) -> tuple[Array, Array]:
         """The positions (..., sections, 3) and quaternions (..., sections, 4) of the caps' ends."""
-        positions, orientations = self._evaluate(states, bending_compliance, "ends")
+        positions, orientations = self._evaluate(states, bending_compliance, Part.ENDS)
         return _in_rows(positions, 3), _in_rows(orientations, 4)
 
     def backbone(self, states: Array, bending_compliance: ArrayLike | None = None) -> Array:
@@ -70,8 +51,8 @@ class RodOutputs:
 
         After the base, each section adds three points an interval, and one for a cap with a length.
         """
-        (points,) = self._evaluate(states, bending_compliance, "backbone")
-        stride = equations.SUBINTERVALS * (self._sizes.nodes - 1) + 1
+        (points,) = self._evaluate(states, bending_compliance, Part.BACKBONE)
+        stride = SUBINTERVALS * (self._sizes.nodes - 1) + 1
         capless = [k for k, section in enumerate(self._robot.sections, 1) if not section.cap_length]
         return np.delete(_in_rows(points, 3), [1 + k * stride for k in capless], axis=-2)
 
@@ -86,8 +67,8 @@ class RodOutputs:
         wrench[..., 4] += offset * wrench[..., 0]
         return wrench
 
-    def _evaluate(self, states: Array, compliance: ArrayLike | None, part: _Part) -> list[Array]:
-        function = _compiled(self._sizes, self._dtype, part)
+    def _evaluate(self, states: Array, compliance: ArrayLike | None, part: Part) -> list[Array]:
+        function = tracer(self._sizes, self._dtype, part)
         compliance = self._robot.bending_compliance if compliance is None else compliance
         outputs = function(states, compliance, self._rod)
         return outputs if np.ndim(states) > 1 else [output[0] for output in outputs]

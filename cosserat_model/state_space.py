@@ -34,7 +34,7 @@ def _functions(sizes: Sizes) -> tuple[ca.Function, ca.Function, ca.Function]:
     symbols, residual = implicit_form(sizes)
     inputs = list(symbols.values())
     state, _, _, bending, rod = inputs
-    tip = equations.backbone(state, bending, parameters.unpack(rod, sizes)).points[-1]
+    tip = equations.tip_position(state, bending, parameters.unpack(rod, sizes))
     return (
         ca.Function("residual", inputs, [residual]),
         ca.Function("jacobians", inputs, [ca.jacobian(residual, part) for part in inputs[:3]]),

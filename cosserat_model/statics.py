@@ -21,47 +21,64 @@ from cosserat_model.stepper import Stepper
 _TOLERANCE = 1e-11
 _ITERATIONS = 3000
 _STEP = 1e4  # s
-_LARGEST_TURN = 0.5
+_LARGEST_TURN = 1.0
 """Of the whole arm in one iteration, rad."""
+_SAFE_LOAD = 0.75
+"""The share of its buckling load up to which an arm needs no damping."""
 
 
 class _Arms:
-    """A batch of arms on their way to rest. Arrays have a row for each."""
+    """A batch of arms on their way to rest. Arrays have a row for each, or one for all."""
 
     def __init__(self, robot: Robot, pressures: Array, compliance: Array, rod: Array) -> None:
         self._layout, self._stepper, sizes = StateLayout(robot), Stepper(robot), Sizes.of(robot)
         self._inputs = pressures, compliance, rod
-        self._damping = [
-            m.damping_time for m in parameters.unpack(np.arange(rod.shape[1]), sizes)[1]
-        ]
+        self.start = self._straight(sizes)
         _, materials, pressure_rows = parameters.unpack(rod.T, sizes)
         part = Material(*np.array(materials)[:, :, 0].transpose(1, 2, 0))
-        self._thrust = np.einsum("scb,bc->bs", np.array(pressure_rows)[:, 0], pressures)[..., None]
+        areas = np.array(pressure_rows)[:, 0].transpose(2, 0, 1)
+        self._thrust = np.repeat((areas * pressures[:, None]).sum(axis=2), sizes.nodes, axis=1)
         # The trapezoidal rule along each section, with the cap at its last node.
         share = np.convolve(np.ones(sizes.nodes - 1), [0.5, 0.5]) / (sizes.nodes - 1)
-        self._lengths = part.length[..., None] * share
-        self._turns = self._lengths * np.maximum(compliance, part.torsion_compliance)[..., None]
-        self._lengths[..., -1] += part.cap_length
+        lengths = part.length[..., None] * share
+        self._turns = _by_node(lengths * compliance[..., None])
+        lengths[..., -1] += part.cap_length
+        self._leverage = _by_node(lengths) * (self._turns.cumsum(axis=1) - self._turns / 2)
+        places = parameters.unpack(np.arange(sizes.parameters), sizes).materials
+        self._damping_times = np.hstack([material.damping_time for material in places])
 
-    def change(self, states: Array, rows: Array) -> Array:
-        """Where one iteration would take these `states`, which are those of `rows`."""
-        pressures, compliance, rod = (part[rows] for part in self._inputs)
-        rod[:, np.ravel(self._damping)] = _STEP * self._steps_of_damping(states, rows)[:, None]
+    def _straight(self, sizes: Sizes) -> Array:
+        """Unbent, but with the forces of the load: they decide whether an arm is stable."""
+        pressures, compliance, rod = self._inputs
+        rigid = rod.copy()
+        for material in parameters.unpack(rigid.T, sizes).materials:
+            material.shear_compliance[:] = material.torsion_compliance[:] = 0
+            material.damping_time[:] = 0
+        states = self._stepper.creep(
+            np.zeros(sizes.states), pressures, 0 * compliance, rigid, _STEP
+        )
+        states[:, self._layout.velocities] = states[:, self._layout.wrenches[..., 3:]] = 0
+        return states
+
+    def change(self, states: Array, rows: Array) -> tuple[Array, Array]:
+        """One iteration's change of the `states` of these `rows`, and its turn of the arm, rad."""
+        pressures, compliance, rod, thrust, turns, leverage = (
+            part if len(part) == 1 else part[rows]
+            for part in (*self._inputs, self._thrust, self._turns, self._leverage)
+        )
+        nodes = self._layout.wrenches.reshape(-1, 6)
+        # A bound on the load over the buckling load: ∫ compression × (compliance below it) ds.
+        load = (np.maximum(thrust - states[:, nodes[:, 2]], 0) * leverage).sum(axis=1)
+        rod = np.array(np.broadcast_to(rod, (len(rows), rod.shape[1])), order="F")
+        rod[:, self._damping_times] = _STEP * np.maximum(load - _SAFE_LOAD, 0)[:, None]
         change = self._stepper.creep(states, pressures, compliance, rod, _STEP) - states
         change[:, self._layout.velocities] = 0
-        return change
+        moments = np.sqrt(np.square(change[:, nodes[:, 3:]]).sum(axis=2))
+        return change, (moments * turns).sum(axis=1)
 
-    def turn(self, change: Array, rows: Array) -> Array:
-        """By how much a change turns the arm at most, rad."""
-        moments = np.linalg.norm(change[:, self._layout.wrenches[..., 3:]], axis=-1)
-        return (moments * self._turns[rows]).sum(axis=(1, 2))
 
-    def _steps_of_damping(self, states: Array, rows: Array) -> Array:
-        """From a bound on load over buckling load: ∫ compression × (compliance below it) ds."""
-        compression = np.maximum(self._thrust[rows] - states[:, self._layout.wrenches[..., 2]], 0)
-        below = np.cumsum(self._turns[rows].reshape(len(rows), -1), axis=1)
-        load = ((compression * self._lengths[rows]).reshape(below.shape) * below).sum(axis=1)
-        return np.maximum(load - 0.75, 0)
+def _by_node(values: Array) -> Array:
+    return values.reshape(len(values), values.shape[1] * values.shape[2])
 
 
 def settle(
@@ -81,19 +98,18 @@ def settle(
         robot = load_robot().replace(nodes=robot)
     compliance = np.asarray(bending_compliance, float)
     compliance = compliance.reshape(-1, 1) if len(robot.sections) == 1 else compliance
-    inputs = [np.atleast_2d(np.asarray(part, float)) for part in (pressures, compliance, rod)]
-    # The compiled step checks all shapes.
-    states = np.zeros_like(Stepper(robot).creep(np.zeros(robot.state_size), *inputs, _STEP))
-    arms = _Arms(robot, *(np.broadcast_to(part, (len(states), part.shape[1])) for part in inputs))
-    rows = np.arange(len(states))
+    inputs = (np.atleast_2d(np.asarray(part, float)) for part in (pressures, compliance, rod))
+    arms = _Arms(robot, *inputs)
+    states, moving, rows = arms.start.copy(), arms.start, np.arange(len(arms.start))
     for _ in range(iterations):
         if not len(rows):
             break
-        now = states[rows]
-        change = arms.change(now, rows)
-        share = _LARGEST_TURN / np.maximum(arms.turn(change, rows), _LARGEST_TURN)
-        states[rows] = now = now + share[:, None] * change
-        rows = rows[np.abs(change).max(axis=1) > _TOLERANCE * np.abs(now).max(axis=1)]
+        change, turn = arms.change(moving, rows)
+        moving += (_LARGEST_TURN / np.maximum(turn, _LARGEST_TURN))[:, None] * change
+        is_moving = np.abs(change).max(axis=1) > _TOLERANCE * np.abs(moving).max(axis=1)
+        if not is_moving.all():
+            states[rows[~is_moving]] = moving[~is_moving]
+            moving, rows = np.asfortranarray(moving[is_moving]), rows[is_moving]
     states[rows] = np.nan
     return states
 

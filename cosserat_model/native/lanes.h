@@ -17,6 +17,11 @@ typedef REAL V __attribute__((vector_size(VECTOR_BYTES)));
 /* A (batch, width) array, with strides in elements. A row stride of 0 repeats one row. */
 typedef struct { REAL *data; long row, column; } Matrix;
 
+static inline Matrix columns_from(Matrix matrix, long first) {
+    matrix.data += first * matrix.column;
+    return matrix;
+}
+
 /* A motion that dies away reaches denormal numbers, which many processors are slow on. */
 #if defined(__SSE2__)
 #define FLUSH_DENORMALS unsigned mode = __builtin_ia32_stmxcsr(); __builtin_ia32_ldmxcsr(mode | 0x8040)

@@ -133,11 +133,6 @@ static long place(const Work *work, long block) {
     return block < velocities + work->links ? 12 * (block - velocities) + 6 : REACTION(work);
 }
 
-static Matrix columns_from(Matrix matrix, long first) {
-    matrix.data += first * matrix.column;
-    return matrix;
-}
-
 static void join_links(Work *work) {
     for (long i = 0; i < work->links; i++) {
         long k = i / work->nodes, to_end = (k + 1) * work->nodes - 1 - i;

@@ -1,13 +1,17 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.integrate import solve_bvp
 from scipy.spatial.transform import Rotation
 
 from cosserat_model import parameters
 from cosserat_model.errors import SolverError
 from cosserat_model.frames import BaseFrame
 from cosserat_model.outputs import RodOutputs
+from cosserat_model.robot import load_robot
 from cosserat_model.state_space import StateSpace
 from cosserat_model.statics import equilibrium, settle
 
@@ -102,6 +106,44 @@ def test_heavy_hanging_rod_settles(robot):
     robot = robot.replace(gravity=(0, 0, 9.81), tip_mass=1.0)
     state = equilibrium(robot, KPA[2])
     assert np.abs(StateSpace(robot).residual(state, 0 * state, KPA[2])).max() < 1e-7
+
+
+def heavy_elastica_tip(robot, pressure):
+    """A stretching, shearing rod in the x-z plane under chamber 1, as a boundary value problem."""
+    weight = robot.density * robot.solid_area * np.array(robot.gravity)[::2]
+    push, stretch = pressure * robot.chamber_area, robot.axial_compliance
+
+    def slopes(s, y):
+        (_, _, angle, moment), force = y, weight[:, None] * (robot.length - s)
+        along, across = np.array([np.sin(angle), np.cos(angle)]), [np.cos(angle), -np.sin(angle)]
+        tangent = along * (1 + stretch * ((force * along).sum(0) + push))
+        tangent += across * (3 * stretch * (force * across).sum(0))
+        curvature = robot.bending_compliance * (moment - push * robot.chamber_radius)
+        return np.vstack([tangent, curvature, tangent[0] * force[1] - tangent[1] * force[0]])
+
+    places, guess = np.linspace(0, robot.length, 200), np.zeros((4, 200))
+    guess[2] = np.arctan2(*weight) * -np.expm1(-10 * places / robot.length)
+    solution = solve_bvp(slopes, lambda base, tip: [*base[:3], tip[3]], places, guess, tol=1e-6)
+    assert solution.success
+    return solution.y[:2, -1]
+
+
+@pytest.mark.parametrize("gravity", [(0, 0, 9.81), (6, 0, 7.8), (9.81, 0, 0)])
+@pytest.mark.parametrize("softer", [1, 10])
+def test_a_soft_hanging_rod_is_the_heavy_elastica(gravity, softer):
+    robot = load_robot(Path(__file__).with_name("hanging_soft.yaml"))
+    robot = robot.replace(gravity=gravity, nodes=101, bending_compliance=1273 * softer)
+    for pressure in (0, 50e3):
+        tip = tip_of(robot, [pressure, 0, 0])
+        assert tip[::2] == pytest.approx(heavy_elastica_tip(robot, pressure), abs=1e-4)
+
+
+def test_a_buckled_rod_falls_the_way_that_it_is_pushed(robot):
+    robot, nudge = robot.replace(tip_mass=1.0), [100, 0, 0]
+    state = equilibrium(robot, nudge)
+    assert RodOutputs(robot).tip(state)[0] < -0.09
+    poles = np.linalg.eigvals(StateSpace(robot).linearise(state, nudge).state_matrix)
+    assert poles.real.max() < 0
 
 
 def test_backbone_runs_from_the_origin_to_the_tip(robot):
