@@ -124,11 +124,11 @@ def _rms(vectors: Array) -> float:
 
 def _downs(robot: Robot) -> Array:
     """Gravity's direction (2, 3) in the base frame and for the tracker; zero where not needed."""
-    moments = np.hstack(robot.pressure_matrix[:, 1:])
+    moments = np.hstack(list(robot.pressure_matrix[:, 1:]))
     is_planar = np.linalg.matrix_rank(moments, tol=0.05 * np.abs(moments).max()) < 2
     if not is_planar or not any(robot.gravity):
         return np.zeros((2, 3))
-    return np.array([robot.gravity / np.linalg.norm(robot.gravity), [0, 0, -1]])
+    return np.array([np.array(robot.gravity) / np.linalg.norm(robot.gravity), [0, 0, -1]])
 
 
 def _width(points: Array, down: Array) -> float:

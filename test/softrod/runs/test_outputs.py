@@ -64,7 +64,7 @@ SMALL = "--set=robot.nodes=3 " + " ".join(f"--set=train.{key}={SIZES[key]}" for 
     ("module", "command", "key", "needs"),
     [
         (calibrate, "calibrate valves", "out", "numpy"),
-        (tune, "tune ukf --trials=1", "file", "optuna"),
+        (tune, "tune ukf --trials=1 --log=log/sensors.csv", "file", "optuna"),
         (train, f"train {SMALL}", "network", "torch"),
     ],
 )
@@ -76,6 +76,9 @@ def test_a_file_that_appears_during_a_command_stays(
         return path
 
     pytest.importorskip(needs)
+    monkeypatch.chdir(tmp_path)
+    if module is tune:
+        softrod("sim", "--open-loop", "--duration=0.6", "--out=log")
     monkeypatch.setattr(module, "new_file", check_then_appear)
     result = softrod(*command.split(), "--out", tmp_path / "result")
     assert (tmp_path / "result").read_text() == "theirs"
