@@ -1,52 +1,78 @@
-"""Two ways in which a real rod differs from its model, applied around any predictor.
+"""Three ways in which a real rod differs from its model, applied around any predictor.
 
 A heavier rod. Dividing the balance equation by a mass ratio μ gives the equation of a rod with the
 model's mass, bending moments m / μ, compliance c μ, and bending pressures p / μ. So a payload
 needs no retraining: it is close to a rod that is heavier all along.
 
 Pressure offsets. They stand in for any steady load, since they bend and stretch the rod every way.
+
+Other damping. A damping time longer by Δτ takes velocity out of a mode of elastic frequency ω at
+the rate Δτ ω². Only the slowest mode rings for long enough to matter, so all velocities are scaled
+by its factor after each tick.
 """
 
 from __future__ import annotations
 
+import functools
+import math
+
 import numpy as np
 
-from cosserat_model.arrays import Array
-from cosserat_model.predictor import Predictor
+from cosserat_model.arrays import Array, ArrayLike
+from cosserat_model.predictor import Predictor, stepwise_motion
+from cosserat_model.robot import Robot
+from cosserat_model.states import StateLayout
+from cosserat_model.swing import swing_period
 
 NAMES = ("mass_ratio", "pressure_offset_1", "pressure_offset_2", "pressure_offset_3")
-"""The parts of a disturbance vector. The offsets are in Pa."""
 NONE = (1.0, 0.0, 0.0, 0.0)
 MASS_RATIOS = (0.5, 2.0)
 
 
-def disturbed_motion(
-    predictor: Predictor,
-    start: Array,
-    pressures: Array,
-    bending_compliance: Array | float,
-    disturbance: Array,
-) -> Array:
-    """The states (ticks + 1, 12 × nodes, batch) from `start` (12 × nodes, batch) on.
+def _bending_part(robot: Robot) -> Array:
+    """The matrix from pressures to the least ones that bend each section alike, but do not push."""
+    rows = robot.pressure_matrix / np.array([1, robot.length, robot.length])[:, None]
+    bending = rows * np.array([0, 1, 1])[:, None]
+    return np.linalg.pinv(np.concatenate(rows), rcond=1e-6) @ np.concatenate(bending)
 
-    `pressures` is (ticks, 3, batch), the compliance (batch,) and the disturbance (4, batch). Any
-    batch axis may be 1. The mass ratio gives way where c μ would leave the predictor's range.
-    """
-    low, high = predictor.compliance_range
-    compliance = np.minimum(np.maximum(disturbance[0] * bending_compliance, low), high)
-    ratio = compliance / bending_compliance
-    pressures = pressures + disturbance[1:]
-    common = pressures.sum(axis=1, keepdims=True) / 3
-    pressures = (common + (pressures - common) / ratio).astype(np.float32)
-    shape = (len(start), len(pressures) + 1, max(start.shape[1], pressures.shape[2]))
-    # Stored state by state, so that an output of all ticks is one kernel call without a copy.
-    stored = np.empty(shape, np.float32)
-    states = stored.swapaxes(0, 1)
-    # The bending moments of each node's wrench and of the base's, which end the state vector.
-    moments = stored.reshape(-1, 6, *shape[1:])[len(start) // 12 - 1 :, 3:5]
-    states[0] = start
-    moments[:, :, 0] /= ratio
-    for index, held in enumerate(pressures):
-        states[index + 1] = predictor.step(states[index].T, held.T, compliance).T
-    moments *= np.asarray(ratio, np.float32)
-    return states
+
+class DisturbedRod:
+    """A predictor's rod, made heavier, loaded, and damped otherwise."""
+
+    def __init__(self, robot: Robot, predictor: Predictor) -> None:
+        layout = StateLayout(robot)
+        self._moments = layout.carried_moments
+        self._low, self._high = np.reshape(predictor.compliance_range, (2, -1, 1))
+        self._bending_part = _bending_part(robot)
+        frequency = 2 * math.pi / swing_period(robot.replace(gravity=(0, 0, 0)))
+        self._damping_time = np.mean(robot.damping_time)
+        self._slowing = frequency**2 * predictor.tick
+        self._motion = functools.partial(stepwise_motion, predictor, layout.velocities)
+        # Only the predictor's own class counts: a subclass or a wrapper may have another `step`.
+        if "motion" in vars(type(predictor)):
+            self._motion = functools.partial(vars(type(predictor))["motion"], predictor)
+
+    def motion(
+        self,
+        start: Array,
+        pressures: Array,
+        compliance: Array,
+        mass_ratio: ArrayLike,
+        damping_time: ArrayLike,
+    ) -> Array:
+        """The states (ticks + 1, states, batch) from `start` (states, batch) on.
+
+        `pressures` (ticks, chambers, batch) include the offsets. The compliance is
+        (sections, batch), and the last two are (batch,) or numbers. Any batch axis may be 1. The
+        mass ratio gives way where c μ would leave the predictor's range.
+        """
+        compliance = np.minimum(np.maximum(compliance, self._low), self._high)
+        lightest, heaviest = (self._low / compliance).max(0), (self._high / compliance).min(0)
+        ratio = np.minimum(np.maximum(mass_ratio, lightest), heaviest)
+        pressures = pressures + (self._bending_part @ pressures) * (1 / ratio - 1)
+        start = start.astype(np.float32)
+        start[self._moments] /= ratio
+        factor = np.exp(self._slowing * (self._damping_time - np.atleast_1d(damping_time)))
+        states = self._motion(start, pressures.astype(np.float32), compliance * ratio, factor)
+        states[self._moments] *= ratio.astype(np.float32)
+        return states.swapaxes(0, 1)

@@ -45,3 +45,32 @@ def roll_out(
     for index, held in enumerate(pressures, 1):
         states[index] = current = predictor.step(current, held, bending_compliance)
     return states
+
+
+def stepwise_motion(
+    predictor: Predictor,
+    velocities: Array,
+    start: Array,
+    pressures: Array,
+    compliance: Array,
+    factor: Array,
+) -> Array:
+    """The states (states, ticks + 1, batch), with the `velocities` times `factor` after each tick.
+
+    `start` is (states, batch), `pressures` (ticks, chambers, batch), `compliance`
+    (sections, batch) and `factor` (batch,). Any batch axis may be 1. The states are stored one by
+    one, so that an output of all ticks is one kernel call without a copy.
+    """
+    batch = max(start.shape[1], pressures.shape[2], compliance.shape[1], len(factor))
+    states = np.empty((len(start), len(pressures) + 1, batch), np.float32)
+    states[:, 0] = start
+    for index, held in enumerate(pressures):
+        stepped = predictor.step(states[:, index].T, held.T, as_argument(compliance.T))
+        states[:, index + 1] = stepped.T
+        states[velocities, index + 1] *= factor
+    return states
+
+
+def as_argument(compliance: Array) -> Array:
+    """Compliances (..., sections) as functions take them: one section has no axis of its own."""
+    return compliance[..., 0] if compliance.shape[-1] == 1 else compliance

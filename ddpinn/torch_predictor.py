@@ -29,6 +29,7 @@ class TorchPredictor:
         self.tick = 1 / network.rate
         self.compliance_range = network.compliance_range
         self._method, self._device = network.method, torch_device(device)
+        self._sections = len(network.robot.sections)
         self._features = Features(network.robot) if network.method == "fast" else None
         self._weights = {
             name: torch.as_tensor(array, device=self._device)
@@ -37,7 +38,7 @@ class TorchPredictor:
 
     def step(self, states: Array, pressures: ArrayLike, bending_compliance: ArrayLike) -> Array:
         """See `Predictor.step`."""
-        columns = input_columns(states, pressures, bending_compliance)
+        columns = input_columns(states, pressures, bending_compliance, self._sections)
         if self._features:
             columns = self._features(columns)
         with torch.inference_mode():

@@ -10,8 +10,9 @@ import numpy as np
 from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.errors import SolverError
 from cosserat_model.estimate import Estimate
-from cosserat_model.robot import CHAMBERS, Robot
+from cosserat_model.robot import Robot
 from nempc_node.goals import Goal
+from nempc_node.lag_estimator import remembered_commands
 
 
 class Controller(abc.ABC):
@@ -35,8 +36,10 @@ class Controller(abc.ABC):
 
     def reset(self) -> None:
         """Start again from vented chambers. The goal stays."""
-        self._sent: Array = np.zeros((2, CHAMBERS))
-        self.commands: Array = np.zeros((1, CHAMBERS))
+        self._sent: Array = np.zeros((remembered_commands(self._tick), self._robot.chambers))
+        """The setpoints of the last ticks. The last row is in force now."""
+        self._observed, self._is_told = math.nan, False
+        self.commands: Array = np.zeros((1, self._robot.chambers))
         """The coming commands (ticks, chambers), one tick apart. `step` returned the first."""
         self.learned: dict[str, float] = {}
         """What it has learned of the valves, by the robot's keys."""
@@ -51,42 +54,48 @@ class Controller(abc.ABC):
         Where a command may be late or limited, call this for every tick, before its `step` if it
         has one. Without it, each command is taken to have been applied on time.
         """
-        self._sent[1] = setpoints
+        measured, held = np.array(pressures, dtype=float), np.asarray(setpoints, dtype=float)
+        if not (np.isfinite(measured).all() and np.isfinite(held).all()):
+            return
+        elapsed = (time - self._observed) / self._tick
+        ticks = round(min(elapsed, len(self._sent))) if elapsed > 0.5 else 0
+        self._follow(measured, ticks)
+        skipped = max(ticks - 1, 0)
+        self._sent = np.concatenate([self._sent[skipped + 1 :], self._sent[[-1] * skipped], [held]])
+        self._observed, self._is_told = time, True
 
     def step(self, estimate: Estimate, pressures: ArrayLike) -> Array:
-        """The next command (3,), Pa, given the pressures measured at the estimate's time.
+        """The next command (chambers,), Pa, given the pressures measured at the estimate's time.
 
-        If there is no sound command, this raises `SolverError`: vent then.
+        If there is no valid command, this raises `SolverError`: vent then.
         """
-        measured = np.array(pressures, dtype=float)
-        inputs = (
-            measured,
-            estimate.state,
-            estimate.disturbance,
-            estimate.bending_compliance,
-            estimate.time,
-        )
-        if not all(np.isfinite(part).all() for part in inputs):
+        numbers = [estimate.time, *estimate.learned.values()]
+        inputs = pressures, estimate.state, estimate.disturbance, estimate.bending_compliance
+        if not np.isfinite(np.concatenate([numbers, *inputs], axis=None)).all():
             raise SolverError("the controller was given an estimate or pressure that is not finite")
-        command = np.zeros(CHAMBERS)
+        if not self._is_told:
+            self.observe(estimate.time, pressures, self.commands[0])
+        self._is_told = False
+        commands = np.zeros((1, self._robot.chambers))
         if self._goal is not None:
             if math.isnan(self._goal_start):
                 self._goal_start = estimate.time
-            command = self._command(
-                estimate, measured, self._goal, estimate.time - self._goal_start
-            )
-        if not np.isfinite(command).all():
+            commands = self._plan(estimate, self._goal, estimate.time - self._goal_start)
+        if not np.isfinite(commands).all():
             raise SolverError("the controller found no finite command")
-        command = np.clip(command, *self._command_bounds())
-        self._sent = np.array([self._sent[1], command])
-        self.commands = command[None]
-        return command
+        low, high = self._command_bounds(len(commands))
+        self.commands = np.minimum(np.maximum(commands, low), high)
+        return self.commands[0].copy()
 
-    def _command_bounds(self) -> tuple[Array, Array]:
-        """The limits in value and rate, which the valves enforce too."""
-        last, stride = self._sent[1], self._robot.command_rate_limit * self._tick
-        return np.maximum(last - stride, 0), np.minimum(last + stride, self._robot.max_pressure)
+    def _command_bounds(self, ticks: int) -> tuple[Array, Array]:
+        """How far the limits in value and rate let the coming commands go. The valves check too."""
+        strides = self._robot.command_rate_limit * self._tick * np.arange(1, ticks + 1)[:, None]
+        last = self._sent[-1]
+        return np.maximum(last - strides, 0), np.minimum(last + strides, self._robot.max_pressure)
+
+    def _follow(self, pressures: Array, ticks: int) -> None:  # noqa: B027
+        """Take in pressures measured `ticks` after the last; 0 if there were none before."""
 
     @abc.abstractmethod
-    def _command(self, estimate: Estimate, pressures: Array, goal: Goal, goal_time: float) -> Array:
-        """The command before its limits."""
+    def _plan(self, estimate: Estimate, goal: Goal, goal_time: float) -> Array:
+        """The coming commands (ticks, chambers), before their limits."""

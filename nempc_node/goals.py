@@ -24,11 +24,11 @@ _FAR = 3
 """A tip goal this many times the rod's reach away is a mistake, such as millimetres."""
 
 
-def _checked(times: ArrayLike, rows: ArrayLike, what: str) -> tuple[Array, Array]:
+def _checked(times: ArrayLike, rows: ArrayLike, what: str, width: int = 3) -> tuple[Array, Array]:
     times, rows = np.atleast_1d(np.array(times, float)), np.atleast_2d(np.array(rows, float))
-    if times.ndim != 1 or rows.shape != (len(times), 3) or not len(times):
+    if times.ndim != 1 or rows.shape != (len(times), width) or not len(times):
         raise InputError(
-            f"goal: expected three {what} for each time, got {rows.shape} for {times.shape}"
+            f"goal: expected {width} {what} for each time, got {rows.shape} for {times.shape}"
         )
     if not (np.isfinite(times).all() and np.isfinite(rows).all()):
         raise InputError(f"goal: its times and {what} must be finite")
@@ -47,19 +47,29 @@ class Goal:
     tips: Array
     """(samples, 3) in the base frame, m."""
     states: Array | None = None
-    """(samples, 12 × nodes) for a shape goal, at the robot's own bending compliance."""
+    """(samples, states) for a shape goal, at the robot's own bending compliance."""
+    directions: Array | None = None
+    """(samples, 3): where the tip's z axis should point, as unit vectors in the base frame."""
 
     @classmethod
-    def from_tips(cls, times: ArrayLike, tips: ArrayLike) -> Goal:
+    def from_tips(
+        cls, times: ArrayLike, tips: ArrayLike, directions: ArrayLike | None = None
+    ) -> Goal:
         """A tip goal. One time and one point make a setpoint."""
-        return cls(*_checked(times, tips, "tip coordinates"))
+        if directions is None:
+            return cls(*_checked(times, tips, "tip coordinates"))
+        vectors = _checked(times, directions, "direction coordinates")[1]
+        lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+        if not lengths.min() > 1e-9:
+            raise InputError("goal: a direction must not be zero")
+        return cls(*_checked(times, tips, "tip coordinates"), None, vectors / lengths)
 
     @classmethod
     def from_pressures(
         cls, robot: Robot, times: ArrayLike, pressures: ArrayLike, rate: float = RATE
     ) -> Goal:
         """A shape goal: the model's motion under these chamber pressures, starting at rest."""
-        times, pressures = _checked(times, pressures, "pressures")
+        times, pressures = _checked(times, pressures, "pressures", robot.chambers)
         if (
             pressures.min() < -0.05 * robot.max_pressure
             or pressures.max() > 1.05 * robot.max_pressure
@@ -73,7 +83,7 @@ class Goal:
         held = interpolate(times, pressures, ticks[1:] - 0.5 / rate)
         felt_map = PressureMap(robot)
         held, _ = felt_map.follow(felt_map.memory_at_rest(pressures[0]), held, 1 / rate)
-        states = Stepper(robot.nodes, substeps=3).roll_out(
+        states = Stepper(robot, substeps=3).roll_out(
             start, held, robot.bending_compliance, parameters.pack(robot), 1 / rate
         )
         return cls(ticks, RodOutputs(robot).tip(states), states.astype(np.float32))
@@ -91,3 +101,13 @@ class Goal:
     def tips_at(self, times: ArrayLike) -> Array:
         """Where the tip should be, (..., 3)."""
         return interpolate(self.times, self.tips, times)
+
+    def directions_at(self, times: ArrayLike) -> Array | None:
+        """Where it should point, (..., 3), if the goal says."""
+        return None if self.directions is None else interpolate(self.times, self.directions, times)
+
+
+def pointing(quaternions: Array) -> Array:
+    """The z axes (..., 3) of unit quaternions (..., 4) as x, y, z, w."""
+    x, y, z, w = np.moveaxis(quaternions, -1, 0)
+    return np.stack([2 * (x * z + w * y), 2 * (y * z - w * x), 1 - 2 * (x * x + y * y)], axis=-1)

@@ -52,7 +52,7 @@ class KoopmanLqr(Controller):
     def __init__(
         self, robot: Robot, tick: float, settings: KoopmanSettings, commands: Array, tips: Array
     ) -> None:
-        """Fit to a recording: each row's command (3,) is held from its tip (3,) to the next."""
+        """Fit to a recording: each row's command is held from its tip (3,) to the next."""
         self._delays, self._degree = settings.delays, settings.degree
         self._outputs = RodOutputs(robot)
         super().__init__(robot, tick)
@@ -72,7 +72,7 @@ class KoopmanLqr(Controller):
     def reset(self) -> None:
         """See `Controller.reset`."""
         super().reset()
-        self._lifted_error = np.zeros((self._delays, 6))
+        self._lifted_error = np.zeros((self._delays, 3 + self._robot.chambers))
 
     def _scaled(self, tips: Array) -> Array:
         return (tips - self._centre) / self._robot.length
@@ -83,13 +83,14 @@ class KoopmanLqr(Controller):
         lifted = np.hstack([rows[delays - 1 - k : len(rows) - 1 - k] for k in range(delays)])
         known = np.isfinite(lifted).all(axis=1) & np.isfinite(points[delays:]).all(axis=1)
         size = lifted.shape[1]
-        dynamics, drive = np.eye(size, k=-6), np.eye(size, 3, k=-3)
+        dynamics, drive = np.eye(size, k=-rows.shape[1]), np.eye(size, shares.shape[1], k=-3)
         dynamics[:3] = _least_squares(lifted[known], points[delays:][known]).T
-        cost, effort = np.diag(np.arange(size) < 3).astype(float), effort_weight * np.eye(3)
+        cost = np.diag(np.arange(size) < 3).astype(float)
+        effort = effort_weight * np.eye(shares.shape[1])
         value = solve_discrete_are(dynamics, drive, cost, effort)
         return np.linalg.solve(effort + drive.T @ value @ drive, drive.T @ value @ dynamics)
 
-    def _command(self, estimate: Estimate, pressures: Array, goal: Goal, goal_time: float) -> Array:
+    def _plan(self, estimate: Estimate, goal: Goal, goal_time: float) -> Array:
         # The holding pressures are those for where the goal will be once the lag has passed.
         ahead = goal_time + 1 / self._robot.lag_rate
         wanted = self._scaled(goal.tips_at([goal_time, ahead, ahead + self._tick]))
@@ -97,7 +98,8 @@ class KoopmanLqr(Controller):
         holding_now, holding_next = _monomials(inside, self._degree) @ self._static
         tip = self._scaled(self._outputs.tip(estimate.state, estimate.bending_compliance))
         newest = np.hstack(
-            [tip - wanted[0], self._sent[1] / self._robot.max_pressure - holding_now]
+            [tip - wanted[0], self._sent[-1] / self._robot.max_pressure - holding_now]
         )
         self._lifted_error = np.vstack([newest, self._lifted_error[:-1]])
-        return self._robot.max_pressure * (holding_next - self._gain @ self._lifted_error.ravel())
+        shares = holding_next - self._gain @ self._lifted_error.ravel()
+        return self._robot.max_pressure * shares[None]

@@ -5,11 +5,9 @@ from __future__ import annotations
 import dataclasses
 import functools
 
-import numpy as np
-
 from cosserat_model.arrays import Array
 from cosserat_model.outputs import RodOutputs
-from nempc_node.goals import Goal
+from nempc_node.goals import Goal, pointing
 
 
 @dataclasses.dataclass(frozen=True)
@@ -18,18 +16,28 @@ class Rollout:
 
     goal: Goal
     times: Array
-    """(horizon + 1,) on the goal's clock: when the plans start, and the end of each tick."""
+    """(horizon + 1,) on the goal's clock: when the plans reach the valves, and each tick's end."""
     commands: Array
-    """(horizon + 2, 3, batch), Pa: the two commands already sent, then the plan."""
+    """(horizon + 2, chambers, batch), Pa: the two commands already sent, then the plan."""
     states: Array
-    """(horizon + 1, 12 × nodes, batch) at `times`."""
-    bending_compliance: float
+    """(horizon + 1, states, batch) at `times`."""
+    bending_compliance: float | Array
     outputs: RodOutputs
 
-    @functools.cached_property
+    @property
     def tips(self) -> Array:
         """(horizon + 1, 3, batch) at `times`, m."""
-        steps, size, batch = self.states.shape
-        rows = self.states.swapaxes(0, 1).reshape(size, steps * batch).T
-        tips = self.outputs.tip(rows, self.bending_compliance)
-        return np.swapaxes(tips.T.reshape(3, steps, batch), 0, 1)
+        return self._by_tick(self._poses[0])
+
+    @property
+    def directions(self) -> Array:
+        """(horizon + 1, 3, batch): where the tip's z axis points."""
+        return self._by_tick(pointing(self._poses[1]))
+
+    @functools.cached_property
+    def _poses(self) -> tuple[Array, Array]:
+        rows = self.states.swapaxes(0, 1).reshape(self.states.shape[1], -1).T
+        return self.outputs.pose(rows, self.bending_compliance)
+
+    def _by_tick(self, rows: Array) -> Array:
+        return rows.T.reshape(rows.shape[1], len(self.states), -1).swapaxes(0, 1)

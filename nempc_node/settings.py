@@ -3,18 +3,31 @@
 from __future__ import annotations
 
 import dataclasses
+from typing import Literal
 
 from cosserat_model.errors import InputError
+from cosserat_model.robot import Robot
 from cosserat_model.settings import Settings, setting
+from cosserat_model.swing import swing_period
+
+_SWINGS = 0.9
+_HORIZONS = (20, 140)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class NempcSettings(Settings):
     """Weights multiply squared errors that are relative to the robot's typical sizes."""
 
-    population: int = setting(128, "Plans tried per tick", at_least=4, at_most=100_000)
-    horizon: int = setting(8, "Ticks that a plan looks ahead", at_least=2, at_most=500)
-    segments: int = setting(1, "Straight pieces of a plan", at_least=1)
+    population: int = setting(32, "Plans in a generation", at_least=4, at_most=100_000)
+    horizon: int | None = setting(
+        None, "Ticks that a plan looks ahead; unset: one swing of the rod", at_least=2, at_most=500
+    )
+    segments: int | None = setting(
+        None, "Straight pieces of a change to a plan; unset: up to 4", at_least=1
+    )
+    evolve: Literal["needed", "always", "never"] = setting(
+        "needed", "When a tick breeds a generation; needed: while the best plan misses its goal"
+    )
     parent_share: float = setting(0.1, "The best plans, kept to breed", above=0, at_most=0.5)
     stranger_share: float = setting(0.1, "New random plans", at_least=0, at_most=0.45)
     mutation_chance: float = setting(0.5, "Of each value of a child", at_least=0, at_most=1)
@@ -25,9 +38,10 @@ class NempcSettings(Settings):
         2.5, "Mutation sizes spread down from the largest over this many decades", at_least=0
     )
     refine: bool = setting(True, "Shift plans with time, and add a Gauss-Newton step of the best")
-    adapt_lag: bool = setting(True, "Learn the pressure lag from commands and measured pressures")
+    adapt_lag: bool = setting(True, "Learn the valves' dead time and lag from the pressures")
     tip_weight: float = setting(200.0, "Tip position, for tip goals", above=0)
     tip_velocity_weight: float = setting(0.6, "Tip velocity, for tip goals", at_least=0)
+    direction_weight: float = setting(10.0, "Tip direction, for goals with one", at_least=0)
     shape_tip_share: float = setting(1.0, "How much those two count for shape goals", at_least=0)
     velocity_weight: float = setting(0.03, "Linear velocities, for shape goals", at_least=0)
     angular_velocity_weight: float = setting(0.01, "Angular velocities", at_least=0)
@@ -35,14 +49,33 @@ class NempcSettings(Settings):
     axial_force_weight: float = setting(0.7, "Axial forces", at_least=0)
     moment_weight: float = setting(4.0, "Moments", at_least=0)
     change_weight: float = setting(0.1, "A command's change from the one before", at_least=0)
-    smoothness_weight: float = setting(25.0, "The change of that change: chatter", at_least=0)
+    smoothness_weight: float | None = setting(
+        None, "The change of that change: chatter; unset: 25 × (horizon / 8)²", at_least=0
+    )
+    pressure_weight: float = setting(
+        0.003, "The commands themselves, for an arm with over three chambers", at_least=0
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.segments >= self.horizon:
+        if self.horizon and self.segments and self.segments >= self.horizon:
             raise InputError(
                 f"segments: expected fewer than the horizon ({self.horizon}), got {self.segments}"
             )
+        if self.evolve == "never" and not self.refine:
+            raise InputError("evolve: 'never' needs refine, or nothing would search")
+
+    def horizon_for(self, robot: Robot, tick: float) -> int:
+        """A shorter look than the rod's own swing leaves the loop almost no margin for delay."""
+        swing = min(max(round(_SWINGS * swing_period(robot) / tick), _HORIZONS[0]), _HORIZONS[1])
+        return self.horizon or max(swing, (self.segments or 0) + 1)
+
+    def segments_for(self, horizon: int) -> int:
+        return self.segments or min(max(horizon // 5, 1), 4)
+
+    def smoothness_for(self, horizon: int) -> float:
+        """Gentler commands need a longer look, and are unstable without it."""
+        return 25 * (horizon / 8) ** 2 if self.smoothness_weight is None else self.smoothness_weight
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

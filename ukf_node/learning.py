@@ -1,4 +1,4 @@
-"""When the filter may learn the rod's parameters: the bending compliance and the mass ratio."""
+"""When the filter may learn which of its parameters."""
 
 from __future__ import annotations
 
@@ -8,41 +8,52 @@ import numpy as np
 
 from cosserat_model.arrays import Array
 from cosserat_model.robot import Robot
-from cosserat_model.states import bending_moments
+from cosserat_model.states import StateLayout
+from ukf_node.parameters import Evidence
 
 _WARY_SECONDS = 0.4
 _LEAST_BEND = 0.08  # rad
-_STILL_SECONDS = 5.0
+_STILL_SECONDS = 0.3
 
 
 class LearningGate:
-    """Readings that say nothing of a parameter still drag it, always towards a stiffer rod.
+    """Readings that say nothing of a parameter still drag it, as towards a stiffer rod.
 
-    That is so while the rod is straight. With `has_offsets` it is also so once it stands still,
-    since offsets then explain its pose just as well, and just after a surprise, such as a push.
+    The compliance and the mass show only in a bent rod. With `has_offsets` it must also have moved
+    lately, since offsets explain a still pose just as well, and not just have been pushed. Delays
+    and damping show only in motion.
     """
 
     def __init__(self, robot: Robot, tick: float, has_offsets: bool) -> None:
-        self._moments, self._has_offsets = bending_moments(robot.nodes), has_offsets
-        self._bend_per_moment = robot.bending_compliance * robot.length
-        self._wary_span, self._still_span = (
-            round(_WARY_SECONDS / tick),
-            round(_STILL_SECONDS / tick),
-        )
-        self._wary_ticks = self._still_ticks = 0
+        layout = StateLayout(robot)
+        self._moments = np.concatenate(layout.bending_moments)
+        bends = [each.bending_compliance * each.length for each in robot.sections]
+        self._bend_per_moment = np.repeat(bends, 2 * robot.nodes) * layout.typical[self._moments]
+        self._tick, self._has_offsets = tick, has_offsets
+        self._wary_seconds, self._still_seconds = 0.0, _STILL_SECONDS
         self._anchor = np.zeros(len(self._moments))
 
     def notice_surprise(self) -> None:
-        self._wary_ticks = self._wary_span if self._has_offsets else 0
+        self._wary_seconds = _WARY_SECONDS if self._has_offsets else 0
 
-    def is_open(self, state: Array) -> bool:
-        """Whether to learn from the reading at this state. Call it once for each."""
-        bends = self._bend_per_moment * state[self._moments]
-        self._wary_ticks, self._still_ticks = self._wary_ticks - 1, self._still_ticks + 1
+    def lacking(self, point: Array) -> tuple[Evidence, ...]:
+        """The evidence that a reading at this scaled state does not give. Call it once for each."""
+        bends = self._bend_per_moment * point[self._moments]
+        self._wary_seconds -= self._tick
+        self._still_seconds += self._tick
         if _angle(bends - self._anchor) > _LEAST_BEND:
-            self._anchor, self._still_ticks = bends, 0
-        is_still = self._has_offsets and self._still_ticks > self._still_span
-        return self._wary_ticks < 0 and not is_still and _angle(bends) > _LEAST_BEND
+            self._anchor, self._still_seconds = bends, 0.0
+        is_still = self._still_seconds > _STILL_SECONDS
+        lacking: tuple[Evidence, ...] = ()
+        if (
+            self._wary_seconds >= 0
+            or (is_still and self._has_offsets)
+            or _angle(bends) <= _LEAST_BEND
+        ):
+            lacking += ("bend",)
+        if is_still:
+            lacking += ("motion",)
+        return lacking
 
 
 def _angle(bends: Array) -> float:

@@ -28,12 +28,32 @@ class UkfSettings(Settings):
         "The tracker's standard deviation, m; unset: 0.129 % of the length, or more if it scatters",
         above=0,
     )
-    disturbance: bool = setting(True, "Estimate a mass ratio and three pressure offsets as well")
+    disturbance: bool = setting(
+        True, "Estimate a mass ratio and a pressure offset per chamber as well"
+    )
+    rod_noise_share: float = setting(
+        0.2, "With those, how much of the rod's own noise is left", above=0
+    )
     mass_deviation: float = setting(0.1, "The mass ratio's uncertainty at the start", above=0)
     mass_noise: float = setting(3e-4, "Process noise of the mass ratio", above=0)
     offset_noise: float = setting(1e-4, "Of the offsets, as a share of max_pressure", above=0)
+    offset_share: float = setting(
+        0.04, "More, per change of pressure, at first; it adapts", at_least=0
+    )
     push_noise: float = setting(0.02, "The same, while readings stay beyond the gate", at_least=0)
-    outlier_gate: float = setting(8.0, "Skip a reading this many deviations off", above=0)
+    adapt_delays: bool = setting(True, "Estimate the tracker's and hoses' delays, and the damping")
+    delay_deviation: float = setting(
+        0.015, "The tracker's delay's uncertainty at the start, s", above=0
+    )
+    delay_noise: float = setting(1e-5, "Its process noise, s. The hoses' is a quarter", above=0)
+    damping_deviation: float = setting(
+        0.6, "The damping's uncertainty at the start, as a share", above=0
+    )
+    damping_noise: float = setting(1e-3, "Its process noise", above=0)
+    nodes: int = setting(
+        3, "Nodes a section from which the uncertainty is interpolated", at_least=2
+    )
+    outlier_gate: float = setting(8.0, "Skip a position this many deviations off", above=0)
     max_latency: float = setting(0.06, "The oldest reading still used, s", at_least=0, at_most=1)
     alpha: float = setting(0.1, "Spread of the sigma points", above=0, at_most=1)
     beta: float = setting(1.097, "Weight of the central point in the covariance", at_least=0)

@@ -88,6 +88,24 @@ class UnscentedFilter:
         learned = comparison.gain @ comparison.covariance @ comparison.gain.T
         self.covariance = self.covariance - learned + unused @ comparison.covariance @ unused.T
 
+    def constrain(self, places: Array, low: Array, high: Array) -> None:
+        """Move the mean to the likeliest point at which these coordinates are within bounds.
+
+        Clipping alone would ratchet up a sum of which the readings tell only the whole.
+        """
+        values = self.mean[places]
+        if ((low <= values) & (values <= high)).all():
+            return
+        covariance = self.covariance[:, places]
+        pinned, bounds = np.zeros(len(places), bool), values.copy()
+        moved, offset = values, np.zeros(len(covariance))
+        while (outside := ~pinned & ((moved < low) | (moved > high))).any():
+            pinned, bounds[outside] = pinned | outside, np.clip(moved, low, high)[outside]
+            pull = np.linalg.solve(covariance[places[pinned]][:, pinned], (bounds - values)[pinned])
+            offset = covariance[:, pinned] @ pull
+            moved = values + offset[places]
+        self.mean = self._points(offset[:, None])[0]
+
     def _offsets(self) -> Array:
         """The sigma points' offsets from the mean, as columns. The first is zero."""
         root = np.sqrt(self._spread) * self._root()

@@ -3,8 +3,13 @@
 format_version: 1
 ukf:
   disturbance: false
+  adapt_delays: false
+  nodes: 6
 nempc:
   population: 1000
+  horizon: 8
+  segments: 1
+  evolve: always
   parent_share: 0.3897
   stranger_share: 0.101
   mutation_chance: 0.145

@@ -7,7 +7,7 @@ import numpy as np
 from cosserat_model.arrays import Array
 from cosserat_model.interpolation import interpolate
 from cosserat_model.robot import Robot
-from cosserat_model.states import Groups, bending_moments, typical_sizes
+from cosserat_model.states import Groups, StateLayout
 from nempc_node.rollout import Rollout
 from nempc_node.settings import NempcSettings
 
@@ -20,26 +20,25 @@ class ShapeCost:
     """
 
     def __init__(self, robot: Robot, settings: NempcSettings) -> None:
+        layout = StateLayout(robot)
         weights = Groups(
             settings.velocity_weight,
             settings.angular_velocity_weight,
             settings.shear_force_weight,
             settings.axial_force_weight,
             settings.moment_weight,
-        ).per_state(robot.nodes)
-        # Finer rods have more states, which should not outweigh the other terms.
-        factors = np.sqrt(weights * 6 / robot.nodes) / typical_sizes(robot).per_state(robot.nodes)
-        self._factors = factors[:, None, None].astype(np.float32)
-        self._bending, self._goal_compliance = (
-            bending_moments(robot.nodes),
-            robot.bending_compliance,
         )
+        # Finer rods have more states, which should not outweigh the other terms.
+        factors = np.sqrt(layout.spread(weights) * 72 / layout.size) / layout.typical
+        self._factors = factors[:, None, None].astype(np.float32)
+        self._bending = np.array(layout.bending_moments)
+        self._goal_compliance = np.reshape(robot.bending_compliance, -1)
 
     def __call__(self, rollout: Rollout) -> Array:
         if rollout.goal.states is None:
             return rollout.states[:0]
         goal = interpolate(rollout.goal.times, rollout.goal.states, rollout.times[1:])
-        goal[:, self._bending] *= self._goal_compliance / rollout.bending_compliance
+        goal[:, self._bending] *= (self._goal_compliance / rollout.bending_compliance)[:, None]
         by_state = rollout.states[1:].swapaxes(0, 1)  # as they lie in memory
         errors = np.subtract(by_state, goal.T[..., None].astype(np.float32), order="C")
         errors *= self._factors

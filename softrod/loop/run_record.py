@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -40,3 +40,14 @@ class RunRecord:
 def named(template: str, labels: Iterable[object], values: ArrayLike) -> dict[str, Array]:
     """The columns of `values` (rows, labels) by name: `named("tip_{}_m", "xyz", tips)`."""
     return dict(zip(map(template.format, labels), np.asarray(values).T, strict=True))
+
+
+def learned_columns(rows: Sequence[Mapping[str, float]]) -> dict[str, Array]:
+    """What filter and controller had learned in each tick, as columns named with their units."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {
+        name + ("_s" if name.endswith(("_time", "_delay")) else ""): np.array(
+            [row.get(name, np.nan) for row in rows]
+        )
+        for name in names
+    }

@@ -11,10 +11,11 @@ import numpy as np
 from cosserat_model import excitation
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
+from cosserat_model.outputs import RodOutputs
 from cosserat_model.robot import Robot
 from cosserat_model.settings import REQUIRED, Settings, setting
 from cosserat_model.shipped import find_file
-from nempc_node.goals import LONGEST_GOAL, Goal
+from nempc_node.goals import LONGEST_GOAL, Goal, pointing
 
 FORMAT_VERSION = 1
 DEFAULT_SCENARIO = "tracking"
@@ -29,7 +30,9 @@ class Scenario(Settings):
     """A pressure signal. The goal is the model's motion under it."""
 
     signal: Signal = setting(REQUIRED, "The kind of signal")
-    goal: Literal["shape", "tip"] = setting("shape", "Follow the whole shape, or only its tip")
+    goal: Literal["shape", "tip", "pose"] = setting(
+        "shape", "Follow the whole shape, only its tip, or the tip and its direction"
+    )
     duration: float = setting(10.0, "s", above=0, at_most=LONGEST_GOAL)
     frequency: float = setting(1.5, "The top frequency, or the circle's, Hz", above=0, at_most=20)
     level: float = setting(1.0, "The peak, as a share of max_pressure", above=0, at_most=1)
@@ -50,6 +53,9 @@ class Scenario(Settings):
         """The goal, which goes on past `duration` so that the last ticks can look ahead."""
         longer = self.replace(duration=min(self.duration + 0.5, LONGEST_GOAL))
         goal = Goal.from_pressures(robot, *longer.pressures(robot, rate, seed), rate)
+        if self.goal == "pose" and goal.states is not None:
+            directions = pointing(RodOutputs(robot).pose(goal.states)[1])
+            return Goal.from_tips(goal.times, goal.tips, directions)
         return goal if self.goal == "shape" else Goal(goal.times, goal.tips)
 
     def _shares(self, robot: Robot, times: Array, seed: int) -> Array:

@@ -9,12 +9,12 @@ import numpy as np
 
 from cosserat_model.errors import SolverError
 from cosserat_model.progress import progress_bar
-from cosserat_model.robot import CHAMBERS
+from hardware_bridge.plant import Plant
 from nempc_node.controller import Controller
 from nempc_node.goals import Goal
 from softrod.loop.assembly import build_controller, build_filter, build_plant, build_predictor
 from softrod.loop.configuration import Configuration
-from softrod.loop.run_record import RunRecord
+from softrod.loop.run_record import RunRecord, learned_columns
 from softrod.loop.scenarios import tick_times
 
 
@@ -24,24 +24,26 @@ def simulate(
     duration: float | None = None,
     controller: Controller | None = None,
     progress: bool = False,
+    plant: Plant | None = None,
 ) -> RunRecord:
     """Steer the simulated plant along `goal`, for `duration` or else as long as the goal lasts.
 
-    `controller` replaces the configured one.
+    `controller` and `plant` replace the configured ones.
     """
-    predictor, plant = build_predictor(configuration), build_plant(configuration)
+    predictor, plant = build_predictor(configuration), plant or build_plant(configuration)
     estimator = build_filter(configuration, predictor)
     controller = controller or build_controller(configuration, predictor)
     controller.set_goal(goal, start=0.0)
     # The first steps load kernels, which a node does before it reports ready.
-    controller.step(estimator.step(0.0, np.zeros(CHAMBERS)), np.zeros(CHAMBERS))
+    applied = np.zeros(configuration.robot.chambers)
+    controller.step(estimator.step(0.0, applied), applied)
     estimator.reset()
     controller.reset()
     times = tick_times(goal.times[-1] if duration is None else duration, configuration.rate)
-    pressures, commands, tips = np.empty((3, len(times), CHAMBERS))
-    compliance, seconds = np.empty((2, len(times)))
-    states = np.empty((len(times), configuration.robot.state_size))
-    applied = np.zeros(CHAMBERS)
+    pressures, commands = np.empty((2, len(times), len(applied)))
+    tips, seconds = np.empty((len(times), 3)), np.empty(len(times))
+    compliance = np.empty((len(times), *np.shape(configuration.robot.bending_compliance)))
+    states, learned = np.empty((len(times), configuration.robot.state_size)), []
     for index in progress_bar(range(len(times)), "simulating", progress):
         readings = plant.sense()
         pose = (readings.pose.position, readings.pose.captured) if readings.pose else (None, None)
@@ -53,10 +55,12 @@ def simulate(
         seconds[index] = time.perf_counter() - started
         pressures[index], tips[index] = plant.pressures, plant.tip
         states[index], compliance[index] = estimate.state, estimate.bending_compliance
+        learned.append({**controller.learned, **estimate.learned})
         plant.step(applied)
         applied = commands[index]
-    if progress and estimator.health.notice:
-        print(estimator.health.notice, file=sys.stderr)
+    for notice in (estimator.health.notice, controller.notice):
+        if progress and notice:
+            print(notice, file=sys.stderr)
     return RunRecord(
         time=times,
         pressures=pressures,
@@ -66,4 +70,5 @@ def simulate(
         states=states,
         bending_compliance=compliance,
         tick_seconds=seconds,
+        columns=learned_columns(learned),
     )

@@ -7,8 +7,9 @@ import dataclasses
 from pathlib import Path
 
 from cosserat_model.errors import InputError
+from cosserat_model.interpolation import interpolate
 from cosserat_model.shipped import shipped_names
-from nempc_node.goals import Goal
+from nempc_node.goals import Goal, pointing
 from softrod.logs import Log, add_log_arguments, log_from_arguments
 from softrod.logs.plausibility import check_chambers
 from softrod.loop.configuration import Configuration
@@ -76,6 +77,9 @@ def goal_from_log(log: Log, configuration: Configuration) -> Goal:
         if log.tip is None:
             check_chambers({"pressures": series}, robot)
             return Goal.from_pressures(robot, times, series.values, configuration.rate)
-        return Goal.from_tips(times, series.values).check_distance(robot)
+        directions = None
+        if turns := log.orientation:
+            directions = interpolate(turns.time, pointing(turns.values), series.time)
+        return Goal.from_tips(times, series.values, directions).check_distance(robot)
     except InputError as error:
         raise InputError(f"{log.path}: {error}") from None

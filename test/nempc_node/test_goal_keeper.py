@@ -12,9 +12,9 @@ RAMP = Goal.from_tips([0, 10], [[0.05, 0, 0.15], [0.05, 0.1, 0.15]])
 
 
 class Listener(Controller):
-    def _command(self, estimate, pressures, goal, goal_time):
+    def _plan(self, estimate, goal, goal_time):
         self.wanted, self.goal = goal.tips_at(goal_time), goal
-        return np.full(3, 70e3)
+        return np.full((1, 3), 70e3)
 
 
 @pytest.fixture

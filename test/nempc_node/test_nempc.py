@@ -118,11 +118,12 @@ def test_an_extra_cost_term_is_obeyed(robot, predictor):
 def test_a_plan_that_breaks_the_predictor_does_not_stop_the_controller(robot, predictor, resting):
     class Fragile(PhysicsPredictor):
         def step(self, states, *drive):
-            if len(states) > 10:
+            if len(states) > 16:
                 raise SolverError("too wild")
             return super().step(states, *drive)
 
-    controllers = [Nempc(robot, model) for model in (predictor, Fragile(robot))]
+    always = NempcSettings(evolve="always")
+    controllers = [Nempc(robot, model, always) for model in (predictor, Fragile(robot))]
     for controller in controllers:
         controller.set_goal(Goal.from_tips(0, [0.002, 0, 0.16]))
     sound, fallback = (controller.step(resting, np.zeros(3)) for controller in controllers)

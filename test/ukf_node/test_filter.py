@@ -52,8 +52,8 @@ def test_finds_the_true_compliance(robot, stiffer, predictor):
     assert errors_mm(robot, estimates, stiffer.true_tip)[140:].mean() < 0.25
 
 
-@pytest.mark.parametrize(("disturbance", "points"), [(False, 147), (True, 155)])
-def test_steps_all_sigma_points_in_one_batch(robot, nominal, disturbance, points):
+@pytest.mark.parametrize(("presets", "points"), [(["paper"], 147), ([], 89)])
+def test_steps_all_sigma_points_in_one_batch(robot, nominal, presets, points):
     batches = []
 
     class Counting(PhysicsPredictor):
@@ -61,15 +61,15 @@ def test_steps_all_sigma_points_in_one_batch(robot, nominal, disturbance, points
             batches.append(states.shape)
             return super().step(states, *drive)
 
-    follow(ShapeFilter(robot, Counting(robot), UkfSettings(disturbance=disturbance)), nominal)
-    assert batches == [(points, 72)] * (len(nominal.time) - 1)
+    follow(ShapeFilter(robot, Counting(robot), load_configuration(presets=presets).ukf), nominal)
+    assert [shape for shape in batches if shape[0] > 1] == [(points, 72)] * (len(nominal.time) - 1)
 
 
 def test_a_finer_rod_is_estimated_with_no_more_sigma_points(robot):
     robot = robot.replace(nodes=16)
     log, estimator = record(robot, 4, bending_compliance=45), new_filter(robot)
     estimates = follow(estimator, log)
-    assert estimator._core.covariance.shape == (77, 77)
+    assert estimator._core.covariance.shape == (44, 44)
     assert estimates[-1].bending_compliance == pytest.approx(45, rel=0.012)
     assert errors_mm(robot, estimates, log.true_tip)[140:].mean() < 0.2
 
@@ -111,7 +111,7 @@ def test_late_readings_count_at_their_capture(robot, ticks_late):
     rows = np.arange(6, 420, 2)
 
     def error(stamps):
-        estimator = new_filter(robot)
+        estimator = new_filter(robot, adapt_delays=False)
         estimates = [
             estimator.step(log.time[k], log.pressures[k], log.tip[k - late], stamps[k])
             for k in rows
@@ -168,7 +168,7 @@ def test_after_a_long_wait_it_is_as_uncertain_as_at_first_and_learns(robot):
     plant = Plant(robot, PlantSettings(bending_compliance=45))
     waiting, estimator = record_open_loop(plant, np.zeros((140, 3))), new_filter(robot)
     follow(estimator, waiting)
-    assert np.diag(estimator._core.covariance)[72:74] == pytest.approx([0.04**2, 0.1**2], rel=1e-4)
+    assert np.diag(estimator._core.covariance)[36:38] == pytest.approx([0.04**2, 0.1**2], rel=1e-4)
     last = follow(estimator, record_open_loop(plant, moving))[-1]
     assert last.bending_compliance == pytest.approx(45, rel=0.012)
 

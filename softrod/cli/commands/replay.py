@@ -34,7 +34,7 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     summary = write_run(folder, record, configuration, f"Replay: {args.log.name}", figures)
     lines = [
         f"Mean innovation: {format_value(figures['mean_innovation_mm'])} mm. Mean error over "
-        f"{configuration.nempc.horizon} ticks: {format_value(figures['mean_horizon_error_mm'])} mm",
+        f"{figures['horizon_ticks']} ticks: {format_value(figures['mean_horizon_error_mm'])} mm",
         describe(summary, folder),
     ]
     if figures["divergences"]:

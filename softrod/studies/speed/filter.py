@@ -7,19 +7,21 @@ from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
 
 from cosserat_model.arrays import Array
 from cosserat_model.outputs import RodOutputs
-from cosserat_model.states import tip_noise
+from cosserat_model.states import StateLayout, tip_noise
 from cosserat_model.statics import equilibrium
 from softrod.loop.assembly import build_filter, build_plant, build_predictor
 from softrod.loop.configuration import Configuration
 from softrod.loop.recording import record_open_loop
 from softrod.loop.scenarios import Scenario
 from softrod.studies.speed.timing import Measurement, median_seconds
-from ukf_node.filter import process_noise, state_scale
+from ukf_node.model import RodModel
 
 
 def measure(configuration: Configuration, rounds: int) -> list[Measurement]:
     """Both have the paper's 73 states. filterpy calls the model once per sigma point."""
-    configuration = configuration.replace(ukf={"disturbance": False})
+    configuration = configuration.replace(
+        ukf={"disturbance": False, "adapt_delays": False, "nodes": configuration.robot.nodes}
+    )
     robot, settings = configuration.robot, configuration.ukf
     predictor, outputs = build_predictor(configuration), RodOutputs(robot)
     scenario = Scenario(signal="mixed", duration=(2 * rounds + 2) * predictor.tick)
@@ -36,7 +38,8 @@ def measure(configuration: Configuration, rounds: int) -> list[Measurement]:
         size, 3, predictor.tick, lambda point: outputs.tip(point[:-1], point[-1]), move, points
     )
     theirs.x = np.append(equilibrium(robot), robot.bending_compliance)
-    theirs.Q = np.diag((process_noise(robot, settings) * state_scale(robot, settings)) ** 2)
+    scale = np.append(StateLayout(robot).typical, robot.bending_compliance)
+    theirs.Q = np.diag(RodModel(robot, predictor, settings).noise * scale**2)
     theirs.P, theirs.R = 25 * theirs.Q, tip_noise(robot) ** 2 * np.eye(3)
     ours = build_filter(configuration, predictor)
     our_rows, their_rows = (zip(log.time, log.pressures, log.tip, strict=True) for _ in range(2))

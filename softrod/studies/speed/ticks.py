@@ -70,11 +70,13 @@ def _filter_growth(small: Configuration, large: Configuration, rounds: int) -> M
 
 def measure(configuration: Configuration, rounds: int) -> list[Measurement]:
     period, nempc, robot = 1e3 / configuration.rate, configuration.nempc, configuration.robot
-    papers = configuration.replace(nempc={"population": 1000, "horizon": 8})
+    papers = configuration.replace(nempc={"population": 1000, "horizon": 8, "evolve": "always"})
     physics = configuration.replace(predictor="physics")
     finer = physics.replace(robot={"nodes": min(200, _GROWTH * robot.nodes)})
     crowded = configuration.replace(nempc={"population": _GROWTH * nempc.population})
-    farsighted = configuration.replace(nempc={"horizon": _GROWTH * nempc.horizon})
+    farsighted = configuration.replace(
+        nempc={"horizon": _GROWTH * nempc.horizon_for(robot, period / 1e3)}
+    )
     return [
         *_whole_ticks("these settings", configuration, rounds, period / 3),
         *_whole_ticks("1000 particles", papers, rounds, period),

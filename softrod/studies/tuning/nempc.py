@@ -32,7 +32,6 @@ _SEARCH = {
     "mutation_noise": (0.01, 10.0),
     "change_weight": (0.003, 10.0),
     "smoothness_weight": (0.1, 1000.0),
-    "segments": (1, 3),
 }
 _KINDS = ("velocity", "angular_velocity", "shear_force", "axial_force", "moment", "tip_velocity")
 _WEIGHTS = {f"{kind}_weight": (1e-4, 30.0) for kind in _KINDS}
@@ -73,7 +72,14 @@ def tune(search: Search) -> Tuned:
     """Costs are relative to the configured settings'. Each stage starts from the best so far."""
     configuration, changes = search.configuration, dict[str, Any]()
     initial = _errors(configuration)
-    first = {**_SEARCH, "segments": (1, min(3, configuration.nempc.horizon - 1))}
+    nempc = configuration.nempc
+    horizon = nempc.horizon_for(configuration.robot, 1 / configuration.rate)
+    unset = {
+        "segments": nempc.segments_for(horizon),
+        "smoothness_weight": nempc.smoothness_for(horizon),
+    }
+    configuration = configuration.replace(nempc=unset)
+    first = {**_SEARCH, "segments": (1, min(5, horizon - 1))}
     for name, space in [("nempc-search", first), ("nempc-weights", _WEIGHTS)]:
         study = search.study(name, problem=sorted(changes.items()))
         study.sampler = optuna.samplers.TPESampler(seed=search.sampler_seed(study))

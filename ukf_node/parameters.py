@@ -1,0 +1,185 @@
+"""The named values that the filter may estimate, each with its size, range and drift."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Collection, Sequence
+from typing import Literal
+
+import numpy as np
+
+from cosserat_model.arrays import Array, ArrayLike
+from cosserat_model.disturbance import MASS_RATIOS
+from cosserat_model.predictor import Predictor
+from cosserat_model.robot import LONGEST_DELAY, Robot
+from ukf_node.settings import UkfSettings
+
+Evidence = Literal["bend", "motion", "any"]
+"""What a reading must show to say anything of a parameter."""
+
+_LARGEST_OFFSET = 0.2
+"""As a share of max_pressure. Beyond it, something other than a load is wrong."""
+_DAMPING_RANGE = (0.15, 6.0)
+"""As multiples of the robot's."""
+_AT_RANGE_END = (
+    "The rod's compliance or load is at the end of the predictor's range. Fit the robot again, or "
+    "use the physics predictor, whose range is wider than a network's."
+)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Parameter:
+    """One or more numbers under a name. The two uncertainties are relative to `size`."""
+
+    name: str
+    start: ArrayLike
+    size: ArrayLike
+    low: ArrayLike
+    high: ArrayLike
+    deviation: float
+    """At the start."""
+    drift: float
+    """Per tick."""
+    evidence: Evidence = "any"
+    is_free: bool = True
+    """Otherwise it keeps its start, and is no part of the filter's state."""
+    at_low: str = ""
+    at_high: str = ""
+    """What to tell the user when it gets there."""
+
+
+def model_parameters(robot: Robot, predictor: Predictor, settings: UkfSettings) -> list[Parameter]:
+    """Those of the rod and its delays."""
+    low, high = predictor.compliance_range
+    offset = _LARGEST_OFFSET * robot.max_pressure
+    damping = float(np.mean(robot.damping_time))
+
+    def delay(name: str, share: float, advice: str) -> Parameter:
+        return Parameter(
+            name=name,
+            start=getattr(robot, name),
+            size=share,
+            low=0,
+            high=LONGEST_DELAY,
+            deviation=settings.delay_deviation,
+            drift=settings.delay_noise,
+            evidence="motion",
+            is_free=settings.adapt_delays,
+            at_high=f"robot.{name} was learned up to its limit of {LONGEST_DELAY:g} s. {advice}",
+        )
+
+    return [
+        Parameter(
+            name="bending_compliance",
+            start=robot.bending_compliance,
+            size=robot.bending_compliance,
+            low=low,
+            high=high,
+            deviation=settings.compliance_deviation,
+            drift=settings.compliance_noise,
+            evidence="bend",
+            is_free=settings.adapt,
+            at_low=_AT_RANGE_END,
+            at_high=_AT_RANGE_END,
+        ),
+        Parameter(
+            name="mass_ratio",
+            start=1,
+            size=1,
+            low=MASS_RATIOS[0],
+            high=MASS_RATIOS[1],
+            deviation=settings.mass_deviation,
+            drift=settings.mass_noise,
+            evidence="bend",
+            is_free=settings.disturbance,
+        ),
+        Parameter(
+            name="pressure_offset",
+            start=np.zeros(robot.chambers),
+            size=robot.max_pressure,
+            low=-offset,
+            high=offset,
+            deviation=5 * settings.offset_noise,
+            drift=settings.offset_noise,
+            is_free=settings.disturbance,
+        ),
+        Parameter(
+            name="damping_time",
+            start=damping,
+            size=damping,
+            low=_DAMPING_RANGE[0] * damping,
+            high=_DAMPING_RANGE[1] * damping,
+            deviation=settings.damping_deviation,
+            drift=settings.damping_noise,
+            evidence="motion",
+            is_free=settings.adapt_delays,
+            at_high="robot.damping_time was learned up to its limit. Fit the robot again.",
+        ),
+        delay(
+            "hose_time", 0.25, "Shorten the hoses, or move the pressure sensors to the chambers."
+        ),
+        delay("tip_delay", 1.0, "Check the tracker's latency, and the clock of its stamps."),
+    ]
+
+
+class Parameters:
+    """The free parameters as the last entries of the filter's state, each divided by its size."""
+
+    def __init__(self, parameters: Sequence[Parameter], predictor: Predictor) -> None:
+        self._free = free = [each for each in parameters if each.is_free]
+        self._fixed = {p.name: np.array(p.start, float, ndmin=2) for p in parameters}
+        counts = [np.size(each.start) for each in free]
+        self._owners = np.repeat(np.arange(len(free)), counts)
+        self.count = len(self._owners)
+        self.columns = {
+            each.name: slice(end - count, end)
+            for each, count, end in zip(free, counts, np.cumsum(counts), strict=True)
+        }
+        self._valid = np.reshape(predictor.compliance_range, (2, -1))
+        self.size, self.deviation, self.drift = map(self._each, ("size", "deviation", "drift"))
+        self.start, self._low, self._high = (
+            self._each(field) / self.size for field in ("start", "low", "high")
+        )
+
+    def _each(self, field: str) -> Array:
+        parts = [np.broadcast_to(getattr(p, field), np.size(p.start)) for p in self._free]
+        return np.concatenate([np.empty(0), *parts])
+
+    def named(self, scaled: Array) -> dict[str, Array]:
+        """Each parameter's values (batch or 1, its numbers), from rows (batch, count)."""
+        values = scaled * self.size
+        return self._fixed | {name: values[:, part] for name, part in self.columns.items()}
+
+    def places(self, names: Collection[str]) -> Array:
+        """Where those of them that are free lie, counted back from the state's end."""
+        chosen = [index for index, each in enumerate(self._free) if each.name in names]
+        return np.flatnonzero(np.isin(self._owners, chosen)) - self.count
+
+    def needing(self, evidence: Collection[Evidence]) -> Array:
+        """The `places` of the parameters that need one of these."""
+        return self.places([each.name for each in self._free if each.evidence in evidence])
+
+    def bounds(self, places: Array) -> tuple[Array, Array]:
+        """The scaled ranges of the parameters there."""
+        return self._low[places], self._high[places]
+
+    def limited(self, scaled: Array) -> tuple[Array, str]:
+        """One row within the ranges, and what to tell the user of it.
+
+        The compliance times the mass ratio must stay where the predictor is valid too.
+        """
+        scaled = np.minimum(np.maximum(scaled, self._low), self._high)
+        notice = ""
+        for owner in self._owners[(scaled == self._low)]:
+            notice = notice or self._free[owner].at_low
+        for owner in self._owners[(scaled == self._high)]:
+            notice = notice or self._free[owner].at_high
+        if mass := self.columns.get("mass_ratio"):
+            ratios = self._valid / self.named(scaled[None])["bending_compliance"]
+            lightest, heaviest = ratios[0].max(), ratios[1].min()
+            if not 1.01 * lightest < scaled[mass.start] < 0.99 * heaviest:
+                scaled[mass], notice = (
+                    min(max(scaled[mass.start], lightest), heaviest),
+                    _AT_RANGE_END,
+                )
+        return scaled, notice
