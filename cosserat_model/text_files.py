@@ -21,11 +21,10 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _NOT_TEXT = {
-    b"PK\x03\x04": "is a workbook or a zip archive: save the sheet as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "is an Excel workbook: save the sheet as CSV",
+    b"PK\x03\x04": "is a workbook or a zip archive, not text",
+    b"\xd0\xcf\x11\xe0": "is an old or a protected Excel workbook: save it as .xlsx or CSV",
     b"\x1f\x8b": "is compressed with gzip: unpack it first",
-    b"MATLAB ": "is a MATLAB file: export its table with writetable",
-    b"#ROSBAG": "is a ROS 1 bag: convert it with rosbags-convert",
+    b"TDSm": "is a TDMS file: save it from LabVIEW as .lvm or .xlsx",
     b"{\\rtf": "is rich text: save it as plain text",
 }
 

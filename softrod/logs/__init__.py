@@ -1,4 +1,4 @@
-"""One reader for CSV tables, Motive exports and ROS 2 bags. It needs no ROS."""
+"""One reader for tables, trackers' exports, MATLAB files and bags. It needs no ROS."""
 
 from cosserat_model.frames import BASE_FRAME_ID
 from softrod.logs.bag_files import BagMessage, bag_messages

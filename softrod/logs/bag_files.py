@@ -1,8 +1,9 @@
-"""The raw messages of a rosbag2 recording, whole or cut short, with no need of its metadata."""
+"""The raw messages of a ROS 2 or ROS 1 bag, whole or cut short, with no need of its metadata."""
 
 from __future__ import annotations
 
 import contextlib
+import itertools
 import os
 import re
 import shutil
@@ -16,11 +17,13 @@ from cosserat_model.errors import InputError
 
 MAX_BAG_BYTES = 64 * 2**30
 _MCAP, _SQLITE, _ZSTD = b"\x89MCAP", b"SQLite format 3", b"\x28\xb5\x2f\xfd"
+_ROS1 = b"#ROSBAG"
 _SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
+_ROS1_SUFFIXES = (".bag", ".bag.active")
 
 
 class BagMessage(NamedTuple):
-    """One recorded message, still serialised as CDR."""
+    """One recorded message, still serialised: as CDR, unless the bag is of ROS 1."""
 
     topic: str
     """With a leading slash."""
@@ -40,14 +43,17 @@ def storage_files(path: Path) -> list[Path]:
     if path.name == "metadata.yaml":
         path = path.parent
     if not path.is_dir():
-        is_bag = path.is_file() and _magic(path).startswith((_MCAP, _SQLITE, _ZSTD))
-        return [path] if is_bag or path.name.endswith(_SUFFIXES) else []
-    for pattern in ("[!.]*", "*/[!.]*"):
-        files = {file for file in path.glob(pattern) if file.name.endswith(_SUFFIXES)}
+        is_bag = path.is_file() and _magic(path).startswith((_MCAP, _SQLITE, _ZSTD, _ROS1))
+        return [path] if is_bag or path.name.endswith(_SUFFIXES + _ROS1_SUFFIXES) else []
+    for suffixes, pattern in itertools.product((_SUFFIXES, _ROS1_SUFFIXES), ("[!.]*", "*/[!.]*")):
+        files = {file for file in path.glob(pattern) if file.name.endswith(suffixes)}
         # A crash while compressing leaves both the plain file and half of its copy.
         files -= {file.with_name(f"{file.name}.zstd") for file in files}
         bags = sorted(
-            {file.parent / re.sub(r"(_\d+)?\.\w+(\.zstd)?$", "", file.name) for file in files}
+            {
+                file.parent / re.sub(r"(_\d+)?\.\w+(\.zstd|\.active)?$", "", file.name)
+                for file in files
+            }
         )
         if len(bags) > 1:
             names = ", ".join(sorted(str(file.relative_to(path)) for file in files)[:20])
@@ -63,23 +69,42 @@ def bag_messages(path: str | Path, notes: list[str] | None = None) -> Iterator[B
 
     files = storage_files(Path(path))
     if not files:
-        raise InputError(f"{path}: is no ROS 2 bag: expected .mcap or .db3 files")
-    if sum(file.stat().st_size for file in files) > MAX_BAG_BYTES:
-        raise InputError(
-            f"{path}: is over the limit of {MAX_BAG_BYTES >> 30} GiB. "
-            "Keep the pose and pressure topics alone, with ros2 bag convert."
-        )
+        raise InputError(f"{path}: is no bag: expected .mcap, .db3 or .bag files")
+    too_large = InputError(
+        f"{path}: is over the limit of {MAX_BAG_BYTES >> 30} GiB, packed or unpacked. "
+        "Keep the pose and pressure topics alone, with ros2 bag convert or rosbag filter."
+    )
+    stored = sum(file.stat().st_size for file in files)
+    if stored > MAX_BAG_BYTES or sum(map(_declared_bytes, files)) > MAX_BAG_BYTES:
+        raise too_large
+    unpacked = 0
     for file in files:
         count = 0
         try:
             for topic, kind, received, data in _stored_messages(file):
                 if data.startswith(_ZSTD):
                     data = zstd.ZstdDecompressor().decompress(data, MAX_RECORD_BYTES)
+                if (unpacked := unpacked + len(data)) > MAX_BAG_BYTES:
+                    raise too_large
                 yield BagMessage(topic if topic[:1] == "/" else f"/{topic}", kind, received, data)
                 count += 1
         except (Damaged, sqlite3.DatabaseError, zstd.ZstdError):
             if notes is not None:
                 notes.append(f"{file.name} is cut short or damaged after {count} messages.")
+
+
+def is_ros1(file: Path) -> bool:
+    """Whether one of `storage_files` is of ROS 1."""
+    return _magic(file).startswith(_ROS1)
+
+
+def _declared_bytes(file: Path) -> int:
+    if not is_ros1(file):
+        return 0
+    from softrod.logs.rosbag1 import unpacked_bytes
+
+    with file.open("rb") as stream:
+        return unpacked_bytes(stream)
 
 
 def _magic(file: Path) -> bytes:
@@ -95,6 +120,11 @@ def _stored_messages(file: Path) -> Iterator[tuple[str, str, int, bytes]]:
         def scratch() -> Path:
             return Path(stack.enter_context(tempfile.TemporaryDirectory()))
 
+        if is_ros1(file):
+            from softrod.logs.rosbag1 import rosbag1_messages
+
+            yield from rosbag1_messages(stack.enter_context(file.open("rb")))
+            return
         if _magic(file).startswith(_ZSTD):
             file = _unpacked(file, scratch())
         if _magic(file) != _SQLITE:

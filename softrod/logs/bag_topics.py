@@ -11,6 +11,7 @@ from cosserat_model.errors import InputError
 from softrod.logs.bag_files import natural_order
 from softrod.logs.log import MAX_CHAMBERS
 from softrod.logs.options import LogOptions
+from softrod.logs.questions import OpenQuestion
 
 POSES = ("PoseStamped", "TransformStamped")
 ARRAYS = ("JointState", "Float64MultiArray", "Float32MultiArray")
@@ -96,8 +97,9 @@ def choose_topics(
         elif found and signal in ("orientation", "commands", "wrench"):
             notes.append(f"{signal}: not read. Choose with --topic {signal}=: {listing(found)}.")
         elif found:
-            raise InputError(
-                f"the {signal} may come from {listing(found)}. Choose with --topic {signal}=TOPIC."
+            raise OpenQuestion(
+                f"the {signal} may come from {listing(found)}. Choose with --topic {signal}=TOPIC.",
+                [f"--topic {signal}=TOPIC"],
             )
     for signal, group in chosen.items():
         if not _is_one_source(group):

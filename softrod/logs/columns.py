@@ -3,24 +3,31 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import re
 import unicodedata
 from collections.abc import Sequence
 
 from cosserat_model.errors import InputError
+from cosserat_model.text_files import UNDECODED
+from softrod.logs.blocks import Channel
 from softrod.logs.log import MAX_CHAMBERS
 from softrod.logs.options import LogOptions
-from softrod.logs.units import UNITS, unit_named
+from softrod.logs.questions import printable
+from softrod.logs.units import ABSOLUTE, UNITS, unit_named
 
 _CHAMBER = r"_?0?(?P<part>\d\d?)"
+_POSITION = r"pos(?:ition)?"
 _AXIS = r"(?P<part>[xyz])"
 # Signal, quantity, and the header without its unit. For one signal, an earlier pattern wins.
 _PATTERNS = [
     ("time", "time", r"t(?P<part>)"),
     ("time", "time", r"time(?P<part>)"),
     ("time", "time", r"(?:time_?stamp|stamp)(?P<part>)"),
-    ("tip", "length", rf"tip_?{_AXIS}"),
-    ("tip", "length", rf"(?:pos_?|position_?)?{_AXIS}"),
+    ("frame", "number", r"frame(?:_?(?:no|number))?(?P<part>)"),
+    ("tip", "length", rf"tip_?(?:{_POSITION}_?)?{_AXIS}(?:_?{_POSITION})?"),
+    ("tip", "length", rf"(?:{_POSITION}_?)?{_AXIS}"),
+    ("tip", "length", rf"{_AXIS}_?{_POSITION}"),
     ("orientation", "number", r"tip_?q_?(?P<part>[xyzw])"),
     ("orientation", "number", r"q_?(?P<part>[xyzw])"),
     ("pressures", "pressure", rf"p{_CHAMBER}"),
@@ -30,7 +37,7 @@ _PATTERNS = [
     ("torque", "torque", rf"torque_?{_AXIS}"),
 ]
 _COMPILED = [re.compile(rf"{pattern}(?:_(?P<unit>.+))?") for _, _, pattern in _PATTERNS]
-_PARTS = {"time": [""], "orientation": list("xyzw")}
+_PARTS = {"orientation": list("xyzw")}
 NAMES = "t_s, p1_pa, p2_pa, p3_pa, tip_x_m, tip_y_m, tip_z_m"
 
 
@@ -43,8 +50,14 @@ class Column:
     part: str
     unit: str
     rank: int
+    """Of its pattern, or −1 if `--column` named it."""
+    block: int = 0
     index: int = 0
     header: str = ""
+    asked_as: str = ""
+    """What `--column` called it."""
+    overruled_unit: str = ""
+    """The file's own, where `--column` gave another."""
 
     @property
     def has_known_unit(self) -> bool:
@@ -52,6 +65,7 @@ class Column:
         return not self.unit or self.unit in UNITS[self.quantity]
 
 
+@functools.lru_cache(maxsize=4096)
 def plain_name(header: str) -> str:
     """'Tip X [mm]' as 'tip_x_mm'."""
     text = unicodedata.normalize("NFKC", header).casefold()
@@ -60,33 +74,143 @@ def plain_name(header: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", text))
 
 
+@functools.lru_cache(maxsize=4096)
 def recognise(name: str) -> Column | None:
     """The meaning of a header, if it has one."""
     plain = plain_name(name[:200])
-    for rank, pattern in enumerate(_COMPILED):
-        if match := pattern.fullmatch(plain):
-            signal, quantity, _ = _PATTERNS[rank]
-            return Column(signal, quantity, match["part"], unit_named(match["unit"] or ""), rank)
-    return None
+    found = [
+        Column(*_PATTERNS[rank][:2], match["part"], unit_named(match["unit"] or ""), rank)
+        for rank, pattern in enumerate(_COMPILED)
+        if (match := pattern.fullmatch(plain))
+    ]
+    # 'x_position' is not x in the unit 'position'.
+    return min(found, key=lambda column: len(column.unit), default=None)
 
 
-def recognise_all(header: Sequence[str], options: LogOptions) -> list[Column]:
-    """The columns that have a meaning, by `--column` or by their own name."""
-    mapped = {}
+def mapped_columns(options: LogOptions) -> list[tuple[Column, str]]:
+    """What each `--column` means, and what the file calls it."""
+    mapped = []
     for name, theirs in options.headers:
         column = recognise(name)
         if column is None or not column.has_known_unit:
             raise InputError(f"--column {name}={theirs}: expected a name such as {NAMES}")
-        exact = [index for index, cell in enumerate(header) if cell == theirs]
-        alike = [i for i, cell in enumerate(header) if plain_name(cell) == plain_name(theirs)]
-        for index in exact or alike:
-            mapped[index] = dataclasses.replace(column, rank=-1)
-    found = ((index, mapped.get(index) or recognise(cell)) for index, cell in enumerate(header))
+        mapped.append((dataclasses.replace(column, rank=-1, asked_as=theirs), theirs))
+    return mapped
+
+
+def maps_tip(options: LogOptions) -> bool:
+    """Whether `--column` says where the tip is."""
+    return any(column.signal == "tip" for column, _ in mapped_columns(options))
+
+
+def known_parts(names: Sequence[str], options: LogOptions) -> set[tuple[str, str]]:
+    """The signals and components that a row would give, if it were the header."""
+    columns = list(map(recognise, set(names)))
+    for column, theirs in mapped_columns(options):
+        if not theirs.isdecimal() and _matching(theirs, names):
+            columns.append(column)
+    return {(column.signal, column.part) for column in columns if column and column.has_known_unit}
+
+
+def recognise_all(
+    blocks: Sequence[Sequence[Channel]], options: LogOptions, body: str
+) -> list[Column]:
+    """The channels that have a meaning, by `--column` or of their own."""
+    places = [(b, i) for b, channels in enumerate(blocks) for i in range(len(channels))]
+    channels = [channel for each in blocks for channel in each]
+    found = {}
+    for number, channel in enumerate(channels):
+        own = recognise(channel.name if channel.meaning is None else channel.meaning)
+        if own and (channel.body in ("", body) or own.signal in ("time", "frame")):
+            stated = unit_named(plain_name(channel.unit)) if own.quantity != "number" else ""
+            found[number] = dataclasses.replace(own, unit=own.unit or stated)
+    has_time = any(column.signal == "time" for column in found.values())
+    for column, theirs in mapped_columns(options):
+        numbers = _matching(theirs, [channel.name for channel in channels])
+        numbers = numbers or _matching(theirs, [channel.alias for channel in channels])
+        # Beside a second log, a time by number is meant for the one that names none.
+        is_for_other = column.signal == "time" and has_time and options.pressures is not None
+        if not numbers and theirs.isdecimal() and len(blocks) == 1 and not is_for_other:
+            numbers = [number for number in range(len(channels)) if str(number + 1) == theirs]
+        for number in numbers:
+            stated = _stated_unit(channels[number], column.quantity)
+            said = stated or channels[number].unit.strip("[]()")
+            agrees = said in (column.unit, column.unit.removesuffix(ABSOLUTE))
+            is_overruled = not agrees and bool(column.unit or not stated)
+            found[number] = dataclasses.replace(
+                column, unit=column.unit or stated, overruled_unit=printable(said) * is_overruled
+            )
     return [
-        dataclasses.replace(column, index=index, header=header[index])
-        for index, column in found
-        if column is not None
+        dataclasses.replace(
+            column,
+            block=places[number][0],
+            index=places[number][1],
+            header=printable(channels[number].name),
+            unit="s" if channels[number].is_clock and column.signal == "time" else column.unit,
+        )
+        for number, column in sorted(found.items())
     ]
+
+
+def _matching(wanted: str, names: Sequence[str]) -> list[int]:
+    """The names that are spelled so, else those that differ only in case and punctuation."""
+    if exact := [index for index, name in enumerate(names) if name == wanted]:
+        return exact
+    plain = plain_name(wanted)
+    if alike := [i for i, name in enumerate(names) if plain and plain_name(name) == plain]:
+        return [i for i in alike if not wanted.isdecimal()]
+
+    # A legacy code page leaves only the places of its letters beyond ASCII.
+    def outline(name: str) -> str:
+        return re.sub(r"[^ -~]+", "?", unicodedata.normalize("NFC", name)).casefold()
+
+    return [i for i, n in enumerate(names) if UNDECODED in n and outline(n) == outline(wanted)]
+
+
+def _stated_unit(channel: Channel, quantity: str) -> str:
+    """The unit that the file gives a column of any name: 'Marker X [mm]', 'left_kpa'."""
+    name = channel.name[-200:]
+    ending = re.search(r"[\[(]([^\[\]()]*)[\])]\s*$|[_/ ]([^\W_]{2,})$|[_/]([ms])$", name)
+    own = recognise(name)
+    spellings = [
+        own.unit if own else "",
+        channel.unit,
+        ending[ending.lastindex or 0] if ending else "",
+    ]
+    units = (unit_named(plain_name(spelling)) for spelling in spellings)
+    unit = next((unit for unit in units if unit and unit in UNITS[quantity]), "")
+    is_absolute = {"abs", "absolute"} & set(plain_name(name).split("_"))
+    return unit + ABSOLUTE if is_absolute and unit + ABSOLUTE in UNITS[quantity] else unit
+
+
+def time_column(clocks: Sequence[Column], options: LogOptions, notes: list[str]) -> Column | None:
+    """A block's time. Else, under `--rate`, its frame counter if it has one."""
+    times = [column for column in clocks if column.signal == "time"]
+    usable = [column for column in times if column.has_known_unit]
+    if options.rate is not None and options.time_unit is None:
+        usable = [column for column in usable if column.unit or column.rank < 0]
+    if not usable:
+        if times and options.rate is None:
+            notes.append(_unknown_unit(times[0]))
+        frames = [column for column in clocks if column.signal == "frame" and not column.unit]
+        return min(frames, key=lambda c: c.rank) if frames and options.rate is not None else None
+
+    def doubt(column: Column) -> tuple[bool, bool, int]:
+        """A bare T is more often a temperature."""
+        return column.rank >= 0, not column.unit and column.header.endswith("T"), column.rank
+
+    best = min(map(doubt, usable))
+    (time,) = _by_part([column for column in usable if doubt(column) == best]).values()
+    if len(usable) > 1 and time.rank >= 0 and not time.unit:
+        notes.append(f"Time is column '{time.header}'. For another, give --column t_s=COLUMN.")
+    if options.rate is not None and options.pressures is None:
+        notes.append(f"Time is column '{time.header}', so --rate does not apply.")
+    return time
+
+
+def _unknown_unit(column: Column) -> str:
+    choices = ", ".join(UNITS[column.quantity])
+    return f"Column '{column.header}' was not read: '{column.unit}' is none of the units {choices}."
 
 
 def group_by_signal(columns: Sequence[Column], notes: list[str]) -> dict[str, list[Column]]:
@@ -96,16 +220,15 @@ def group_by_signal(columns: Sequence[Column], notes: list[str]) -> dict[str, li
         named = [column for column in columns if column.signal == signal]
         usable = [column for column in named if column.has_known_unit]
         if not usable:
-            if signal == "time" or len(named) >= 3:
-                choices = ", ".join(UNITS[named[0].quantity])
-                notes.append(
-                    f"Column '{named[0].header}' was not read: '{named[0].unit}' is none of the "
-                    f"units {choices}."
-                )
+            if len(named) >= 3:
+                notes.append(_unknown_unit(named[0]))
             continue
         best = min((column.rank for column in usable if column.rank >= 0), default=-1)
         by_name = [column for column in usable if column.rank == best >= 0]
-        chosen = _by_part(by_name) | _by_part([column for column in usable if column.rank < 0])
+        mapped = _by_part([column for column in usable if column.rank < 0])
+        blocks = {column.block for column in mapped.values()}
+        by_name = [c for c in by_name if c.part not in mapped and (c.block in blocks or not blocks)]
+        chosen = _by_part(by_name) | mapped
         groups[signal] = _complete(signal, chosen, notes)
     return groups
 
@@ -116,7 +239,7 @@ def _by_part(columns: Sequence[Column]) -> dict[str, Column]:
         if column.part in parts:
             raise InputError(
                 f"columns '{parts[column.part].header}' and '{column.header}' mean the same. "
-                "Remove one, or choose with --column NAME=HEADER."
+                "Remove one, or choose with --column NAME=COLUMN."
             )
         parts[column.part] = column
     return parts
@@ -139,7 +262,7 @@ def _complete(signal: str, parts: dict[str, Column], notes: list[str]) -> list[C
         if not 0 < len(chambers) <= MAX_CHAMBERS:
             raise InputError(
                 f"expected {signal} of 1 to {MAX_CHAMBERS} chambers, numbered from 1 or from 0 "
-                f"with none left out, got {headers}. Choose them with --column NAME=HEADER."
+                f"with none left out, got {headers}. Choose them with --column NAME=COLUMN."
             )
         if chambers[0].part == "0":
             notes.append(f"{signal}: chambers are counted from 0 in the file, and from 1 here.")
@@ -148,6 +271,6 @@ def _complete(signal: str, parts: dict[str, Column], notes: list[str]) -> list[C
     if missing := [part for part in wanted if part not in parts]:
         raise InputError(
             f"{signal} has {headers} but no column for {', '.join(missing)} in a known unit. "
-            "Name it with --column NAME=HEADER."
+            "Name it with --column NAME=COLUMN."
         )
     return [parts[part] for part in wanted]

@@ -12,6 +12,7 @@ import numpy as np
 from cosserat_model.errors import InputError
 from cosserat_model.frames import BaseFrame
 from cosserat_model.robot import Robot
+from softrod.logs.blocks import Extent
 from softrod.logs.plausibility import check_chambers, check_pace, check_reach
 from softrod.logs.series import Series
 
@@ -48,6 +49,10 @@ class Log:
     """What the reader handled, as sentences for the user."""
     sources: dict[str, str] = dataclasses.field(default_factory=dict)
     """For each signal, the columns, body or topics that it came from."""
+    mapped: frozenset[str] = frozenset()
+    """The columns that `--column` named and the file has."""
+    unread: tuple[Extent, ...] = ()
+    """For `inspect`, the other columns of a log that lacks its tip or its pressures."""
     up_axis: str = "z"
     is_in_base_frame: bool = False
 
@@ -73,7 +78,7 @@ class Log:
         if missing:
             raise InputError(
                 f"{self.path}: holds no {' and no '.join(missing)}. "
-                f"It holds: {', '.join(signals)}. Name other columns with --column NAME=HEADER, "
+                f"It holds: {', '.join(signals)}. Name other columns with --column NAME=COLUMN, "
                 "and topics with --topic SIGNAL=TOPIC."
             )
         return tuple(signals[name] for name in names)

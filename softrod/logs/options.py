@@ -28,10 +28,14 @@ class LogOptions(Settings):
         None, "what absolute sensors read when vented", at_least=30, at_most=200
     )
     decimal: Literal["point", "comma"] | None = setting(None, "the decimal mark of a table")
+    rate: float | None = setting(None, "samples per second of a log with no time column", above=0)
+    sheet: str | None = setting(None, "the sheet of an Excel workbook, by name or number")
     column: tuple[str, ...] = setting(
-        (), "read the column HEADER as NAME, such as tip_x_mm=PosX (repeatable)"
+        (),
+        "read a column as NAME: by its header (tip_x_mm=PosX), its number (t_s=2), or as a MATLAB "
+        "variable (t_s=log.time, p1_kpa=data:4) (repeatable)",
     )
-    body: str | None = setting(None, "the tip's rigid body in a Motive export, or its tf frame")
+    body: str | None = setting(None, "the tip's rigid body, marker, tool or tf frame")
     topic: tuple[str, ...] = setting(
         (),
         "the topic of tip, orientation, pressures, commands or wrench; or one per chamber, with "
@@ -71,6 +75,15 @@ class LogOptions(Settings):
         pairs = _pairs("--topic", self.topic)
         return {signal: [name.strip() for name in names.split(",")] for signal, names in pairs}
 
+    def as_flags(self) -> list[str]:
+        """The words of a command line that gives these options."""
+        return [
+            word
+            for name, value in self.to_mapping().items()
+            for each in (value if isinstance(value, list) else [value] * (value is not None))
+            for word in (_flag(name), f"{each:.15g}" if isinstance(each, float) else each)
+        ]
+
     @classmethod
     def from_arguments(cls, args: argparse.Namespace) -> LogOptions:
         """The options that the flags of `add_log_arguments` spell."""
@@ -81,9 +94,11 @@ class LogOptions(Settings):
 
 
 _PLACEHOLDERS = {
-    "column": "NAME=HEADER",
+    "column": "NAME=COLUMN",
     "topic": "SIGNAL=TOPIC",
     "body": "NAME",
+    "sheet": "NAME",
+    "rate": "HZ",
     "pressures": "FILE",
     "ambient_kpa": "KPA",
     "pressures_offset": "SECONDS",
@@ -92,7 +107,9 @@ _PLACEHOLDERS = {
 
 def add_log_arguments(parser: argparse.ArgumentParser) -> None:
     """One flag for each field of `LogOptions`."""
-    group = parser.add_argument_group("reading a log, where the file leaves something open")
+    group = parser.add_argument_group(
+        "log flags, for what a file leaves open (softrod inspect says which)"
+    )
     for field in dataclasses.fields(LogOptions):
         kind = typing.get_args(field_types(LogOptions)[field.name])[0]
         details: dict[str, Any] = {"action": "append" if field.default == () else "store"}
@@ -100,10 +117,12 @@ def add_log_arguments(parser: argparse.ArgumentParser) -> None:
             details["choices"] = choices
         else:
             details.update(type=kind, metavar=_PLACEHOLDERS.get(field.name, "UNIT"))
-        flag = "--" + field.name.replace("_", "-")
-        group.add_argument(
-            flag, dest=f"log_{field.name}", help=field.metadata["description"], **details
-        )
+        description = field.metadata["description"]
+        group.add_argument(_flag(field.name), dest=f"log_{field.name}", help=description, **details)
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def _pairs(

@@ -9,6 +9,7 @@ import numpy as np
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
 from cosserat_model.robot import Robot
+from cosserat_model.states import reach
 from softrod.logs.series import Series
 
 _ROOM = 12.0
@@ -34,14 +35,15 @@ def check_reach(tips: Array, robot: Robot) -> None:
     """`tips` (n, 3) are in the base frame. Single stray samples do not count."""
     distance = float(np.median(np.linalg.norm(tips, axis=1)))
     travel = float(np.ptp(np.percentile(tips, [5, 95], axis=0), axis=0).max())
-    if distance > _ROOM + robot.length:
+    length = abs(robot.base_offset) + reach(robot)
+    if distance > _ROOM + length:
         finding = f"is {distance:.3g} m from the base of"
-    elif travel > _WIDEST_TRAVEL * robot.length:
+    elif travel > _WIDEST_TRAVEL * length:
         finding = f"travels {travel:.3g} m on"
     else:
         return
     raise InputError(
-        f"the tip {finding} a {robot.length:.2g} m rod. Check the unit of length, in the "
+        f"the tip {finding} a {length:.2g} m rod. Check the unit of length, in the "
         "columns' names or --length-unit."
     )
 

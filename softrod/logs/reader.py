@@ -8,23 +8,32 @@ from pathlib import Path
 
 from cosserat_model.errors import InputError
 from softrod.logs.bag_files import storage_files
-from softrod.logs.columns import plain_name
-from softrod.logs.csv_logs import read_csv_log
+from softrod.logs.columns import mapped_columns, plain_name
+from softrod.logs.formats import read_source
 from softrod.logs.log import Log
-from softrod.logs.motive import is_motive_export, read_motive_log
 from softrod.logs.options import LogOptions
+from softrod.logs.questions import OpenQuestion
 from softrod.logs.series import Series
-from softrod.logs.tables import head_lines
+from softrod.logs.source import Source
 
 _TABLES_OF_A_RUN = ("sensors.csv", "run.csv")
 
 
 def read_log(path: str | Path, options: LogOptions | None = None) -> Log:
-    """A CSV table, a Motive export, a bag (its folder or one file), or a run's folder."""
-    options = options or LogOptions()
-    log = _read_one(Path(path), options)
+    """A file of any format in `softrod.logs.formats`, a bag's folder, or a run's folder."""
+    return _read(Path(path), options or LogOptions(), with_ranges=False)
+
+
+def survey_log(path: Path, options: LogOptions) -> Log:
+    """`read_log`, with the ranges of the columns that are left open, in the log or the question."""
+    return _read(path, options, with_ranges=True)
+
+
+def _read(path: Path, options: LogOptions, with_ranges: bool) -> Log:
+    log = _read_one(path, options, False, with_ranges)
     if options.pressures is not None:
-        log = _joined(log, _read_one(Path(options.pressures), options), options.pressures_offset)
+        second = _read_one(Path(options.pressures), options, True, with_ranges)
+        log = _joined(log, second, options.pressures_offset)
     _check_options_applied(log, options)
     start = min(float(series.time[0]) for series in log.signals.values())
     in_base_frame = log.is_in_base_frame if options.frame is None else options.frame == "base"
@@ -42,24 +51,36 @@ def log_from_arguments(path: str | Path, args: argparse.Namespace) -> Log:
     return read_log(path, LogOptions.from_arguments(args))
 
 
-def _read_one(path: Path, options: LogOptions) -> Log:
+def _read_one(path: Path, options: LogOptions, is_second: bool, with_ranges: bool) -> Log:
     if not path.exists():
         raise InputError(f"{path}: no such file or folder")
-    if storage_files(path):
-        from softrod.logs.bags import read_bag_log
-
-        log = read_bag_log(path, options)
-    else:
-        if path.is_dir():
-            tables = [path / name for name in _TABLES_OF_A_RUN if (path / name).is_file()]
-            if not tables:
-                raise InputError(f"{path}: holds no bag (.mcap or .db3) and no run.csv")
-            path = tables[0]
-        head = head_lines(path)
-        log = (read_motive_log if is_motive_export(head) else read_csv_log)(path, head, options)
+    if path.is_dir() and not storage_files(path):
+        tables = [path / name for name in _TABLES_OF_A_RUN if (path / name).is_file()]
+        if not tables:
+            raise InputError(f"{path}: holds no bag (.mcap, .db3 or .bag) and no run.csv")
+        path = tables[0]
+    log = read_source(Source(path, _own_columns(options, is_second), is_second, with_ranges))
     if not log.signals:
         raise InputError(" ".join([f"{path}: holds no usable sample.", *log.notes]))
     return log
+
+
+def _own_columns(options: LogOptions, is_second: bool) -> LogOptions:
+    """Any table has a column 2. So of two logs, a number goes to the one that holds its signal.
+
+    Of two times by number, the first is the first log's.
+    """
+    mapped = mapped_columns(options)
+    if options.pressures is None:
+        return options
+    signals = {
+        index: column.signal for index, (column, theirs) in enumerate(mapped) if theirs.isdecimal()
+    }
+    times = [index for index, signal in signals.items() if signal == "time"]
+    others = ("tip", "orientation") if is_second else ("pressures", "commands", "force", "torque")
+    foreign = {index for index, signal in signals.items() if signal in others}
+    foreign.update(times[:-1] if is_second else times[1:])
+    return options.replace(column=[c for i, c in enumerate(options.column) if i not in foreign])
 
 
 def _joined(poses: Log, second: Log, offset: float | None) -> Log:
@@ -85,7 +106,9 @@ def _joined(poses: Log, second: Log, offset: float | None) -> Log:
         else "."
     )
     sources = {name: f"{second.sources[name]} in {second.path.name}" for name in taken}
-    joined = poses.with_signals(taken, sources=poses.sources | sources)
+    joined = poses.with_signals(
+        taken, sources=poses.sources | sources, mapped=poses.mapped | second.mapped
+    )
     return dataclasses.replace(joined, notes=(*poses.notes, *second.notes, clock))
 
 
@@ -93,17 +116,26 @@ def _check_options_applied(log: Log, options: LogOptions) -> None:
     """A mistyped header or topic must not leave the reader to its own choice."""
     used = f"_{plain_name(' '.join(log.sources.values()))}_"
     for name, header in options.headers:
-        if f"_{plain_name(header)}_" not in used:
-            raise InputError(f"--column {name}={header}: {log.path} has no such column to read")
+        if header not in log.mapped:
+            raise OpenQuestion(
+                f"--column {name}={header}: {log.path} has no such column to read",
+                extents=log.unread,
+            )
     for signal, topics in options.topics.items():
         if f"_{plain_name(topics[0])}_" not in used:
             raise InputError(f"--topic {signal}={topics[0]}: {log.path} has no such topic to read")
 
 
 def _doubts(log: Log) -> list[str]:
+    doubts = [
+        f"{name}: stamped in bursts, every {series.burst_interval * 1e3:.3g} ms, so a sample may "
+        "be up to that much older than its stamp."
+        for name, series in log.signals.items()
+        if series.burst_interval
+    ]
     if log.pressures is not None and all(80e3 < low < 110e3 for low in log.pressures.values.min(0)):
-        return [
+        doubts.append(
             "No chamber falls below about one atmosphere. If the sensors are absolute, "
             "add _abs to the unit, as in --pressure-unit kpa_abs."
-        ]
-    return []
+        )
+    return doubts

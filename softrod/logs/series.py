@@ -35,7 +35,7 @@ class Series:
         window = min(len(steps) // 2, 120)
         pace = np.median(self.time[window:] - self.time[:-window]) / window
         tight = steps < pace / 4
-        if tight.mean() < 0.25 or (~tight).sum() < 3:
+        if tight.mean() < 0.25 or (~tight).sum() < 5:
             return 0.0
         interval = float(np.median(steps[~tight]))
         return interval if interval <= _LONGEST_BUFFER else 0.0
@@ -45,7 +45,10 @@ class Series:
         """The usual time between samples, s: for bursts, the mean. Zero for a single sample."""
         steps = np.diff(self.time)
         if self.burst_interval:
-            return float(steps[steps <= _GAP_BURSTS * self.burst_interval].mean())
+            steps = steps[steps <= _GAP_BURSTS * self.burst_interval]
+            pauses = np.flatnonzero(steps >= self.burst_interval / 2)
+            whole_bursts = steps[pauses[0] : pauses[-1]] if len(pauses) > 1 else steps
+            return float(whole_bursts.mean())
         return float(np.median(steps)) if len(steps) else 0.0
 
     @property

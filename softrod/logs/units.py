@@ -34,6 +34,7 @@ _SPELLINGS = {
     "s": "sec secs second seconds",
     "ms": "msec millis milliseconds",
     "us": "usec μs micros microseconds",
+    "min": "minutes",
     "ns": "nsec nanoseconds",
     "m": "meter meters metre metres",
     "cm": "centimeters centimetres",
@@ -44,6 +45,7 @@ _SPELLINGS = {
     "psi": "psig",
     "bar_abs": "bara",
     "psi_abs": "psia",
+    "n": "newton newtons",
     "nm": "n_m",
     "nmm": "n_mm",
 }
@@ -58,6 +60,11 @@ def unit_named(words: str) -> str:
     rest = [part for part in parts if part not in ("abs", "absolute", "a")]
     unit = "_".join(rest)
     return _UNIT_OF_SPELLING.get(unit, unit) + (ABSOLUTE if len(rest) < len(parts) else "")
+
+
+def is_unit(words: str) -> bool:
+    """Whether a spelling in lower case is a unit of any quantity."""
+    return bool(words) and any(unit_named(words) in units for units in UNITS.values())
 
 
 def to_gauge(absolute: Series, ambient_kpa: float | None, notes: list[str]) -> Series:

@@ -3,10 +3,17 @@
 from __future__ import annotations
 
 import argparse
+import dataclasses
+import shlex
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from softrod.logs import Series, add_log_arguments, log_from_arguments
+from cosserat_model.errors import InputError
+from softrod.logs import Log, LogOptions, Series, add_log_arguments
+from softrod.logs.blocks import Extent
+from softrod.logs.questions import OpenQuestion, printable
+from softrod.logs.reader import survey_log
 from softrod.loop.configuration import Configuration
 from softrod.runs.outputs import Outcome
 
@@ -17,15 +24,27 @@ _SHOWN = {
     "commands": [("kPa", 1e-3, slice(None))],
     "wrench": [("N", 1.0, slice(3)), ("N m", 1.0, slice(3, 6))],
 }
+_MOST_COLUMNS = 120
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("log", type=Path, help="a CSV table, a Motive export or a ROS 2 bag")
+    parser.add_argument(
+        "log",
+        type=Path,
+        help="a CSV, Excel, MATLAB, LabVIEW or C3D file, a tracker's export, or a ROS bag",
+    )
     add_log_arguments(parser)
 
 
 def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
-    log = log_from_arguments(args.log, args)
+    options, chambers = LogOptions.from_arguments(args), configuration.robot.chambers
+    try:
+        log = survey_log(args.log, options)
+    except OpenQuestion as question:
+        flags = [*question.flags, *_column_flags(question.signals, chambers)]
+        lines = [str(question), *_listing(question.extents), *_command(args.log, options, flags)]
+        raise InputError("\n".join(lines)) from None
+    notes = [*log.notes, *_lacks(log)]
     signals = {name: _summary(series, log.sources[name]) for name, series in log.signals.items()}
     values = {
         "format": log.kind,
@@ -36,7 +55,8 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
         "frame": "base" if log.is_in_base_frame else "tracker",
         "up_axis": log.up_axis,
         "signals": signals,
-        "notes": log.notes,
+        "notes": notes,
+        "unread": [dataclasses.asdict(extent) for extent in log.unread],
     }
     lines = [f"{log.path}: {log.kind}, {log.duration:.6g} s"]
     for name, signal in signals.items():
@@ -48,7 +68,61 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
             lines.append(f"{'':14}{ranges} {unit}")
         if signal["gaps"]:
             lines.append(f"{'':14}{signal['gaps']} gaps, up to {signal['longest_gap_s']:.3g} s")
-    return Outcome(values, "\n".join([*lines, *(f"note: {note}" for note in log.notes)]))
+    lines += [f"note: {note}" for note in notes]
+    if log.unread:
+        lacking = [name for name in ("pressures", "tip") if name not in log.signals]
+        lines += ["Not read:", *_listing(log.unread)]
+        if len(log.unread) >= (chambers if "pressures" in lacking else 3):
+            lines += _command(args.log, options, _column_flags(lacking, chambers))
+    return Outcome(values, "\n".join(lines))
+
+
+def _lacks(log: Log) -> list[str]:
+    if log.pressures is not None:
+        return []
+    if log.commands is not None:
+        return ["The log has commands, but no measured pressures."]
+    return [
+        "The log has no pressures, which predict, replay and identify need. "
+        "If another file holds them, add --pressures FILE."
+    ]
+
+
+def _listing(extents: Sequence[Extent]) -> list[str]:
+    shown = extents[:_MOST_COLUMNS]
+    width = max((len(printable(extent.name)) for extent in shown), default=0)
+    lines = []
+    for extent in shown:
+        values = "no numbers"
+        if extent.samples:
+            values = f"{extent.samples} values, {extent.lowest:.6g} to {extent.highest:.6g}"
+            values += f" {printable(extent.unit)}".rstrip() + ", always rising" * extent.rising
+        lines.append(f"  {printable(extent.name):<{width}}  {values}")
+    return lines + [f"  and {len(extents) - len(shown)} more"] * (len(extents) > len(shown))
+
+
+def _column_flags(signals: Sequence[str], chambers: int) -> list[str]:
+    names = {
+        "time": ["t_UNIT"],
+        "pressures": [f"p{number}_UNIT" for number in range(1, chambers + 1)],
+        "tip": [f"tip_{axis}_UNIT" for axis in "xyz"],
+    }
+    return [f"--column {name}=COLUMN" for signal in signals for name in names[signal]]
+
+
+def _command(path: Path, options: LogOptions, flags: Sequence[str]) -> list[str]:
+    """The user's own command, with what is still needed."""
+    if not flags:
+        return []
+    replaced = {name: None for name in ("body", "sheet") if f"--{name} NAME" in flags}
+    words = shlex.join(["softrod", "inspect", str(path), *options.replace(**replaced).as_flags()])
+    lines = ["Fill in the words in capitals, and drop what the file does not hold:"]
+    lines.append(f"  {words} {' '.join(flags)}")
+    if any("_UNIT" in flag for flag in flags):
+        lines.append("A UNIT is such as s, ms, kpa, bar, bar_abs, m or mm.")
+    if "--column t_UNIT=COLUMN" in flags:
+        lines.append("If no column holds the time, give --rate HZ in its place.")
+    return lines
 
 
 def _summary(series: Series, source: str) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""A rosbag2 recording as a log."""
+"""A bag of ROS 2 or ROS 1."""
 
 from __future__ import annotations
 
@@ -7,18 +7,16 @@ import collections
 import functools
 import math
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rosbags.serde import SerdeError
-from rosbags.typesys import Stores, get_typestore
 
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
 from cosserat_model.frames import BASE_FRAME_ID
-from softrod.logs.bag_files import BagMessage, bag_messages
+from softrod.logs.bag_files import BagMessage, bag_messages, is_ros1, storage_files
 from softrod.logs.bag_topics import (
     ARRAYS,
     SINGLES,
@@ -31,17 +29,25 @@ from softrod.logs.bag_topics import (
 )
 from softrod.logs.log import MAX_CHAMBERS, Log
 from softrod.logs.options import LogOptions
+from softrod.logs.questions import OpenQuestion
 from softrod.logs.series import Series
+from softrod.logs.source import Source
 from softrod.logs.stamps import MAX_SAMPLES, blank_hidden_poses, clean_series, common_clock
 from softrod.logs.units import ABSOLUTE, UNITS, to_gauge
 
+_TF = "tf2_msgs/msg/TFMessage"
 _READABLE = {kind for kinds in TYPES.values() for kind in kinds}
 
 
-def read_bag_log(path: Path, options: LogOptions) -> Log:
+def recognises(source: Source) -> bool:
+    return source.text_file is None and bool(storage_files(source.path))
+
+
+def read(source: Source) -> Log:
     """The signals on the bag's own clock. One pass surveys the topics, a second reads them."""
-    notes: list[str] = []
-    topics = _survey(path, notes)
+    path, options, notes = source.path, source.options, source.notes
+    ros1 = is_ros1(storage_files(path)[0])
+    topics = _survey(path, ros1, notes)
     try:
         chosen = choose_topics(topics, options, notes)
         if not chosen.keys() & {"tip", "orientation", "pressures", "commands"}:
@@ -53,9 +59,10 @@ def read_bag_log(path: Path, options: LogOptions) -> Log:
             for signal in ("pressures", "commands")
             if signal in chosen
         }
-        rows, frames = _read_rows(path, chosen, options.body, notes)
+        rows, frames = _read_rows(path, ros1, chosen, options.body, notes)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        error.args = (f"{path}: {error}",)
+        raise
 
     stamps = {name: (table[:, 0], table[:, 1]) for name, table in rows.items()}
     times = common_clock(stamps, options.stamps, notes)
@@ -93,7 +100,7 @@ def read_bag_log(path: Path, options: LogOptions) -> Log:
             signals["tip"] = Series(signals["tip"].time, signals["tip"].values * metres)
     log = Log(
         path=path,
-        kind="ROS 2 bag",
+        kind="ROS 1 bag" if ros1 else "ROS 2 bag",
         notes=tuple(notes),
         sources=sources,
         is_in_base_frame=frames == [BASE_FRAME_ID],
@@ -102,27 +109,34 @@ def read_bag_log(path: Path, options: LogOptions) -> Log:
 
 
 @functools.cache
-def _typestore() -> Any:
+def _decoder(ros1: bool) -> Callable[[BagMessage], Any]:
+    """It gives None for a message that is damaged, or only shares a standard type's name."""
+    from rosbags.serde import SerdeError
+    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
     # The standard messages that are read here are the same in every distribution.
-    return get_typestore(Stores.ROS2_HUMBLE)
+    store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
+    if _TF not in store.types:
+        store.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", _TF))
+    deserialize = store.deserialize_ros1 if ros1 else store.deserialize_cdr
+
+    def decoded(message: BagMessage) -> Any:
+        try:
+            return deserialize(message.data, message.type)
+        except (SerdeError, struct.error, KeyError, IndexError, ValueError, AssertionError):
+            return None
+
+    return decoded
 
 
-def _decoded(message: BagMessage) -> Any:
-    """None for a message that is damaged, or whose type only shares a standard one's name."""
-    try:
-        return _typestore().deserialize_cdr(message.data, message.type)
-    except (SerdeError, struct.error, KeyError, IndexError, ValueError, AssertionError):
-        return None
-
-
-def _survey(path: Path, notes: list[str]) -> list[Topic]:
+def _survey(path: Path, ros1: bool, notes: list[str]) -> list[Topic]:
     topics: dict[str, Topic] = {}
     for message in bag_messages(path, notes):
         topic = topics.get(message.topic)
         if topic is None:
             topic = topics[message.topic] = Topic(message.topic, message.type)
         if topic.first is None and topic.kind in _READABLE:
-            topic.first = _decoded(message)
+            topic.first = _decoder(ros1)(message)
         topic.count += 1
         if topic.count > MAX_SAMPLES:
             raise InputError(f"{path}: {topic.name} is over the limit of {MAX_SAMPLES:,} messages")
@@ -136,14 +150,15 @@ def _pressure_unit(topic: Topic, options: LogOptions) -> str:
     if topic.kind == "FluidPressure" or is_own:
         return "pa" if is_own else "pa_abs"
     choices = ", ".join(unit for unit in UNITS["pressure"] if ABSOLUTE not in unit)
-    raise InputError(
+    raise OpenQuestion(
         f"{topic.name} ({topic.kind}) states no unit. Give --pressure-unit: {choices}, "
-        "with _abs if absolute."
+        "with _abs if absolute.",
+        ["--pressure-unit UNIT"],
     )
 
 
 def _read_rows(
-    path: Path, chosen: dict[str, list[Topic]], body: str | None, notes: list[str]
+    path: Path, ros1: bool, chosen: dict[str, list[Topic]], body: str | None, notes: list[str]
 ) -> tuple[dict[str, Array], list[str]]:
     """Per topic, rows of header stamp, receive time and values. And the frames of the tip."""
     kinds = {topic.name: topic.kind for group in chosen.values() for topic in group}
@@ -157,7 +172,7 @@ def _read_rows(
     for message in bag_messages(path):
         if message.topic not in kinds:
             continue
-        decoded = _decoded(message)
+        decoded = _decoder(ros1)(message)
         samples = [] if decoded is None else list(_samples(decoded, kinds[message.topic]))
         if samples and widths.setdefault(message.topic, len(samples[0][2])) != len(samples[0][2]):
             samples = []
@@ -188,7 +203,9 @@ def _chosen_frame(children: list[str], body: str | None) -> str:
         return children[0]
     if body is None or body.lstrip("/") not in children:
         problem = f"has no frame '{body}'" if body else f"holds {len(children)} frames"
-        raise InputError(f"{problem}. Choose the tip with --body: {', '.join(children)}.")
+        raise OpenQuestion(
+            f"{problem}. Choose the tip with --body: {', '.join(children)}.", ["--body NAME"]
+        )
     return body.lstrip("/")
 
 
