@@ -24,8 +24,11 @@
   <exec_depend>visualization_msgs</exec_depend>
 
   <!-- gcc and some Python packages have no rosdep key: see docs/install.md. -->
+  <exec_depend>python3-defusedxml</exec_depend>
+  <exec_depend>python3-h5py</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-openpyxl</exec_depend>
   <exec_depend>python3-ruamel.yaml</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>

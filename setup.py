@@ -28,14 +28,18 @@ NODES = [
     "viewer",
 ]
 
-# The floors of NumPy, SciPy, Matplotlib, lz4 and ruamel.yaml are Ubuntu 22.04's (Humble).
+# The floors of the packages that Ubuntu 22.04 (Humble) has are its versions.
 REQUIREMENTS = [
     "backports.zstd>=1.0; python_version < '3.14'",
+    "c3d>=0.6,<0.7",
     "casadi>=3.6.5",
+    "defusedxml>=0.7.1",  # openpyxl then refuses XML entities
+    "h5py>=3.6",
     "lz4>=3.1",
     "matplotlib>=3.5.1",
     "natnet>=0.3,<0.4",
     "numpy>=1.21.5",
+    "openpyxl>=3.0.9",
     "pymoo>=0.6.1.5",
     "pymoo<0.6.1.6; python_version < '3.11'",  # later ones need a newer NumPy than Humble's
     "rosbags>=0.11.9,<0.12",

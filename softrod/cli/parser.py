@@ -11,6 +11,7 @@ import sys
 from collections.abc import Sequence
 
 from cosserat_model.errors import InputError, SolverError
+from softrod.cli.help_layout import Parser
 from softrod.loop.arguments import add_common_arguments
 from softrod.runs.json_text import to_json
 from softrod.runs.outputs import tidy_outputs
@@ -33,7 +34,7 @@ COMMANDS = {
 
 
 def _parse(arguments: Sequence[str]) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="softrod", description="Model, estimate and control a pneumatic soft continuum robot."
     )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
