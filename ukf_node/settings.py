@@ -15,6 +15,12 @@ class UkfSettings(Settings):
     For the default robot the noise levels and sigma-point spread are the paper's.
     """
 
+    sensors: tuple[str, ...] = setting(
+        ("tip_position",),
+        "Any of tip_position, tip_orientation, imu, base_wrench, and marker_N or imu_N at the end "
+        "of section N",
+    )
+    tip_force: bool = setting(False, "Estimate a force on the tip")
     adapt: bool = setting(True, "Estimate the bending compliance")
     velocity_noise: float = setting(5.0e-3, "Process noise of linear velocities", above=0)
     angular_velocity_noise: float = setting(6.6e-4, "Process noise of angular velocities", above=0)
