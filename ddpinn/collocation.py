@@ -1,6 +1,6 @@
 """Where the physics residual is evaluated: states that the rod can reach.
 
-The simulation only picks the points. No simulated next state is ever a training target.
+The simulation only picks the points. Its next states are not training targets.
 """
 
 from __future__ import annotations

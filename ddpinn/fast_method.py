@@ -116,7 +116,7 @@ class Descent:
 
 
 class Polish(Descent):
-    """The second stage, which finds the error by Newton iterations on the residual.
+    """The second stage, a regression on the step that Newton's method solves from the output.
 
     One product with a cluster's inverse mistakes some of the fast modes' large, harmless error
     for error in the slow ones. Iterating tells them apart, but needs a start near the solution.

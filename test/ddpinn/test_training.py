@@ -4,9 +4,10 @@ import pytest
 torch = pytest.importorskip("torch")
 
 from cosserat_model.errors import InputError  # noqa: E402
+from cosserat_model.robot import load_robot  # noqa: E402
 from cosserat_model.state_space import StateSpace  # noqa: E402
 from cosserat_model.statics import equilibrium  # noqa: E402
-from ddpinn.network_file import load_network  # noqa: E402
+from ddpinn.network_file import load_network, mismatch  # noqa: E402
 from ddpinn.paper_method import PaperMethod  # noqa: E402
 from ddpinn.physics_loss import PhysicsResidual  # noqa: E402
 from ddpinn.settings import TrainSettings  # noqa: E402
@@ -105,6 +106,24 @@ def test_the_papers_method_converges_at_a_small_size(softrod, tmp_path):
     ]
     assert losses[0] > losses[1] > losses[2]
     assert load_network(tmp_path / "net.npz").weights["output_bias"].size == 4 * 2 * 36
+
+
+@pytest.mark.parametrize("method", ["fast", "paper"])
+def test_an_arm_with_a_passive_section_and_a_pressure_map_trains(method):
+    changes = {1: {"chamber_angles_deg": [0, 180]}, 2: {"chamber_angles_deg": []}}
+    terms = [{"adds": [-5e3, 0]}]
+    felt = {"creep": 0.5, "lowest": [0, 0], "highest": [7e4, 7e4], "terms": terms}
+    arm = load_robot("two_section").replace(sections=changes, nodes=2, pressure_map=felt)
+    sizes = {**SMALL, "epochs": 4, "epoch_steps": 40, "terms": 2}
+    trainer = Trainer(arm, TrainSettings(method=method, **sizes))
+    while not trainer.finished:
+        trainer.run_epoch()
+    network = trainer.network()
+    assert trainer.losses[2] < 0.8 * trainer.losses[0]
+    assert (network.min_pressure, network.max_pressure) == pytest.approx((-7.5e3, 105e3))
+    assert not mismatch(network, arm.replace(bending_compliance=[28, 70]), 70)
+    assert "sections.2.bending" in mismatch(network, arm.replace(bending_compliance=[28, 50]), 70)
+    assert "sections.1.cap_mass" in mismatch(network, arm.replace(cap_mass=0.02), 70)
 
 
 def test_plateau_schedule_is_torchs():
