@@ -15,11 +15,15 @@ import re
 import resource
 import signal
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from builtin_interfaces.msg import Duration
+from sensor_msgs.msg import JointState
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
+from hardware_bridge.limits import PressureLimits
 from hardware_bridge.supervisor import FAULT
 from ros_common import messages, topics
 from softrod.ros.operator_node import Operator
@@ -27,7 +31,8 @@ from softrod.ros.processes import Processes
 from softrod.ros.runs import prepare_from_flags
 
 PATIENCE = 60.0
-_PRESSURISED, _EMPTY = 25e3, 5e3
+_PRESSURISED = 25e3
+_NAMES = ("chamber_1", "chamber_2", "chamber_3")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,6 +51,7 @@ class Bench:
         self.run = prepare_from_flags(["bench", "--emulate", "--lockstep", *flags])
         assert self.run.emulators is not None
         self.devices, self.rate = self.run.emulators, self.run.configuration.rate
+        self.limits = PressureLimits.of(self.run.configuration.robot, self.run.configuration.valves)
         self.processes = Processes(self.run.graph, self.run.environment)
         for node in self.run.local_nodes:
             self.processes.start(node)
@@ -96,12 +102,14 @@ class Bench:
         with fault.cause(self):
             seconds = self.tick_until(self.devices.terminals.is_venting, 3)
             if fault.empties:
-                self.tick_until(lambda: self.devices.terminals.pressures().max() < _EMPTY, 3)
+                self.tick_until(
+                    lambda: self.devices.terminals.pressures().max() < self.limits.empty, 3
+                )
             reason = self.operator.status
         self.awaited, self.each_tick = topics.COMMAND, lambda: None
         if fault.reason is None:
             return Response("", seconds)
-        self.tick_until(lambda: self.devices.terminals.pressures().max() < _EMPTY, 3)
+        self.tick_until(lambda: self.devices.terminals.pressures().max() < self.limits.empty, 3)
         self.operator.wait(lambda: self.operator.status.startswith(FAULT), PATIENCE)
         reason = reason if reason.startswith(FAULT) else self.operator.status
         return Response(reason.removeprefix(FAULT), seconds)
@@ -183,31 +191,47 @@ def _marker(leap: float, speed: float) -> Cause:
     return cause
 
 
-def _command(values: list[float] | None, age: float = 0.0, **fields: Any) -> Cause:
-    """A command from a second publisher. No tick passes before it, so its own flaw is seen."""
+def _order(topic: topics.Topic, make: Callable[[float], Any] | None, age: float = 0.0) -> Cause:
+    """A message from a second publisher. No tick passes before it, so its own flaw is seen."""
 
     @contextlib.contextmanager
     def cause(bench: Bench) -> Iterator[None]:
         operator = bench.operator
-        publisher = operator.node.advertise(topics.COMMAND)
-        if values is None:
+        publisher = operator.node.advertise(topic)
+        if make is None:
             # Discovery takes real time, during which a bench in lockstep would rush on.
             bench.each_tick = lambda: operator.wait(
                 lambda: False, 0.5 * (operator.status == "armed")
             )
         else:
-            message = topics.COMMAND.type(header=messages.header(operator.time + 1e-3 - age))
-            messages.fill_pressures(message, values)
-            for name, value in fields.items():
-                setattr(message, name, value)
             for _ in range(round(PATIENCE / 0.05)):
-                publisher.publish(message)
+                publisher.publish(make(operator.time + 1e-3 - age))
                 if operator.wait(lambda: operator.status != "armed", 0.05):
                     break
         yield
         operator.node.destroy_publisher(publisher)
 
     return cause
+
+
+def _command(first: float, age: float = 0.0, names: Sequence[str] = _NAMES) -> Cause:
+    def make(stamp: float) -> JointState:
+        return JointState(header=messages.header(stamp), name=names, effort=[first, 0.0, 0.0])
+
+    return _order(topics.COMMAND, make, age)
+
+
+def _plan(last: float, times: Sequence[int] = (15, 30), names: Sequence[str] = _NAMES) -> Cause:
+    """Two points, at `times` in ms."""
+    points = [
+        JointTrajectoryPoint(effort=[value, 0.0, 0.0], time_from_start=Duration(nanosec=ms * 10**6))
+        for value, ms in zip((0.0, last), times, strict=True)
+    ]
+
+    def make(stamp: float) -> JointTrajectory:
+        return JointTrajectory(header=messages.header(stamp), joint_names=names, points=points)
+
+    return _order(topics.PRESSURE_PLAN, make)
 
 
 def _clock(seconds: float) -> Cause:
@@ -238,17 +262,22 @@ FAULTS: Mapping[str, Fault] = {
     "tracker silent": Fault(_tracker(silent=True), "no current pose"),
     "marker jumps 50 mm": Fault(_marker(0.05, 0.0), "marker jumped"),
     "filter diverges": Fault(_marker(0.0, 0.5), "filter diverged|controller failed"),
-    "NaN command": Fault(_command([np.nan, 0, 0]), "not finite"),
-    "stale command": Fault(_command([0, 0, 0], age=0.5), "stale"),
-    "command out of range": Fault(_command([7e5, 0, 0]), "far outside"),
-    "wrongly named command": Fault(_command([0, 0, 0], name=["a", "b", "c"]), "does not name"),
-    "second publisher": Fault(_command(None), "second publisher"),
+    "NaN command": Fault(_command(np.nan), "not finite"),
+    "stale command": Fault(_command(0.0, age=0.5), "stale"),
+    "command out of range": Fault(_command(7e5), "far outside"),
+    "wrongly named command": Fault(_command(0.0, names=["a", "b", "c"]), "does not name"),
+    "second publisher": Fault(_order(topics.COMMAND, None), "second publisher"),
+    "NaN in a plan": Fault(_plan(np.nan), "plan is not finite"),
+    "wrongly named plan": Fault(_plan(0.0, names=["a", "b", "c"]), "plan does not name"),
+    "plan out of order": Fault(_plan(0.0, times=(30, 15)), "times out of order"),
+    "second planner": Fault(_order(topics.PRESSURE_PLAN, None), "plan has a second publisher"),
     "stuck sensor": Fault(_device("stuck_sensor"), "Chamber 1"),
     "blocked sensor": Fault(_device("blocked_sensor"), "Chamber 1"),
     "unplugged sensor": Fault(_device("unplugged_sensor"), "unplugged"),
     "burst chamber": Fault(_device("burst"), "burst"),
     "leaking valve": Fault(_device("leaking_valve"), "does not fall", empties=False),
     "bus lost": Fault(_device("bus_lost"), "bus is lost"),
+    "most frames lost": Fault(_device("lossy_bus"), "frames"),
     "clock jumps ahead": Fault(_clock(5.0), "clock jumped"),
     "clock jumps back": Fault(_clock(-3.0), "clock jumped"),
 }
@@ -283,8 +312,7 @@ def main() -> int:
             bench.pressurise()
             responses[name].append(bench.suffer(FAULTS[name]))
     peak, emulated = bench.devices.terminals.peak_pressure(), bench.devices.plant.time
-    configuration, wrong = bench.run.configuration, 0
-    limit = configuration.ethercat.overpressure * configuration.robot.max_pressure
+    limit, wrong = bench.limits.overpressure, 0
     print(f"{'Fault':<24}{'Times':>6}{'Vents within, ms':>18}  Reason")
     for name, met in responses.items():
         if met:

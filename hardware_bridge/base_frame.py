@@ -15,7 +15,8 @@ from cosserat_model.errors import InputError
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.robot import Robot
 from cosserat_model.statics import equilibrium
-from hardware_bridge.devices import PoseSource, Valves
+from hardware_bridge.devices import PoseSource
+from hardware_bridge.ethercat.valves import EthercatValves
 
 SURVEY_LEVEL = 0.4
 """The share of robot.max_pressure that `survey` applies."""
@@ -35,7 +36,10 @@ class BaseFit:
 
 
 def survey(
-    valves: Valves, tracker: PoseSource, robot: Robot, wait: Callable[[float], None] = time.sleep
+    valves: EthercatValves,
+    tracker: PoseSource,
+    robot: Robot,
+    wait: Callable[[float], None] = time.sleep,
 ) -> tuple[Array, Array]:
     """Hold the robot at rest, then under each chamber. Returns the pressures and the tips."""
     shares = np.vstack([np.zeros(robot.chambers), np.eye(robot.chambers)])
@@ -48,7 +52,7 @@ def survey(
 
 
 def _hold(
-    valves: Valves, tracker: PoseSource, command: Array, wait: Callable[[float], None]
+    valves: EthercatValves, tracker: PoseSource, command: Array, wait: Callable[[float], None]
 ) -> tuple[Array, Array]:
     pressures, tips = [], []
     for elapsed in np.arange(0, _HOLD, _TICK):

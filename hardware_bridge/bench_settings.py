@@ -56,15 +56,6 @@ class EthercatSettings(Settings):
     exhaust_boost: float = setting(
         2.1, "Extra gain when emptying, which less pressure drives than filling", above=0
     )
-    overpressure: float = setting(
-        1.15, "Vent above this multiple of robot.max_pressure", above=1, at_most=1.5
-    )
-    response_tolerance: float = setting(
-        0.04,
-        "Vent when a pressure falls this far behind its valve, as a share of robot.max_pressure",
-        above=0,
-        at_most=0.5,
-    )
     stuck_time: float = setting(0.05, "Vent when a reading has no noise for this long, s", above=0)
     command_timeout: float = setting(0.08, "Vent when commands stop for this long, s", above=0)
     watchdog: float = setting(

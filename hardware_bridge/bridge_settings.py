@@ -56,10 +56,22 @@ class ValveSettings(Settings):
     )
     late_share: float = setting(
         0.5,
-        "Vent when more than this share of recent commands came late, which can make the rod "
-        "thrash. A simulation has 1: never",
+        "Vent when more than this share of recent commands came late with no plan to cover them",
         above=0,
         at_most=1,
+    )
+    overpressure: float = setting(
+        1.15,
+        "Vent above this multiple of robot.max_pressure. Also named ethercat.overpressure",
+        above=1,
+        at_most=1.5,
+    )
+    response_tolerance: float = setting(
+        0.04,
+        "Vent when a pressure falls this far behind its valve, as a share of robot.max_pressure. "
+        "Also named ethercat.response_tolerance",
+        above=0,
+        at_most=0.5,
     )
     soft_start: float = setting(
         1.0,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 from cosserat_model.arrays import Array
@@ -58,16 +58,19 @@ class PoseSource(Protocol):
 
 
 class Valves(Protocol):
-    """Three pressure regulators. They start vented. No method blocks."""
+    """A pressure regulator for each chamber. They start vented. No method blocks."""
 
-    def regulate(self, pressures: Array) -> None:
-        """Hold these gauge pressures (3,), Pa. Must be repeated every tick, or the device vents."""
+    def follow(self, start: float, rows: Sequence[Sequence[float]]) -> None:
+        """Hold these gauge pressures in Pa, a row for each tick from `start` on.
+
+        It must be repeated every tick, or the device vents.
+        """
 
     def vent(self) -> None:
         """Open all chambers to the air."""
 
-    def pressures(self) -> Array:
-        """The newest measured gauge pressures (3,), Pa; NaN where there is no valid reading."""
+    def pressures(self) -> Sequence[float]:
+        """The newest measured gauge pressures, Pa; NaN where there is no valid reading."""
 
     def health(self) -> Health:
         """A problem here means that the device has vented, and stays so until `clear`."""

@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from hardware_bridge.netft.client import NetFtSensor
-from ros_common import topics
+from ros_common import topics, wire
 from ros_common.diagnostics import Diagnosis
 from ros_common.loop_node import LoopNode
-from ros_common.messages import fill_wrench
 
 
 class ForceBridge:
@@ -16,7 +15,7 @@ class ForceBridge:
 
     def __init__(self, node: LoopNode, rate: float, sensor: NetFtSensor) -> None:
         self._node, self._sensor = node, sensor
-        self._send = node.sender(topics.WRENCH, fill_wrench)
+        self._send = node.sender(topics.WRENCH, wire.numbers())
         node.on_begin(lambda: node.every(1 / rate, self._poll))
         node.on_end(sensor.close)
         node.report_diagnostics(self._diagnose)

@@ -10,12 +10,13 @@ from cosserat_model.errors import InputError
 from cosserat_model.frames import BASE_FRAME_ID, BaseFrame
 from cosserat_model.robot import Robot
 from hardware_bridge.bridge_settings import MocapSettings
+from hardware_bridge.bursts import BurstSpreader
 from hardware_bridge.devices import Health, PoseSource
 from hardware_bridge.marker_jumps import JumpDetector
-from ros_common import topics
+from ros_common import topics, wire
 from ros_common.diagnostics import Diagnosis, Rhythm
 from ros_common.loop_node import LoopNode
-from ros_common.messages import fill_pose, read_pose, seconds
+from ros_common.messages import is_seen
 from ros_common.topics import Topic
 
 _POLLS_PER_TICK = 2
@@ -35,12 +36,14 @@ class MocapBridge:
         self._node, self._tracker, self._topic = node, tracker, settings.topic
         self._frame, self._jumps = BaseFrame(robot), JumpDetector(robot, settings.jump)
         self._rhythm, self._invalid = Rhythm("latency"), 0
-        self._send, self._report_fault = node.sender(topics.POSE, fill_pose), node.fault_reporter()
+        self._bursts = BurstSpreader()
+        self._send = node.sender(topics.POSE, wire.numbers())
+        self._report_fault = node.fault_reporter()
         if tracker is None:
             if node.resolve_topic_name(settings.topic) == node.resolve_topic_name(topics.POSE.name):
                 raise InputError(f"mocap.topic: {settings.topic} is this bridge's own output")
             qos = topics.RELIABLE if settings.reliable else topics.ANY_PUBLISHER
-            node.listen(Topic(settings.topic, PoseStamped, qos), self._on_pose)
+            node.listen(Topic(settings.topic, PoseStamped, qos), self._on_pose, raw=True)
         else:
             node.on_begin(lambda: node.every(1 / rate / _POLLS_PER_TICK, self._poll))
             node.on_end(tracker.close)
@@ -50,19 +53,25 @@ class MocapBridge:
         assert self._tracker is not None
         # The filter takes one pose a tick, so a fast tracker's older frames would only cost time.
         for pose in self._tracker.poll()[-1:]:
+            if not is_seen(pose.position):
+                self._invalid += 1
+                continue
             captured = pose.captured
             if self._node.simulated_time:
                 captured = now - self._tracker.health().figures.get("latency_s", 0.0)
             self._publish(captured, *self._frame.from_tracker(pose.position, pose.orientation))
 
-    def _on_pose(self, message: PoseStamped) -> None:
-        pose = read_pose(message)
-        if not np.isfinite(pose[0]).all():
+    def _on_pose(self, data: bytes) -> None:
+        stamp, frame, values = wire.read_numbers(data, 7)
+        captured, is_in_base_frame = stamp or self._node.now(), frame == BASE_FRAME_ID
+        # A replay keeps its log's stamps, as the offline replay does.
+        if not (is_in_base_frame and self._node.simulated_time):
+            captured = self._bursts.captured(captured)
+        if not is_seen(values[:3]):
             self._invalid += 1
             return
-        if message.header.frame_id != BASE_FRAME_ID:
-            pose = self._frame.from_tracker(*pose)
-        self._publish(seconds(message.header.stamp) or self._node.now(), *pose)
+        pose = np.array(values[:3]), np.array(values[3:])
+        self._publish(captured, *(pose if is_in_base_frame else self._frame.from_tracker(*pose)))
 
     def _publish(self, captured: float, position: Array, orientation: Array) -> None:
         if problem := self._jumps.check(captured, position):
@@ -71,10 +80,10 @@ class MocapBridge:
         self._rhythm.add(captured, self._node.now() - captured)
 
     def _diagnose(self) -> Diagnosis:
-        figures = {**self._rhythm.report(), "stray_poses": self._jumps.strays}
+        rhythm = self._rhythm.report()
+        figures = {**rhythm, "stray_poses": self._jumps.strays, "invalid_poses": self._invalid}
         if self._tracker is not None:
             health = self._tracker.health()
         else:
-            silence = "" if len(figures) > 2 else f"No poses come on {self._topic}."
-            health = Health(silence, {"invalid_poses": self._invalid})
+            health = Health("" if len(rhythm) > 1 else f"No valid poses come on {self._topic}.")
         return Diagnosis(health.problem, health.notice, {**figures, **health.figures})

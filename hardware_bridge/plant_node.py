@@ -2,42 +2,61 @@
 
 from __future__ import annotations
 
+import contextlib
+import dataclasses
 import math
 import time
 
-import numpy as np
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import JointState
 
+from cosserat_model.errors import InputError
 from cosserat_model.frames import BaseFrame
-from cosserat_model.robot import CHAMBERS
+from cosserat_model.settings import Settings, setting
+from hardware_bridge.bridge_settings import ValveSettings
+from hardware_bridge.limits import PressureLimits
+from hardware_bridge.plans import PlanFollower, Row
 from hardware_bridge.plant import Plant
-from ros_common import messages, topics
+from ros_common import messages, topics, wire
 from ros_common.diagnostics import Diagnosis, Rhythm
 from ros_common.loop_node import SIMULATED_START, LoopNode
 
 _WATCHDOG = 2.0
-"""Like a sound regulator, the plant vents when it has had no setpoint for this long, s."""
+"""Like a good regulator, the plant vents when it has had no setpoint for this long, s."""
 _LONGEST_CATCH_UP = 1.0
 
 
-class PlantNode:
-    """Follows the wall clock. Under simulated time it is the clock, and waits for each command."""
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class PlantInput(Settings):
+    sim_plans: bool = setting(False, "Follow the plans on sim/plan, and not sim/setpoint")
 
-    def __init__(self, node: LoopNode, plant: Plant, rate: float) -> None:
-        self._node, self._plant, self._period = node, plant, 1 / rate
-        self._frame, self._rhythm = BaseFrame(plant.robot), Rhythm("compute")
+
+class PlantNode:
+    """Follows the wall clock. Under simulated time it is the clock, and waits for each command.
+
+    Like the bench's pressure loop, it goes on along the newest plan while no other comes.
+    """
+
+    def __init__(self, node: LoopNode, plant: Plant, rate: float, settings: PlantInput) -> None:
+        self._node, self._plant, self._period, robot = node, plant, 1 / rate, plant.robot
+        self._frame, self._rhythm = BaseFrame(robot), Rhythm("compute")
         self._origin, self._late_ticks = SIMULATED_START, 0
-        self._setpoints, self._set_at = np.zeros(CHAMBERS), -math.inf
-        self._awaited: set[str] = set()
-        self._send_pose = node.sender(topics.SIM_POSE, messages.fill_pose, frame="tracker")
-        self._send_pressures = node.sender(topics.SIM_PRESSURE, messages.fill_pressures)
-        self._send_tip = node.sender(topics.SIM_TIP, messages.fill_point)
-        self._send_wrench = node.sender(topics.WRENCH, messages.fill_wrench)
-        node.listen(topics.SIM_SETPOINT, self._on_setpoint)
+        self._pressures, self._has_plans = messages.Pressures(robot), settings.sim_plans
+        limits = PressureLimits.of(robot, ValveSettings())
+        self._follower = PlanFollower(limits, robot.chambers, self._period)
+        self._vented = [0.0] * robot.chambers
+        self._setpoints: Row = self._vented
+        self._set_at, self._awaited = -math.inf, set[str]()
+        self._send_pose = node.sender(topics.SIM_POSE, wire.numbers("tracker"))
+        self._send_pressures = node.sender(topics.SIM_PRESSURE, self._pressures.encode)
+        self._send_tip = node.sender(topics.SIM_TIP, wire.numbers())
+        self._send_wrench = node.sender(topics.WRENCH, wire.numbers())
+        if settings.sim_plans:
+            node.listen(topics.SIM_PLAN, self._on_plan, raw=True)
+        else:
+            node.listen(topics.SIM_SETPOINT, self._on_setpoint, raw=True)
         if node.simulated_time:
             self._clock = node.create_publisher(Clock, topics.CLOCK.name, 1)
-            node.listen(topics.COMMAND, lambda message: self._answered("command", message))
+            node.listen(topics.COMMAND, lambda data: self._answered("controller", data), raw=True)
         node.report_diagnostics(self._diagnose)
         node.on_begin(self._begin)
 
@@ -57,43 +76,56 @@ class PlantNode:
             self._origin += behind - self._period
             behind = self._period
         ticks = math.floor(behind / self._period + 0.25)
-        for _ in range(ticks - 1):
+        self._late_ticks += max(ticks - 1, 0)
+        for _ in range(ticks):
             self._step()
-            self._plant.sense()
-            self._late_ticks += 1
-        if ticks > 0:
-            self._step()
-            self._publish()
 
-    def _on_setpoint(self, message: JointState) -> None:
-        setpoints = messages.read_pressures(message)
-        if setpoints is not None and np.isfinite(setpoints).all():
-            self._setpoints, self._set_at = setpoints, self._plant.time
-        if self._node.simulated_time:
-            self._answered("setpoint", message)
+    def _on_plan(self, data: bytes) -> None:
+        with contextlib.suppress(InputError):
+            start, _, rows = self._pressures.read_plan(data)
+            if not rows:
+                self._follower.reset()
+            elif math.isfinite(sum(map(sum, rows))):
+                self._follower.follow(start, rows)
+                self._set_at = self._plant.time
+        self._answered("valves", data)
 
-    def _answered(self, answer: str, message: JointState) -> None:
-        if abs(messages.seconds(message.header.stamp) - self._stamp) < self._period / 2:
-            self._awaited.discard(answer)
+    def _on_setpoint(self, data: bytes) -> None:
+        try:
+            setpoints = self._pressures.read(data)[1]
+            if math.isfinite(sum(setpoints)):
+                self._setpoints, self._set_at = setpoints, self._plant.time
+        except InputError as flaw:
+            self._node.complain(f"A setpoint {flaw}.")
+        self._answered("valves", data)
+
+    def _answered(self, node: str, data: bytes) -> None:
+        if self._awaited and abs(wire.stamp_of(data) - self._stamp) < self._period / 2:
+            self._awaited.discard(node)
             if not self._awaited:
                 self._step()
-                self._publish()
+
+    def _held(self) -> Row:
+        if self._plant.time - self._set_at >= _WATCHDOG:
+            self._follower.reset()
+            return self._vented
+        return self._follower.at(self._stamp) if self._has_plans else self._setpoints
 
     def _step(self) -> None:
-        started, plant = time.perf_counter(), self._plant
-        is_fed = plant.time - self._set_at < _WATCHDOG
-        plant.step(self._setpoints if is_fed else np.zeros(CHAMBERS))
+        started = time.perf_counter()
+        self._plant.step(self._held())
         self._rhythm.add(self._stamp, time.perf_counter() - started)
+        self._publish()
 
     def _publish(self) -> None:
         stamp, readings = self._stamp, self._plant.sense()
         if self._node.simulated_time:
-            self._awaited = {"setpoint", "command"}
+            self._awaited = {"valves", "controller"}
             self._clock.publish(Clock(clock=messages.to_stamp(stamp)))
         if pose := readings.pose:
             seen = self._frame.to_tracker(pose.position, pose.orientation)
             self._send_pose(self._origin + pose.captured, *seen)
-        self._send_pressures(stamp, readings.pressures)
+        self._send_pressures(stamp, readings.pressures, self._held() if self._has_plans else ())
         self._send_tip(stamp, self._plant.tip)
         self._send_wrench(stamp, readings.wrench)
 

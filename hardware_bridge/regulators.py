@@ -3,70 +3,77 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
-import numpy as np
-
-from cosserat_model.arrays import Array
-from cosserat_model.robot import CHAMBERS, Robot
-from hardware_bridge.bench_settings import EthercatSettings
 from hardware_bridge.devices import Health
 from hardware_bridge.ethercat.monitors import ResponseMonitor, overpressure
+from hardware_bridge.limits import PressureLimits
+from hardware_bridge.plans import Row
 
 
 class Regulators:
-    """Setpoints leave through `send`, and readings come in through `read`. To vent is to send 0.
-
-    The limits are those of our own pressure loop: `overpressure` and `response_tolerance`.
-    """
+    """Setpoints leave through `send`, and readings come in through `read`. To vent is to send 0."""
 
     def __init__(
         self,
-        send: Callable[[Array], None],
+        send: Callable[[Row], None],
         clock: Callable[[], float],
-        robot: Robot,
-        limits: EthercatSettings,
+        chambers: int,
+        limits: PressureLimits,
         timeout: float,
     ) -> None:
-        self._send, self._clock, self._timeout = send, clock, timeout
-        self._limit = limits.overpressure * robot.max_pressure
-        self._responses = [
-            ResponseMonitor(limits, robot.max_pressure, robot.lag_rate) for _ in range(CHAMBERS)
-        ]
-        self._targets, self._pressures = np.zeros(CHAMBERS), np.full(CHAMBERS, np.nan)
-        self._read_at, self._problem = -math.inf, ""
+        self._send, self._clock, self._limits, self._timeout = send, clock, limits, timeout
+        self._responses = [ResponseMonitor(limits) for _ in range(chambers)]
+        self._vented, self._unknown = [0.0] * chambers, [math.nan] * chambers
+        self._targets: Row = self._vented
+        self._pressures: Row = self._unknown
+        self._read_at = self._stamp = -math.inf
+        self._sent_for, self._problem = math.nan, ""
+        self.plan: Sequence[Row] = ()
+        """From this tick on; empty while they vent."""
+        self.held: Row | None = None
+        """The setpoints that came with the newest reading."""
 
-    def read(self, pressures: Array | None, is_prompt: bool = True) -> None:
-        """Take a reading, which is None if it did not name the three chambers.
+    def read(self, pressures: Row, stamp: float | None = None, held: Row | None = None) -> None:
+        """Take a reading. Regulators that follow plans say what they hold from its `stamp` on.
 
-        One that was held up cannot show whether the chambers follow their newest setpoints.
+        Of others, a reading that was held up cannot show whether they follow the newest setpoints.
         """
         now = self._clock()
-        elapsed, self._read_at = min(max(now - self._read_at, 0.0), self._timeout), now
-        if not is_prompt:
+        stamp = now if stamp is None else stamp
+        elapsed = min(max(stamp - self._stamp, 0.0), self._timeout)
+        if held is None and now - stamp > elapsed:
             self._forget_responses()
-        if pressures is None:
-            self._pressures = np.full(CHAMBERS, np.nan)
-            self._trip("The regulators' message does not name chamber_1 to chamber_3.")
-            return
-        self._pressures = pressures
-        for index, pressure in enumerate(pressures.tolist()):
+        targets = self._targets if self.held is None else self.held
+        self._pressures, self.held, self._read_at, self._stamp = pressures, held, now, stamp
+        for index, pressure in enumerate(pressures):
             if not math.isfinite(pressure):
                 problem = "its reading is not finite"
-            elif not (problem := overpressure(pressure, self._limit)):
-                problem = self._responses[index].check(self._targets[index], pressure, elapsed)
+            elif not (problem := overpressure(pressure, self._limits.overpressure)):
+                problem = self._responses[index].check(targets[index], pressure, elapsed)
             if problem:
                 self._trip(f"Chamber {index + 1}: {problem}.")
 
-    def regulate(self, pressures: Array) -> None:
-        self._targets = np.zeros(CHAMBERS) if self._problem else pressures
-        self._send(self._targets)
+    def refuse(self, flaw: str) -> None:
+        """A message came that is no reading."""
+        self._pressures, self._read_at = self._unknown, self._clock()
+        self._trip(f"The regulators' message {flaw}.")
+
+    def follow(self, start: float, rows: Sequence[Row]) -> None:
+        if self._problem:
+            self.vent()
+            return
+        self.plan = rows
+        if start != self._sent_for or rows[0] != self._targets:
+            self._sent_for = start
+            self._aim_at(rows[0])
 
     def vent(self) -> None:
-        self.regulate(np.zeros(CHAMBERS))
+        self.plan = ()
+        self._aim_at(self._vented)
 
-    def pressures(self) -> Array:
-        return np.full(CHAMBERS, np.nan) if self._is_silent() else self._pressures
+    def pressures(self) -> Row:
+        return self._unknown if self._is_silent() else self._pressures
 
     def health(self) -> Health:
         # Before the first reading they may merely not have started: that is no fault to latch.
@@ -80,6 +87,12 @@ class Regulators:
 
     def close(self) -> None:
         self.vent()
+
+    def _aim_at(self, targets: Row) -> None:
+        if self.held is not None and list(self.held) != list(targets):
+            self._forget_responses()  # they change in mid-tick, at a moment that is not known
+        self._targets = targets
+        self._send(targets)
 
     def _forget_responses(self) -> None:
         for response in self._responses:

@@ -2,37 +2,45 @@
 
 from __future__ import annotations
 
+import bisect
+import itertools
 import math
+from collections.abc import Sequence
 
-import numpy as np
-
-from cosserat_model.arrays import Array
-from cosserat_model.robot import CHAMBERS, Robot
+from cosserat_model.robot import Robot
 from hardware_bridge.bridge_settings import MocapSettings, ValveSettings
 from hardware_bridge.devices import Valves
+from hardware_bridge.limits import PressureLimits
+from hardware_bridge.plans import LONGEST_PLAN, PlanFollower, Row
 
 ARMED, DISARMED, FAULT = "armed", "disarmed", "fault: "
 """The states as `status` spells them. The last is followed by its reason."""
+NO_COMMANDS = "No commands come: the controller or the filter has stopped, or is too slow."
 
 _CLAMPED = 0.1
 """A command this share of the range outside it is clamped. One farther out is a fault."""
-_VENTED = 0.1
-"""The share of the range below which a chamber counts as empty."""
 _SETTLING = 0.2
 """How long after a complaint the valves cannot be enabled, s."""
 _RECENT_TICKS = 70
-"""The memory of the average that tells how many commands come late."""
+"""The memory of the average that tells how many ticks had nothing planned."""
+
+
+def command_timeout(settings: ValveSettings, rate: float) -> float:
+    """The age at which commands, or a regulator's readings, have stopped, s."""
+    return max(settings.timeout, shortest_timeout(rate)) + settings.grace
 
 
 def shortest_timeout(rate: float) -> float:
-    """At low rates, a shorter one would expire between sound messages, s."""
+    """At low rates, a shorter one would expire between healthy messages, s."""
     return 2.5 / rate
 
 
 class Supervisor:
     """Starts disarmed and vented. The first fault vents, and stays until `enable` succeeds.
 
-    Call `tick` once a tick. A command takes effect one tick after its stamp, or at once if late.
+    Call `tick` once a tick. The valves follow the newest plan, and a command is a plan of one
+    point, one tick after its stamp. A late one takes over at the next tick, or at once if nothing
+    was planned for this one.
     """
 
     def __init__(
@@ -45,28 +53,42 @@ class Supervisor:
         oldest_pose: float = math.inf,
     ) -> None:
         """The filter cannot use a pose that is older than `oldest_pose` when it arrives."""
-        self._valves, self._robot, self._tick = valves, robot, 1 / rate
+        self._valves, self._limits, self._tick = (
+            valves,
+            PressureLimits.of(robot, settings),
+            1 / rate,
+        )
         self._soft_start, self._late_share = settings.soft_start, settings.late_share
-        self._command_limit = max(settings.timeout, shortest_timeout(rate)) + settings.grace
+        self._command_limit = command_timeout(settings, rate)
         in_flight = max(mocap.delay_at(rate), self._tick) + self._tick / 2
         self._pose_limit = mocap.timeout + in_flight + settings.grace
         self._oldest_pose = oldest_pose + settings.grace
+        self._ticks_ahead = min(math.ceil(self._command_limit * rate) + 1, LONGEST_PLAN)
+        self._follower = PlanFollower(self._limits, robot.chambers, self._tick)
         self.armed, self.fault = False, ""
         self.time = self._armed_at = math.nan
-        self.setpoints: Array | None = None
-        """What the valves were last told to hold; None while they vent."""
-        self.counts = dict.fromkeys(("ticks", "missed_ticks", "clamped", "faults"), 0)
-        self._command_stamp = self._pose_stamp = self._complained = -math.inf
+        self.setpoints: Row | None = None
+        """What the valves hold in this tick; None while they vent."""
+        self.counts = dict.fromkeys(
+            ("ticks", "missed_ticks", "unplanned_ticks", "clamped", "faults"), 0
+        )
+        self._stamps = {"command": -math.inf, "plan": -math.inf}
+        self._command_stamp = self._pose_stamp = self._complained = self._planned_until = -math.inf
         self._complaint, self._lateness = "", 0.0
-        self._wanted = self._previous = np.zeros(CHAMBERS)
+        self._vented: Row = [0.0] * robot.chambers
+        self._wanted = [self._vented]
+        """From this tick on, before the limits."""
         valves.vent()
 
     @property
     def status(self) -> str:
         return FAULT + self.fault if self.fault else ARMED if self.armed else DISARMED
 
-    def tick(self, time: float) -> Array:
-        """Check everything, drive the valves, and return the measured pressures."""
+    def tick(self, time: float, held: Row | None = None) -> Row:
+        """Check everything, drive the valves, and return the measured pressures.
+
+        `held` are the setpoints of valves that have begun this tick on their own, if they tell.
+        """
         step, self.time = time - self.time, time
         if step <= 0 or step > self._command_limit:
             self.report(f"The clock jumped by {step:+.3f} s, or the valve interface stalled.")
@@ -79,27 +101,31 @@ class Supervisor:
             self._valves.vent()
             return pressures
         if self.setpoints is None:
-            self._armed_at, self._wanted = time, np.zeros(CHAMBERS)
-            self.setpoints = self._wanted
+            self._armed_at = self._planned_until = time
+            self._wanted = [self._vented]
         else:
             ticks = max(1, round(step / self._tick))
-            self.counts["ticks"] += ticks
-            missed = ticks - (self._command_stamp > time - 1.5 * self._tick)
-            self.counts["missed_ticks"] += missed
-            self._lateness += (missed / ticks - self._lateness) * min(ticks / _RECENT_TICKS, 1)
-        self._previous = self.setpoints
-        self._regulate()
+            self._count(ticks)
+            for ago in range(ticks - 1, 0, -1):
+                self._follower.at(time - ago * self._tick)
+            self._wanted = self._wanted[ticks:] or self._wanted[-1:]
+            if held is not None:
+                self._wanted = [held, *(self._wanted[1:] or self._wanted)]
+        self._drive()
+        excess = max(
+            abs(a - b) for a, b in zip(self._follower.setpoints, self._wanted[0], strict=True)
+        )
+        self.counts["clamped"] += excess > 1e-6 * self._limits.full
         return pressures
 
-    def command(self, stamp: float, pressures: Array | None) -> None:
-        """Take a command. `pressures` are None if it did not name the three chambers."""
-        previous, self._command_stamp = self._command_stamp, stamp
-        if problem := self._flaw(stamp, previous, pressures):
-            self.report(problem)
-        elif self.setpoints is not None and stamp > self._armed_at - self._tick / 2:
-            self._wanted = np.asarray(pressures)
-            if stamp < self.time - self._tick / 2:
-                self._regulate()
+    def command(self, stamp: float, pressures: Row) -> bool:
+        """Take a command. Returns whether it is the newest word: a plan of its stamp beats it."""
+        is_newest = stamp > self._command_stamp
+        return self._take("command", stamp, [self._tick], [pressures], is_newest)
+
+    def plan(self, stamp: float, times: Sequence[float], rows: Sequence[Row]) -> bool:
+        """Likewise for commands that each hold from their time, which counts from `stamp`."""
+        return self._take("plan", stamp, times, rows, stamp >= self._command_stamp)
 
     def pose(self, stamp: float) -> None:
         """Note that the tip was seen, unless that is too long ago to be of use."""
@@ -125,6 +151,7 @@ class Supervisor:
     def stop(self) -> None:
         """Vent and disarm. A fault stays."""
         self.armed, self.setpoints, self._lateness = False, None, 0.0
+        self._follower.reset()
         self._valves.vent()
 
     def _latch(self, reason: str) -> None:
@@ -133,17 +160,65 @@ class Supervisor:
             self.fault = reason
             self.counts["faults"] += 1
 
+    def _count(self, ticks: int) -> None:
+        unplanned = min(max(round((self.time - self._planned_until) / self._tick), 0), ticks)
+        self.counts["ticks"] += ticks
+        self.counts["missed_ticks"] += ticks - (self._command_stamp > self.time - 1.5 * self._tick)
+        self.counts["unplanned_ticks"] += unplanned
+        self._lateness += (unplanned / ticks - self._lateness) * min(ticks / _RECENT_TICKS, 1)
+
+    def _take(
+        self, kind: str, stamp: float, times: Sequence[float], rows: Sequence[Row], is_newest: bool
+    ) -> bool:
+        previous, self._stamps[kind] = self._stamps[kind], stamp
+        if flaw := self._flaw(stamp, previous, times, rows):
+            # After a jump of the clock, the stamps from before it must not count as newer.
+            self._command_stamp = -math.inf
+            self.report(f"A {kind} {flaw}.")
+            return True
+        if is_newest:
+            self._command_stamp = stamp
+            if self.setpoints is not None and stamp > self._armed_at - self._tick / 2:
+                self._merge(stamp, times, rows)
+                self._drive()
+        return is_newest
+
+    def _merge(self, stamp: float, times: Sequence[float], rows: Sequence[Row]) -> None:
+        """Each tick gets the last point that is due by its middle, or else stays as it was."""
+        old, age = self._wanted, self.time - stamp + self._tick / 2
+        length = min(math.floor((times[-1] - age) / self._tick) + 2, self._ticks_ahead)
+        due = [bisect.bisect(times, age + ahead * self._tick) for ahead in range(max(length, 2))]
+        if self._planned_until > self.time - self._tick / 2:
+            due[0] = 0
+        self._wanted = [
+            rows[count - 1] if count else old[min(ahead, len(old) - 1)]
+            for ahead, count in enumerate(due)
+        ]
+        self._planned_until = stamp + times[-1]
+
+    def _drive(self) -> None:
+        rows, since = self._wanted, self.time - self._armed_at
+        # Twice as fast as the controller fades its goal in, so that this limit does not bind it.
+        if since < self._soft_start / 2:
+            slope = 2 * self._limits.full / self._soft_start
+            rows = [
+                [min(value, slope * (since + ahead * self._tick)) for value in row]
+                for ahead, row in enumerate(rows)
+            ]
+        self._follower.follow(self.time, rows)
+        self.setpoints = self._follower.at(self.time)
+        self._valves.follow(self.time, [self.setpoints, *rows[1:]])
+
     def _refusal(self) -> str:
-        pressures = self._valves.pressures()
+        pressures = list(self._valves.pressures())
         if problem := self._valves.health().problem:
             return problem
-        if not np.isfinite(pressures).all():
+        if not all(map(math.isfinite, pressures)):
             return self.fault or "A chamber has no valid pressure reading."
         if 0 <= self.time - self._complained < _SETTLING:
             return self._complaint
-        if pressures.max() > _VENTED * self._robot.max_pressure:
-            chamber = int(pressures.argmax())
-            return f"Chamber {chamber + 1} still holds {pressures[chamber] / 1e3:.1f} kPa."
+        if (highest := max(pressures)) > self._limits.empty:
+            return f"Chamber {pressures.index(highest) + 1} still holds {highest / 1e3:.1f} kPa."
         return self._silence()
 
     def _silence(self) -> str:
@@ -152,38 +227,31 @@ class Supervisor:
                 "The tracker gives no current pose: is the marker hidden, a clock off, or the "
                 "delay above ukf.max_latency?"
             )
-        if not abs(self.time - self._command_stamp) <= self._command_limit:
-            return "No commands come: the controller or the filter has stopped, or is too slow."
-        return ""
+        return "" if abs(self.time - self._command_stamp) <= self._command_limit else NO_COMMANDS
 
     def _slowness(self) -> str:
         if self._lateness <= self._late_share:
             return ""
         return (
-            f"Over {self._late_share:.0%} of the commands come late: close other programs, or "
-            "lower nempc.population."
+            f"Over {self._late_share:.0%} of the commands come late, and no plan covers them: "
+            "close other programs, or have the controller publish pressure/plan."
         )
 
-    def _flaw(self, stamp: float, previous: float, pressures: Array | None) -> str:
-        full = self._robot.max_pressure
-        if pressures is None:
-            return "A command does not name chamber_1 to chamber_3, each with one effort."
-        if not np.isfinite(pressures).all():
-            return f"A command is not finite: {pressures.tolist()}."
-        if pressures.min() < -_CLAMPED * full or pressures.max() > (1 + _CLAMPED) * full:
-            return f"A command of {pressures.tolist()} Pa is far outside 0 to {full:g} Pa."
+    def _flaw(
+        self, stamp: float, previous: float, times: Sequence[float], rows: Sequence[Row]
+    ) -> str:
+        full, values = self._limits.full, list(itertools.chain.from_iterable(rows))
+        if not values:
+            return "has no points"
+        if not all(map(math.isfinite, values)):
+            return f"is not finite: it holds {next(v for v in values if not math.isfinite(v))}"
+        for extreme in (min(values), max(values)):
+            if not -_CLAMPED * full <= extreme <= (1 + _CLAMPED) * full:
+                return f"of {extreme:g} Pa is far outside 0 to {full:g} Pa"
+        if times[0] < 0 or any(first >= second for first, second in itertools.pairwise(times)):
+            return "has its times out of order: they must rise, from zero or more"
         if abs(self.time - stamp) > self._command_limit:
-            return f"A command is stale, or its clock is off: it is {self.time - stamp:.3f} s old."
+            return f"is stale, or its clock is off: it is {self.time - stamp:.3f} s old"
         if stamp <= previous:
-            return "A command is stale: its stamp is no later than the one before."
+            return "is stale: its stamp is no later than the one before"
         return ""
-
-    def _regulate(self) -> None:
-        """Limits count from the previous tick, so a flood of commands gains no speed."""
-        full, stride = self._robot.max_pressure, self._robot.command_rate_limit * self._tick
-        # Twice as fast as the controller fades its goal in, so that this limit does not bind it.
-        opened = 2 * (self.time - self._armed_at) / self._soft_start if self._soft_start else 1.0
-        high = np.minimum(self._previous + stride, full * min(opened, 1.0))
-        self.setpoints = np.clip(self._wanted, np.maximum(self._previous - stride, 0), high)
-        self.counts["clamped"] += bool(np.abs(self.setpoints - self._wanted).max() > 1e-6 * full)
-        self._valves.regulate(self.setpoints)

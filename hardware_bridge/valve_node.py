@@ -1,4 +1,4 @@
-"""The valve interface. It sets the loop's beat: each `pressure/measured` is one tick."""
+"""The valve interface. It is the loop's clock: each `pressure/measured` is one tick."""
 
 from __future__ import annotations
 
@@ -10,19 +10,20 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 from std_srvs.srv import SetBool, Trigger
 
-from cosserat_model.arrays import Array
+from cosserat_model.errors import InputError
 from cosserat_model.robot import Robot
 from cosserat_model.settings import Settings, setting
 from hardware_bridge.bench_settings import EthercatSettings
 from hardware_bridge.bridge_settings import MocapSettings, ValveSettings
 from hardware_bridge.devices import Valves
 from hardware_bridge.ethercat.valves import EthercatValves
+from hardware_bridge.limits import PressureLimits
+from hardware_bridge.plans import Row
 from hardware_bridge.regulators import Regulators
-from hardware_bridge.supervisor import Supervisor, shortest_timeout
-from ros_common import topics
+from hardware_bridge.supervisor import Supervisor, command_timeout, shortest_timeout
+from ros_common import messages, topics, wire
 from ros_common.diagnostics import Diagnosis, Rhythm
 from ros_common.loop_node import LoopNode
-from ros_common.messages import fill_pressures, read_pressures, seconds, serialised_stamp
 from ros_common.topics import Topic
 
 _WARM_UP = 0.1
@@ -33,8 +34,9 @@ _WARM_UP = 0.1
 class Session(Settings):
     """How a run starts and ends."""
 
-    autostart: bool = setting(False, "Enable once, as soon as the loop is sound")
+    autostart: bool = setting(False, "Enable once, as soon as the loop is healthy")
     duration: float | None = setting(None, "Vent and exit this long after first enabled", above=0)
+    sim_plans: bool = setting(False, "Pass plans on to the simulated plant, which follows them")
 
 
 class ValveInterface:
@@ -54,53 +56,63 @@ class ValveInterface:
         self._node, self._session, self._period = node, session, 1 / rate
         self._time = self._first_tick = self._first_armed = math.nan
         self._autostart, self._refusal, self._told = session.autostart, "", ""
-        self._rhythm = Rhythm("latency")
+        self._rhythm, self._limits = Rhythm("latency"), PressureLimits.of(robot, settings)
+        self._timeout = command_timeout(settings, rate)
+        self._paced = settings.paced and settings.backend == "topic"
+        self._now: Callable[[], float] = (lambda: self._time) if node.simulated_time else node.now
         self._valves: Valves
+        self._plant: Regulators | None = None
         if settings.backend == "ethercat":
             patience = max(ethercat.command_timeout, shortest_timeout(rate))
-            self._valves = EthercatValves(ethercat.replace(command_timeout=patience), robot)
+            ethercat = ethercat.replace(command_timeout=patience)
+            self._valves = EthercatValves(ethercat, robot, settings, rate, self._now)
         else:
-            self._valves = self._connect_regulators(robot, settings, ethercat)
-        node.on_end(self._valves.close)
-        self._empty = 0.05 * robot.max_pressure
-        supervisor = Supervisor(self._valves, robot, rate, settings, mocap, oldest_pose)
-        self._supervisor = supervisor
-        self._send_measured = node.sender(topics.MEASURED, fill_pressures)
+            self._valves = self._connect_regulators(robot, settings)
+        node.on_end(self._close)
+        self._supervisor = Supervisor(self._valves, robot, rate, settings, mocap, oldest_pose)
+        self._commands, self._plans = messages.Pressures(robot), messages.Pressures(robot)
+        self._send_measured = node.sender(topics.MEASURED, self._commands.encode)
         self._status = node.advertise(topics.STATUS)
-        self._commands = node.listen(topics.COMMAND, self._on_command)
-        node.listen(topics.POSE, lambda data: supervisor.pose(serialised_stamp(data)), raw=True)
+        # Plans come first, so that an executor that finds both waiting takes the plan first.
+        self._orders = [
+            node.listen(topics.PRESSURE_PLAN, self._on_plan, raw=True).topic_name,
+            node.listen(topics.COMMAND, self._on_command, raw=True).topic_name,
+        ]
+        node.listen(topics.POSE, self._on_pose, raw=True)
         node.listen(topics.FAULT, self._on_fault)
         node.create_service(SetBool, topics.ENABLE, self._on_enable)
         node.create_service(Trigger, topics.STOP, self._on_stop)
         node.report_diagnostics(self._diagnose)
-        self._paced = settings.paced and settings.backend == "topic"
         node.on_begin(self._begin)
         node.lingers = self._is_emptying
 
-    def _connect_regulators(
-        self, robot: Robot, settings: ValveSettings, limits: EthercatSettings
-    ) -> Regulators:
-        node = self._node
-        send_setpoints = node.sender(Topic(settings.setpoint_topic, JointState), fill_pressures)
-        clock: Callable[[], float] = (lambda: self._time) if node.simulated_time else node.now
+    def _connect_regulators(self, robot: Robot, settings: ValveSettings) -> Regulators:
+        node, pressures = self._node, messages.Pressures(robot)
+        send_setpoints = node.sender(Topic(settings.setpoint_topic, JointState), pressures.encode)
 
-        def send(pressures: Array) -> None:
-            if not math.isnan(now := clock()):
-                send_setpoints(now, pressures)
+        def send(setpoints: Row) -> None:
+            if not math.isnan(now := self._now()):
+                send_setpoints(now, setpoints)
 
-        def on_reading(message: JointState) -> None:
-            if not self._paced:
-                regulators.read(read_pressures(message))
-                return
-            previous, self._time = self._time, seconds(message.header.stamp) or node.now()
-            is_prompt = clock() - previous < 2 * self._period
-            regulators.read(read_pressures(message), is_prompt)
-            self._tick(self._time)
+        def on_reading(data: bytes) -> None:
+            if self._paced:
+                self._time = wire.stamp_of(data) or node.now()
+            try:
+                _, measured, held = pressures.read(data)
+            except InputError as flaw:
+                regulators.refuse(str(flaw))
+            else:
+                stamp = self._time if self._paced else None
+                regulators.read(measured, stamp, held if self._plant else None)
+            if self._paced:
+                self._tick(self._time)
 
-        timeout = max(settings.timeout, shortest_timeout(1 / self._period)) + settings.grace
-        regulators = Regulators(send, clock, robot, limits, timeout)
+        regulators = Regulators(send, self._now, robot.chambers, self._limits, self._timeout)
         qos = topics.RELIABLE if settings.paced else topics.ANY_PUBLISHER
-        node.listen(Topic(settings.pressure_topic, JointState, qos), on_reading)
+        node.listen(Topic(settings.pressure_topic, JointState, qos), on_reading, raw=True)
+        if self._session.sim_plans:
+            encode = wire.efforts(robot.chamber_names, self._period, first=0)
+            self._plant, self._send_plan = regulators, node.sender(topics.SIM_PLAN, encode)
         return regulators
 
     def _begin(self) -> None:
@@ -110,7 +122,7 @@ class ValveInterface:
             self._time = math.nan if node.simulated_time else node.now()
             node.every(self._period, self._on_clock)
         elif not node.simulated_time:
-            node.steady_timer(0.02, self._watch_regulators)
+            node.steady_timer(self._timeout / 4, self._watch_regulators)
 
     def _on_clock(self, now: float) -> None:
         """Stamps keep to a grid, since the filter would take jitter for skipped ticks."""
@@ -130,26 +142,45 @@ class ValveInterface:
         supervisor, self._time = self._supervisor, time
         if math.isnan(self._first_tick):
             self._first_tick = time
-        if self._node.count_publishers(self._commands.topic_name) > 1:
-            supervisor.report(f"{self._commands.topic_name} has a second publisher.")
+        for name in self._orders:
+            if self._node.publishers_of(name) > 1:
+                supervisor.report(f"{name} has a second publisher.")
         if self._autostart and time - self._first_tick > _WARM_UP - self._period / 2:
             self._enable()
         if time - self._first_armed > (self._session.duration or math.inf) + self._period / 100:
             self._node.finished = True
         if self._node.finished:
             supervisor.stop()
-        pressures = supervisor.tick(time)
-        setpoints = () if supervisor.setpoints is None else supervisor.setpoints
+        pressures = supervisor.tick(time, self._plant.held if self._plant else None)
         if supervisor.armed and math.isnan(self._first_armed):
             self._first_armed = time
-        self._send_measured(time, pressures, setpoints)
+        self._send_measured(time, pressures, supervisor.setpoints or ())
         self._tell()
 
-    def _on_command(self, message: JointState) -> None:
-        stamp = seconds(message.header.stamp)
-        self._supervisor.command(stamp, read_pressures(message))
+    def _on_pose(self, data: bytes) -> None:
+        stamp, _, position = wire.read_numbers(data, 3)
+        if messages.is_seen(position):
+            self._supervisor.pose(stamp)
+
+    def _on_plan(self, data: bytes) -> None:
+        self._obey("plan", lambda: self._supervisor.plan(*self._plans.read_plan(data)))
+
+    def _on_command(self, data: bytes) -> None:
+        self._obey("command", lambda: self._supervisor.command(*self._commands.read(data)[:2]))
+        stamp = wire.stamp_of(data)
         self._rhythm.add(stamp, 0.0 if self._node.simulated_time else self._node.now() - stamp)
+
+    def _obey(self, kind: str, take: Callable[[], bool]) -> None:
+        try:
+            if take():
+                self._pass_plan_on()
+        except InputError as flaw:
+            self._supervisor.report(f"A {kind} {flaw}.")
         self._tell()
+
+    def _pass_plan_on(self) -> None:
+        if self._plant and not math.isnan(self._time):
+            self._send_plan(self._time, self._plant.plan)
 
     def _on_fault(self, message: String) -> None:
         self._supervisor.report(message.data or "A fault was reported, with no reason.")
@@ -176,6 +207,8 @@ class ValveInterface:
 
     def _tell(self) -> None:
         if (status := self._supervisor.status) != self._told:
+            if not self._supervisor.armed:
+                self._pass_plan_on()
             self._told = status
             self._status.publish(String(data=status))
             if self._supervisor.fault:
@@ -195,4 +228,8 @@ class ValveInterface:
         if self._supervisor.armed:
             self._supervisor.stop()
             self._tell()
-        return bool((self._valves.pressures() > self._empty).any())
+        return any(pressure > self._limits.empty for pressure in self._valves.pressures())
+
+    def _close(self) -> None:
+        self._valves.close()
+        self._pass_plan_on()

@@ -21,11 +21,11 @@ from rclpy.task import Future
 from std_msgs.msg import Empty, String
 
 from cosserat_model.errors import InputError, SolverError
-from cosserat_model.frames import BASE_FRAME_ID
 from ros_common import topics
 from ros_common.diagnostics import Diagnosis
-from ros_common.messages import header, seconds, to_stamp
+from ros_common.messages import header, seconds
 from ros_common.topics import Topic
+from ros_common.wire import Encoder
 
 SIMULATED_START = 1.0
 """Where simulated time begins, s: a stamp of zero means that there is none."""
@@ -51,7 +51,7 @@ class LoopNode(Node):
 
     def now(self) -> float:
         """ROS time, s."""
-        return float(self.get_clock().now().nanoseconds * 1e-9)
+        return self.get_clock().now().nanoseconds * 1e-9 if self.simulated_time else time.time()
 
     def steady_now(self) -> float:
         """For a device's timeouts: seconds that never jump, and that pause with simulated time."""
@@ -60,21 +60,15 @@ class LoopNode(Node):
     def advertise(self, topic: Topic) -> Any:
         return self.create_publisher(topic.type, topic.name, topic.qos)
 
-    def sender(
-        self, topic: Topic, fill: Callable[..., None], frame: str = BASE_FRAME_ID
-    ) -> Callable[..., None]:
-        """A function of a stamp and `fill`'s values that publishes them.
+    def sender(self, topic: Topic, encode: Encoder) -> Callable[..., None]:
+        """A function that publishes what `encode` makes of a stamp and its values."""
+        publish = self.advertise(topic).publish
+        return lambda *values: publish(encode(*values))
 
-        It fills one message again and again: building one costs as much as sending it.
-        """
-        publisher, message = self.advertise(topic), topic.type(header=header(0.0, frame))
-
-        def send(stamp: float, *values: Any) -> None:
-            message.header.stamp = to_stamp(stamp)
-            fill(message, *values)
-            publisher.publish(message)
-
-        return send
+    def publishers_of(self, resolved_name: str) -> int:
+        """As `count_publishers`, without expanding and checking the name each time."""
+        with self.handle:
+            return int(self.handle.get_count_publishers(resolved_name))
 
     def listen(self, topic: Topic, callback: Callable[[Any], None], raw: bool = False) -> Any:
         return self.create_subscription(topic.type, topic.name, callback, topic.qos, raw=raw)

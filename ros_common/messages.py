@@ -1,32 +1,34 @@
-"""Messages from arrays, and arrays from messages. Times are in seconds."""
+"""What the loop's messages mean for a robot. Times are in seconds."""
 
 from __future__ import annotations
 
-import array
-import struct
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import Point, PointStamped, PoseStamped, WrenchStamped
-from sensor_msgs.msg import JointState
+from geometry_msgs.msg import Point
 from std_msgs.msg import Header
 
-from cosserat_model import disturbance
 from cosserat_model.arrays import Array, ArrayLike
+from cosserat_model.errors import InputError
 from cosserat_model.estimate import Estimate
 from cosserat_model.frames import BASE_FRAME_ID
-from cosserat_model.robot import CHAMBER_NAMES
-from cosserat_model.states import state_names
+from cosserat_model.robot import Robot
+from cosserat_model.states import StateLayout
+from ros_common import wire
 
 TIP_NAMES = ("tip_x", "tip_y", "tip_z")
-COMPLIANCE_NAME = "bending_compliance"
+TICK_NAMES = ("goal_x_m", "goal_y_m", "goal_z_m", "tick_s")
+"""What `control/tick` begins with. The controller's learned values follow."""
+
+Row = Sequence[float]
 
 
 def to_stamp(time: float) -> Time:
-    whole = int(time // 1)
-    carry, nanoseconds = divmod(round((time - whole) * 1e9), 10**9)
-    return Time(sec=whole + carry, nanosec=nanoseconds)
+    whole, nanoseconds = wire.split_seconds(time)
+    return Time(sec=whole, nanosec=nanoseconds)
 
 
 def seconds(stamp: Any) -> float:
@@ -34,19 +36,8 @@ def seconds(stamp: Any) -> float:
     return float(stamp.sec + stamp.nanosec * 1e-9)
 
 
-def serialised_stamp(data: bytes) -> float:
-    """Of a message that begins with a header, without decoding the rest."""
-    whole, nanoseconds = struct.unpack_from("<ii" if data[1] & 1 else ">ii", data, 4)
-    return float(whole + nanoseconds * 1e-9)
-
-
 def header(time: float, frame: str = BASE_FRAME_ID) -> Header:
     return Header(stamp=to_stamp(time), frame_id=frame)
-
-
-def numbers(values: ArrayLike) -> array.array[float]:
-    """What a float64[] field takes without checking each element."""
-    return array.array("d", np.asarray(values, dtype=float).tobytes())
 
 
 def point(values: ArrayLike) -> Point:
@@ -59,63 +50,103 @@ def xyz(message: Any) -> Array:
     return np.array([message.x, message.y, message.z])
 
 
-def fill_point(message: PointStamped, position: ArrayLike) -> None:
-    _fill_xyz(message.point, position)
+def is_seen(position: wire.Values) -> bool:
+    """Trackers report a hidden body as NaN, or as all zeros."""
+    return any(position) and math.isfinite(sum(position))
 
 
-def fill_pose(message: Any, position: ArrayLike, orientation: ArrayLike) -> None:
-    """Of a message with a `pose`."""
-    _fill_xyz(message.pose.position, position)
-    turn = message.pose.orientation
-    turn.x, turn.y, turn.z, turn.w = np.asarray(orientation, dtype=float).tolist()
+class Pressures:
+    """One topic's pressures, in the order of the robot's chambers whatever the message's.
+
+    A message for other chambers is an `InputError`, whose text goes on from "The message".
+    """
+
+    def __init__(self, robot: Robot) -> None:
+        self._names, self._reader = robot.chamber_names, wire.Reader()
+        self._encode = wire.joints(self._names)
+
+    def encode(self, stamp: float, pressures: wire.Values, setpoints: wire.Values = ()) -> bytes:
+        return self._encode(stamp, setpoints, pressures)
+
+    def read(self, data: bytes) -> tuple[float, Row, Row | None]:
+        """A `JointState`'s stamp, pressures, and setpoints if it has them."""
+        stamp, names, setpoints, pressures = self._reader.joints(data)
+        if len(setpoints) != len(names):
+            return stamp, self.in_order(names, [pressures])[0], None
+        ordered = self.in_order(names, [pressures, setpoints])
+        return stamp, ordered[0], ordered[1]
+
+    def read_plan(self, data: bytes) -> tuple[float, Row, Sequence[Row]]:
+        """A `JointTrajectory`'s stamp, times and pressures."""
+        plan = self._reader.trajectory(data)
+        return plan.stamp, plan.times, self.of_trajectory(plan)
+
+    def of_trajectory(self, trajectory: wire.Trajectory) -> Sequence[Row]:
+        pairs = zip(trajectory.efforts, trajectory.positions, strict=True)
+        return self.in_order(trajectory.names, [effort or position for effort, position in pairs])
+
+    def in_order(self, names: tuple[str, ...], rows: Sequence[Row]) -> Sequence[Row]:
+        own = self._names
+        if names == own or sorted(names) == sorted(own):
+            if set(map(len, rows)) <= {len(own)}:
+                order = None if names == own else [names.index(name) for name in own]
+                return [[row[index] for index in order] for row in rows] if order else rows
+            flaw = "a value is missing, or one too many"
+        elif len(names) != len(own):
+            flaw = f"it has {len(names)} chambers, and the robot has {len(own)}"
+        else:
+            flaw = f"it names {', '.join(names)[:200]}"
+        raise InputError(f"does not name {own[0]} to {own[-1]}, each with one effort: {flaw}")
 
 
-def read_pose(message: PoseStamped) -> tuple[Array, Array]:
-    """The position, and the quaternion x, y, z, w."""
-    turn = message.pose.orientation
-    return xyz(message.pose.position), np.array([turn.x, turn.y, turn.z, turn.w])
+class States:
+    """`state`: the rod states, the compliance, the disturbance, then learned values by name."""
 
+    def __init__(self, robot: Robot) -> None:
+        self._size, self._reader = robot.state_size, wire.Reader()
+        self._chambers, self._sections = robot.chambers, np.size(robot.bending_compliance)
+        numbers = [f"_{number}" for number in range(1, self._sections + 1)]
+        self._names = (
+            *StateLayout(robot).names,
+            *(f"bending_compliance{each}" for each in (numbers if numbers[1:] else [""])),
+            "mass_ratio",
+            *(f"pressure_offset_{number}" for number in range(1, robot.chambers + 1)),
+        )
+        self._seen: tuple[tuple[str, ...], int] | None = None
+        self._end = 0
 
-def fill_wrench(message: WrenchStamped, wrench: Array) -> None:
-    _fill_xyz(message.wrench.force, wrench[:3])
-    _fill_xyz(message.wrench.torque, wrench[3:])
+    def encode(self, stamp: float, estimate: Estimate) -> bytes:
+        values = estimate.state.tolist() + np.ravel(estimate.bending_compliance).tolist()
+        values += [*estimate.disturbance.tolist(), *estimate.learned.values()]
+        return wire.joints((*self._names, *estimate.learned))(stamp, values)
 
+    def read(self, data: bytes) -> Estimate:
+        """Another filter may leave out the disturbance, the learned values, or both."""
+        stamp, names, values, _ = self._reader.joints(data)
+        if self._seen != (names, len(values)):
+            self._end, self._seen = self._learned_from(names, len(values)), (names, len(values))
+        size, rod, end = self._size, self._size + self._sections, self._end
+        array = np.array(values)
+        return Estimate(
+            stamp,
+            array[:size],
+            values[size] if self._sections == 1 else array[size:rod],
+            array[rod:end] if end > rod else np.r_[1.0, np.zeros(self._chambers)],
+            dict(zip(names[end:], values[end:], strict=False)),
+        )
 
-def fill_pressures(message: JointState, pressures: ArrayLike, setpoints: ArrayLike = ()) -> None:
-    message.name = message.name or list(CHAMBER_NAMES)
-    message.effort, message.position = numbers(pressures), numbers(setpoints)
-
-
-def read_pressures(message: JointState) -> Array | None:
-    """(3,) in the chambers' order; None unless the message names exactly those, in any order."""
-    names = list(message.name)
-    if sorted(names) != list(CHAMBER_NAMES) or len(message.effort) != len(names):
-        return None
-    return np.array([message.effort[names.index(name)] for name in CHAMBER_NAMES])
-
-
-def fill_state(message: JointState, estimate: Estimate) -> None:
-    if not message.name:
-        names = state_names(len(estimate.state) // 12)
-        message.name = [*names, COMPLIANCE_NAME, *disturbance.NAMES]
-    parts: list[Any] = [
-        estimate.state,
-        np.array([estimate.bending_compliance]),
-        estimate.disturbance,
-    ]
-    message.position = numbers(np.hstack(parts))
-
-
-def read_state(message: JointState, size: int) -> Estimate | None:
-    """None unless it holds `size` rod states. Another filter may leave out the disturbance."""
-    values = np.array(message.position)
-    if len(values) == size + 1:
-        values = np.append(values, disturbance.NONE)
-    if len(values) != size + 1 + len(disturbance.NAMES):
-        return None
-    time = seconds(message.header.stamp)
-    return Estimate(time, values[:size], float(values[size]), values[size + 1 :])
-
-
-def _fill_xyz(message: Any, values: ArrayLike) -> None:
-    message.x, message.y, message.z = np.asarray(values, dtype=float).tolist()
+    def _learned_from(self, names: tuple[str, ...], count: int) -> int:
+        """Where the learned values begin. Without any, the names do not matter."""
+        offsets = sum(name.startswith("pressure_offset") for name in names)
+        if offsets not in (0, self._chambers):
+            raise InputError(f"has {offsets} chambers, and the robot has {self._chambers}")
+        ends = len(self._names), self._size + self._sections
+        for end in ends:
+            if len(names) == count and names[:end] == self._names[:end]:
+                return end
+        if count in ends:
+            return count
+        raise InputError(
+            f"does not fit the robot: it has {count} values, and the robot has {self._size} "
+            "states. Give all nodes the same robot"
+        )

@@ -31,6 +31,7 @@ class Topic:
 POSE = Topic("mocap/pose", PoseStamped)
 MEASURED = Topic("pressure/measured", JointState)
 COMMAND = Topic("pressure/command", JointState)
+PRESSURE_PLAN = Topic("pressure/plan", JointTrajectory)
 STATE = Topic("state", JointState)
 TIP = Topic("estimate/tip", PoseWithCovarianceStamped)
 SHAPE = Topic("estimate/shape", MarkerArray)
@@ -47,6 +48,7 @@ CLOCK = Topic("/clock", Clock, ANY_PUBLISHER)
 SIM_POSE = Topic("sim/pose", PoseStamped)
 SIM_PRESSURE = Topic("sim/pressure", JointState)
 SIM_SETPOINT = Topic("sim/setpoint", JointState)
+SIM_PLAN = Topic("sim/plan", JointTrajectory)
 SIM_TIP = Topic("sim/true_tip", PointStamped)
 
 ENABLE, STOP = "enable", "stop"

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import collections
 import time
+from collections.abc import Mapping
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from sensor_msgs.msg import JointState
 from visualization_msgs.msg import MarkerArray
 
 from cosserat_model.arrays import Array
+from cosserat_model.errors import InputError
 from cosserat_model.estimate import Estimate
 from cosserat_model.outputs import RodOutputs
-from cosserat_model.robot import CHAMBERS, Robot
-from ros_common import markers, messages, topics
+from cosserat_model.robot import Robot
+from ros_common import markers, messages, topics, wire
 from ros_common.diagnostics import Diagnosis, Rhythm
 from ros_common.loop_node import LoopNode, Throttle
 from ros_common.topics import Topic
+from ros_common.transforms import Transforms
 from ukf_node.filter import ShapeFilter
 from ukf_node.pairing import PosePairing
 
@@ -39,42 +41,46 @@ class FilterNode:
         self._rhythm, self._pictures = Rhythm("compute"), Throttle(markers.PICTURE_RATE)
         self._late_poses, self._is_in_gap = 0, False
         self._covariance = np.zeros((6, 6))
-        self._send_state = node.sender(topics.STATE, messages.fill_state)
-        self._send_tip = node.sender(topics.TIP, self._fill_tip)
+        self._learned: Mapping[str, float] = {}
+        self._pressures, self._transforms = messages.Pressures(robot), Transforms(node, robot)
+        self._send_state = node.sender(topics.STATE, messages.States(robot).encode)
+        self._send_tip = node.sender(topics.TIP, wire.numbers())
         self._shapes = node.advertise(topics.SHAPE)
         self._report_fault = node.fault_reporter()
         self._warm_up()
         self._alarm = self._gap_alarm = node.alarm(0.5 / rate, self._give_up_waiting)
         if node.simulated_time:
             self._alarm = node.alarm(_SIMULATED_PATIENCE, self._give_up_waiting)
-        node.listen(topics.POSE, self._on_pose)
+        node.listen(topics.POSE, self._on_pose, raw=True)
         # A filter that cannot keep up drops ticks and bridges them, instead of lagging ever more.
         backlog = topics.RELIABLE if node.simulated_time else topics.RECENT
-        node.listen(Topic(topics.MEASURED.name, JointState, backlog), self._on_pressures)
+        node.listen(Topic(topics.MEASURED.name, JointState, backlog), self._on_pressures, raw=True)
         node.report_diagnostics(self._diagnose)
 
     def _warm_up(self) -> None:
         """The first steps load the kernels, which would make a tick late."""
-        estimator = self._estimator
-        rest = estimator.step(0.0, np.zeros(CHAMBERS))
-        estimator.step(0.01, np.zeros(CHAMBERS), self._outputs.tip(rest.state))
+        estimator, vented = self._estimator, np.zeros(self._robot.chambers)
+        rest = estimator.step(0.0, vented)
+        estimator.step(0.01, vented, self._outputs.tip(rest.state))
         estimator.tip_covariance()
         self._outputs.backbone(rest.state)
         estimator.reset()
         estimator.health.missing = 0
 
-    def _on_pose(self, message: PoseStamped) -> None:
-        position = messages.xyz(message.pose.position)
-        self._pairing.add(messages.seconds(message.header.stamp), position)
-        self._is_in_gap = False
-        self._step_settled_ticks()
+    def _on_pose(self, data: bytes) -> None:
+        captured, _, position = wire.read_numbers(data, 3)
+        if messages.is_seen(position):
+            self._pairing.add(captured, np.array(position))
+            self._is_in_gap = False
+            self._step_settled_ticks()
 
-    def _on_pressures(self, message: JointState) -> None:
-        pressures = messages.read_pressures(message)
-        if pressures is None:
-            self._node.complain(f"{topics.MEASURED.name} must name chamber_1 to chamber_3.")
+    def _on_pressures(self, data: bytes) -> None:
+        try:
+            stamp, pressures, _ = self._pressures.read(data)
+        except InputError as flaw:
+            self._node.complain(f"{topics.MEASURED.name} {flaw}.")
             return
-        self._ticks.append((messages.seconds(message.header.stamp), pressures))
+        self._ticks.append((stamp, np.array(pressures)))
         self._step_settled_ticks()
 
     def _step_settled_ticks(self) -> None:
@@ -97,23 +103,22 @@ class FilterNode:
         if problem := self._estimator.health.problem:
             self._report_fault(f"{problem[0].upper()}{problem[1:]}")
         self._send_state(stamp, estimate)
+        self._learned = estimate.learned
         self._rhythm.add(stamp, time.perf_counter() - started)
         self._show(estimate)
 
     def _show(self, estimate: Estimate) -> None:
         shape, stamp = (estimate.state, estimate.bending_compliance), estimate.time
+        pose = self._outputs.pose(*shape)
         if self._pictures.is_due(stamp):
             self._covariance[:3, :3] = self._estimator.tip_covariance()
+            self._transforms.publish(stamp, *pose)
             if self._shapes.get_subscription_count():
-                points, width = self._outputs.backbone(*shape), self._robot.outer_diameter
+                points, width = self._outputs.backbone(*shape), np.min(self._robot.outer_diameter)
                 body = markers.line(stamp, "body", points[1:-1], width, _BODY)
                 marker = markers.balls(stamp, "tip", points[-1:], width / 5, _MARKER)
                 self._shapes.publish(MarkerArray(markers=[body, marker]))
-        self._send_tip(stamp, *self._outputs.pose(*shape))
-
-    def _fill_tip(self, message: PoseWithCovarianceStamped, *pose: Array) -> None:
-        messages.fill_pose(message.pose, *pose)
-        message.pose.covariance = self._covariance.ravel()
+        self._send_tip(stamp, *pose, self._covariance.ravel())
 
     def _diagnose(self) -> Diagnosis:
         health = self._estimator.health
@@ -125,5 +130,6 @@ class FilterNode:
             "outliers": health.outliers,
             "covariance_repairs": health.repairs,
             "divergences": health.divergences,
+            **self._learned,
         }
         return Diagnosis(health.problem, health.notice, figures)

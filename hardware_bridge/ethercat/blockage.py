@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 
 from hardware_bridge.bench_settings import EthercatSettings
+from hardware_bridge.limits import PressureLimits
 
 _SIGN_OF_LIFE = 0.005  # of max_pressure: a reading that moves this far follows its chamber
 _SMOOTHING = 0.005  # s
 _PROBE_ERROR = 0.05  # of max_pressure: a probe opens the valve as this error would
 _PROBE_TIME = 0.1  # s
-_NEARLY_EMPTY = 0.2  # of max_pressure: little drives the air out below this
 
 
 class BlockageProbe:
@@ -22,12 +22,14 @@ class BlockageProbe:
     empty chamber has no air to let out, so its probe lets some in, and starts at half that sum.
     """
 
-    def __init__(self, settings: EthercatSettings, max_pressure: float, lag_rate: float) -> None:
-        self._band = _SIGN_OF_LIFE * max_pressure
-        self._ceiling = (1 + settings.overpressure) / 2 * max_pressure
-        self._rate_per_opening, self._boost = lag_rate / settings.gain, settings.exhaust_boost
-        self._stroke = settings.gain * _PROBE_ERROR * max_pressure
-        self._nearly_empty = _NEARLY_EMPTY * max_pressure
+    def __init__(self, settings: EthercatSettings, limits: PressureLimits) -> None:
+        self._band, self._weak_exhaust = _SIGN_OF_LIFE * limits.full, limits.weak_exhaust
+        self._ceiling = (limits.full + limits.overpressure) / 2
+        self._rate_per_opening, self._boost = (
+            limits.lag_rate / settings.gain,
+            settings.exhaust_boost,
+        )
+        self._stroke = settings.gain * _PROBE_ERROR * limits.full
         self.reset()
 
     def reset(self) -> None:
@@ -53,7 +55,7 @@ class BlockageProbe:
         if abs(self._smooth - self._anchor) > self._band:
             self._holding = integral if self._probed else self._holding
             self._anchor, self._unseen, self._probed = self._smooth, 0.0, 0.0
-        is_empty = self._anchor < self._nearly_empty
+        is_empty = self._anchor < self._weak_exhaust
         ceiling = self._ceiling / 2 if is_empty else self._ceiling
         if self._unseen > max(ceiling - self._anchor, 2 * self._band):
             self._probed += elapsed

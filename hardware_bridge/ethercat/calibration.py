@@ -14,6 +14,7 @@ from cosserat_model.robot import Robot
 from cosserat_model.settings import REQUIRED, Settings, setting
 from cosserat_model.yaml_files import read_yaml, take_format_version
 from hardware_bridge.bench_settings import EthercatSettings
+from hardware_bridge.bridge_settings import ValveSettings
 from hardware_bridge.ethercat import process_image as image
 
 FORMAT_VERSION = 2
@@ -142,7 +143,9 @@ class Calibration(Settings):
         return self.outputs([chamber.vent_volts for chamber in self.chambers])
 
 
-def load_calibration(settings: EthercatSettings, robot: Robot) -> Calibration:
+def load_calibration(
+    settings: EthercatSettings, robot: Robot, valves: ValveSettings | None = None
+) -> Calibration:
     """The calibration that `settings` name, if it serves this robot. No socket."""
     if settings.calibration is None:
         raise InputError(
@@ -168,7 +171,7 @@ def load_calibration(settings: EthercatSettings, robot: Robot) -> Calibration:
         calibration = _from_file_values(values, robot)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    limit = settings.overpressure * robot.max_pressure
+    limit = (valves or ValveSettings()).overpressure * robot.max_pressure
     for name, chamber in zip(robot.chamber_names, calibration.chambers, strict=True):
         if (reach := chamber.pressure(chamber.highest_volts)) <= limit:
             raise InputError(

@@ -11,6 +11,8 @@ from hardware_bridge.ethercat.calibration import Calibration
 from hardware_bridge.ethercat.frame_loss import FrameLoss
 from hardware_bridge.ethercat.monitors import ResponseMonitor, SensorMonitor, overpressure
 from hardware_bridge.ethercat.pid import Pid
+from hardware_bridge.limits import PressureLimits
+from hardware_bridge.plans import PlanFollower, Row
 
 
 class PressureLoop:
@@ -20,33 +22,49 @@ class PressureLoop:
         self,
         settings: EthercatSettings,
         calibration: Calibration,
-        max_pressure: float,
-        lag_rate: float,
+        limits: PressureLimits,
+        tick: float,
     ) -> None:
-        self._settings, self._calibration = settings, calibration
-        self._max_pressure, self._limit = max_pressure, settings.overpressure * max_pressure
+        """`tick` is the time between the rows of a plan."""
+        self._settings, self._calibration, self._limits = settings, calibration, limits
         chambers = self._chambers = calibration.chambers
-        self._pids = [Pid(settings, integral_band=0.01 * max_pressure) for _ in chambers]
+        self._pids = [Pid(settings, integral_band=0.01 * limits.full) for _ in chambers]
         self._sensors = [SensorMonitor(chamber, settings) for chamber in chambers]
-        self._responses = [ResponseMonitor(settings, max_pressure, lag_rate) for _ in chambers]
-        self._probes = [BlockageProbe(settings, max_pressure, lag_rate) for _ in chambers]
+        self._responses = [ResponseMonitor(limits, 1 / settings.gain) for _ in chambers]
+        self._probes = [BlockageProbe(settings, limits) for _ in chambers]
+        self._follower = PlanFollower(limits, len(chambers), tick)
         self._outputs = self._vent_outputs = calibration.vent_outputs()
-        self._targets: list[float] | None = None
+        self._targets: Row | None = None
+        self._planned_at: float | None = None
         self._command_age = self._unread = 0.0
         self._frames = FrameLoss()
         self.pressures = [math.nan] * len(chambers)
         self.problem = ""
 
-    def regulate(self, pressures: Sequence[float]) -> None:
+    def regulate(self, pressures: Row) -> None:
         """Hold these gauge pressures, Pa, kept within the robot's range."""
-        if len(pressures) != len(self._chambers) or not all(map(math.isfinite, pressures)):
-            self.trip(f"The pressure command {list(pressures)} is not three finite numbers.")
-        if not self.problem:
-            self._targets = [min(max(value, 0.0), self._max_pressure) for value in pressures]
-            self._command_age = 0.0
+        if self._accepts([pressures]):
+            self._targets = [min(max(value, 0.0), self._limits.full) for value in pressures]
+            self._planned_at = None
+
+    def follow(self, start: float, rows: Sequence[Row], now: float) -> None:
+        """Follow a plan, until `command_timeout` at most. Both times are on the sender's clock."""
+        if self._accepts(rows):
+            self._follower.follow(start, rows)
+            self._targets, self._planned_at = self._follower.at(now), now
+
+    def _accepts(self, rows: Sequence[Row]) -> bool:
+        self._command_age = 0.0
+        for row in rows:
+            if len(row) != len(self._chambers) or not all(map(math.isfinite, row)):
+                self.trip(
+                    f"The pressure command {list(row)} is not {len(self._chambers)} finite numbers."
+                )
+        return not self.problem
 
     def vent(self) -> None:
         self._targets, self._outputs = None, self._vent_outputs
+        self._follower.reset()
         for pid, probe in zip(self._pids, self._probes, strict=True):
             pid.reset()
             probe.reset()
@@ -70,6 +88,8 @@ class PressureLoop:
             elif self._command_age > self._settings.command_timeout:
                 self.trip(f"No pressure command came for {self._command_age * 1e3:.0f} ms.")
             self._command_age += elapsed
+        if self._targets is not None and self._planned_at is not None:
+            self._targets = self._follower.at(self._planned_at + self._command_age - elapsed)
         readings = self._calibration.readings(inputs)
         if problem := self._frames.count(readings is None):
             self.trip(problem)
@@ -94,7 +114,7 @@ class PressureLoop:
         for i, (status, counts) in enumerate(readings):
             pressure, problem = self._sensors[i].read(status, counts, elapsed)
             self.pressures[i] = pressure
-            problem = overpressure(pressure, self._limit) or problem
+            problem = overpressure(pressure, self._limits.overpressure) or problem
             if not problem and not self.problem:
                 target = 0.0 if self._targets is None else self._targets[i]
                 problem = self._responses[i].check(target, pressure, elapsed)

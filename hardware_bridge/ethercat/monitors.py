@@ -1,4 +1,4 @@
-"""What tells a sound chamber from a broken one. Each check returns a problem, or nothing."""
+"""What tells a healthy chamber from a broken one. Each check returns a problem, or nothing."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import math
 from hardware_bridge.bench_settings import EthercatSettings
 from hardware_bridge.ethercat.calibration import ChamberCalibration
 from hardware_bridge.ethercat.process_image import BAD_STATUS, TOGGLE, to_volts
+from hardware_bridge.limits import PressureLimits
 
 _BAD_BITS = sum(BAD_STATUS)
 _LEAST_REPEATS = 20  # two equal readings either side of a late cycle prove nothing
@@ -67,18 +68,17 @@ class SensorMonitor:
 class ResponseMonitor:
     """Notices a pressure that does not follow its valve.
 
-    A sound chamber closes its error e at the rate lag_rate · e. This sums the shortfall against
+    A healthy chamber closes its error e at the rate lag_rate · e. This sums the shortfall against
     a third of that rate. It may reach the tolerance plus a fifth of e, which allows for the
     valve's dead time. Under an error of a few per cent of the range, a blocked sensor looks like
     a leak or a sticky spool: that is left to `BlockageProbe`.
     """
 
-    def __init__(self, settings: EthercatSettings, max_pressure: float, lag_rate: float) -> None:
-        self._tolerance = settings.response_tolerance * max_pressure
-        self._settled = 0.01 * max_pressure
-        self._nearly_empty = max(0.2 * max_pressure, 12e3)  # little drives the air out below this
-        self._saturating = 1 / settings.gain
-        self._slowest_rate = lag_rate / 3
+    def __init__(self, limits: PressureLimits, saturating: float = math.inf) -> None:
+        """From an error of `saturating` (Pa) on, the valve is wide open."""
+        self._tolerance, self._weak_exhaust = limits.tolerance, limits.weak_exhaust
+        self._settled, self._saturating = 0.01 * limits.full, saturating
+        self._slowest_rate = limits.lag_rate / 3
         self.reset()
 
     def reset(self) -> None:
@@ -87,7 +87,7 @@ class ResponseMonitor:
     def check(self, target: float, pressure: float, elapsed: float) -> str:
         error = abs(target - pressure)
         direction = 1 if target > pressure else -1
-        if error < self._settled or (direction < 0 and pressure < self._nearly_empty):
+        if error < self._settled or (direction < 0 and pressure < self._weak_exhaust):
             direction = 0
         if direction and direction == self._direction:
             expected = self._slowest_rate * min(error - self._settled, self._saturating) * elapsed

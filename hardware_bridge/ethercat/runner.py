@@ -19,10 +19,10 @@ from hardware_bridge.ethercat.calibration import Calibration
 from hardware_bridge.ethercat.emulated_master import EmulatedMaster
 from hardware_bridge.ethercat.loop import PressureLoop
 from hardware_bridge.ethercat.mailbox import COMMANDS, STATUS, Command, Mailbox, Status
+from hardware_bridge.limits import PressureLimits
 
 VENTING_TIME = 1.0
 """The longest that the process goes on venting before it leaves that to the watchdog, s."""
-_VENTED = 2e3  # Pa
 _SLOW_CYCLE = 100  # cycles between looks at the terminals' state and the timing
 _STEPPED_PATIENCE = 10.0  # s; a stepped emulator's time has nothing to do with the wall clock
 _PRIORITY = 50
@@ -72,7 +72,8 @@ class Runner:
             signal.signal(number, self._on_signal)
         self._commands = Mailbox(job["mailbox"], COMMANDS)
         self._status = Mailbox(job["mailbox"], STATUS)
-        self._loop = PressureLoop(settings, calibration, job["max_pressure"], job["lag_rate"])
+        self._limits = PressureLimits(*job["limits"])
+        self._loop = PressureLoop(settings, calibration, self._limits, job["tick"])
         self._outputs, self._command = calibration.vent_outputs(), Command()
         master = open_master(str(settings.interface))
         self._bus = Bus(master, settings, calibration)
@@ -97,7 +98,8 @@ class Runner:
             self._loop.trip("The pressure loop was stopped.")
             deadline = time.monotonic() + VENTING_TIME
             self._cycle()
-            while time.monotonic() < deadline and any(p > _VENTED for p in self._loop.pressures):
+            empty = self._limits.empty
+            while time.monotonic() < deadline and any(p > empty for p in self._loop.pressures):
                 self._cycle()
         finally:
             self._loop.vent()
@@ -131,10 +133,12 @@ class Runner:
             return
         if command.clears != self._command.clears:
             self._loop.clear()
-        if command.targets is None:
+        if not command.rows:
             self._loop.vent()
+        elif command.times is None:
+            self._loop.regulate(command.rows[0])
         else:
-            self._loop.regulate(command.targets)
+            self._loop.follow(command.times[0], command.rows, command.times[1])
         self._command = command
 
 

@@ -3,24 +3,30 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from cosserat_model.arrays import Array
+from cosserat_model.arrays import ArrayLike
 from cosserat_model.errors import InputError
-from cosserat_model.robot import CHAMBERS, Robot
+from cosserat_model.predictor import RATE
+from cosserat_model.robot import Robot
 from hardware_bridge.bench_settings import EthercatSettings
+from hardware_bridge.bridge_settings import ValveSettings
 from hardware_bridge.devices import Health
 from hardware_bridge.ethercat import mailbox
 from hardware_bridge.ethercat.calibration import load_calibration
 from hardware_bridge.ethercat.mailbox import Command, Mailbox, Status
 from hardware_bridge.ethercat.runner import VENTING_TIME
+from hardware_bridge.limits import PressureLimits
+from hardware_bridge.plans import LONGEST_PLAN, Row
 
 _START_TIMEOUT = 60.0  # s
 
@@ -31,8 +37,17 @@ class EthercatValves:
     The constructor returns once the terminals are in OP and venting, or raises `InputError`.
     """
 
-    def __init__(self, settings: EthercatSettings, robot: Robot) -> None:
-        calibration = load_calibration(settings, robot)
+    def __init__(
+        self,
+        settings: EthercatSettings,
+        robot: Robot,
+        valves: ValveSettings,
+        rate: float = RATE,
+        clock: Callable[[], float] = time.time,
+    ) -> None:
+        """Plans have `rate` rows a second, and their times are on `clock`."""
+        calibration = load_calibration(settings, robot, valves)
+        self._clock, self._unknown = clock, [math.nan] * robot.chambers
         if settings.interface is None:
             raise InputError(
                 "ethercat.interface: set it to the network interface that is wired to the EK1100. "
@@ -45,8 +60,8 @@ class EthercatValves:
             job = {
                 "settings": settings.to_mapping(),
                 "calibration": calibration.to_mapping(),
-                "max_pressure": robot.max_pressure,
-                "lag_rate": robot.lag_rate,
+                "limits": PressureLimits.of(robot, valves),
+                "tick": 1 / rate,
                 "mailbox": descriptor,
                 "parent": os.getpid(),
             }
@@ -72,15 +87,22 @@ class EthercatValves:
         """The id of the loop's process."""
         return self._process.pid
 
-    def regulate(self, pressures: Array) -> None:
+    def regulate(self, pressures: ArrayLike) -> None:
+        """Hold these gauge pressures, Pa, at once. Repeat it every tick, as for `follow`."""
         self._refresh()
-        self._send(None if self._problem else np.asarray(pressures, float).ravel()[:16].tolist())
+        self._send([np.asarray(pressures, float).ravel()[: len(self._unknown) + 1].tolist()])
+
+    def follow(self, start: float, rows: Sequence[Row]) -> None:
+        self._refresh()
+        # marshal would take NumPy's numbers for bytes.
+        plain = [list(map(float, row)) for row in rows[:LONGEST_PLAN]]
+        self._send(plain, (float(start), float(self._clock())))
 
     def vent(self) -> None:
-        self._send(None)
+        self._send()
 
-    def pressures(self) -> Array:
-        return np.array(self._status.pressures) if self._refresh() else np.full(CHAMBERS, np.nan)
+    def pressures(self) -> Row:
+        return self._status.pressures if self._refresh() else self._unknown
 
     def health(self) -> Health:
         self._refresh()
@@ -89,7 +111,7 @@ class EthercatValves:
     def clear(self) -> None:
         self._problem = ""
         self._command = self._command._replace(clears=self._command.clears + 1)
-        self._send(None)
+        self._send()
 
     def close(self) -> None:
         self.vent()
@@ -100,8 +122,9 @@ class EthercatValves:
             self._process.kill()
             self._process.wait()
 
-    def _send(self, targets: list[float] | None) -> None:
-        self._command = Command(self._command.serial + 1, targets, self._command.clears)
+    def _send(self, rows: Sequence[Row] = (), times: tuple[float, float] | None = None) -> None:
+        serial, clears = self._command.serial + 1, self._command.clears
+        self._command = Command(serial, clears, () if self._problem else rows, times)
         self._commands.write(self._command)
 
     def _refresh(self) -> bool:

@@ -19,6 +19,7 @@ from cosserat_model.outputs import RodOutputs
 from cosserat_model.robot import Robot
 from cosserat_model.statics import equilibrium
 from hardware_bridge.bench_settings import EthercatSettings, ForceSensorSettings
+from hardware_bridge.bridge_settings import ValveSettings
 from hardware_bridge.devices import TrackedPose
 from hardware_bridge.ethercat.bus import HOW_TO_GET_PRIVILEGES
 from hardware_bridge.ethercat.calibration import load_calibration
@@ -53,7 +54,9 @@ def check_bench(configuration: Configuration, seconds: float) -> Iterator[Findin
     if configuration.valves.backend == "topic":
         yield from _skipped(_VALVE_CHECKS, "valves.backend=topic: the regulators are your own.")
     else:
-        yield from check_valves(configuration.ethercat, configuration.robot, seconds)
+        yield from check_valves(
+            configuration.ethercat, configuration.robot, seconds, configuration.valves
+        )
     if configuration.mocap.source == "topic":
         yield from _skipped(_TRACKER_CHECKS, "mocap.source=topic: another driver gives the poses.")
     else:
@@ -72,9 +75,11 @@ def check_limit(robot: Robot) -> Finding:
     )
 
 
-def check_valves(settings: EthercatSettings, robot: Robot, seconds: float) -> Iterator[Finding]:
+def check_valves(
+    settings: EthercatSettings, robot: Robot, seconds: float, limits: ValveSettings
+) -> Iterator[Finding]:
     try:
-        terminals = load_calibration(settings, robot).terminals
+        terminals = load_calibration(settings, robot, limits).terminals
         calibration = Finding("calibration", "ok", str(settings.calibration))
     except InputError as error:
         calibration = Finding("calibration", "failed", str(error))
@@ -84,7 +89,7 @@ def check_valves(settings: EthercatSettings, robot: Robot, seconds: float) -> It
         yield from _skipped(_VALVE_CHECKS[2:], "The bus stays shut until the above is fixed.")
         return
     try:
-        valves = EthercatValves(settings, robot)
+        valves = EthercatValves(settings, robot, limits)
     except InputError as error:
         yield Finding("terminals", "failed", str(error))
         yield from _skipped(_VALVE_CHECKS[3:], "The terminals are not running.")

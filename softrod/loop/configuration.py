@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -22,6 +22,7 @@ from softrod.loop.pressure_limit import keep_lower_limit
 from ukf_node.settings import UkfSettings
 
 FORMAT_VERSION = 2
+_VALVE_LIMITS = {"overpressure", "response_tolerance"}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -45,6 +46,18 @@ class Configuration(Settings):
     natnet: NatNetSettings = setting(NatNetSettings(), "The bench's OptiTrack system")
     ethercat: EthercatSettings = setting(EthercatSettings(), "The bench's valves")
     force_sensor: ForceSensorSettings = setting(ForceSensorSettings(), "The bench's force sensor")
+
+    def replace(self, **changes: Any) -> Configuration:
+        """Two limits of `valves` may be given under `ethercat`. Of both, the lower holds."""
+        if isinstance(given := changes.get("ethercat"), Mapping) and given.keys() & _VALVE_LIMITS:
+            changes["ethercat"] = {key: given[key] for key in given.keys() - _VALVE_LIMITS}
+            moved = {key: given[key] for key in given.keys() & _VALVE_LIMITS}
+            checked, changed = super().replace(valves=moved).valves, super().replace(**changes)
+            own = changes.get("valves")
+            for key in moved.keys() & (own.keys() if isinstance(own, Mapping) else ()):
+                moved[key] = min(getattr(checked, key), getattr(changed.valves, key))
+            return changed.replace(valves=moved)
+        return super().replace(**changes)
 
 
 def load_configuration(

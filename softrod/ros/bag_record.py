@@ -4,125 +4,179 @@ from __future__ import annotations
 
 import array
 import collections
-from collections.abc import Callable, Sequence
+import contextlib
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from rosbags.typesys import Stores, get_typestore
+from rclpy.serialization import deserialize_message
 
 from cosserat_model.arrays import Array
+from cosserat_model.errors import InputError
 from hardware_bridge.supervisor import FAULT
+from ros_common import messages, topics, wire
+from ros_common.topics import Topic
 from softrod.logs import Series, bag_messages
-from softrod.logs.bag_topics import chamber_values
 from softrod.loop.configuration import Configuration
-from softrod.loop.run_record import RunRecord
+from softrod.loop.run_record import RunRecord, learned_columns
+from softrod.runs.sensor_table import sensor_columns
+from softrod.runs.tables import chamber_columns
 
 _MOST_COMPLAINTS = 10
 
 
-def _xyz(point: Any) -> list[float]:
-    return [point.x, point.y, point.z]
+class _Table:
+    """One topic's rows of the stamp, the time of sending, and `width` values."""
 
+    def __init__(self, width: int, decode: Callable[[bytes], Sequence[float]]) -> None:
+        self._width, self._decode, self._numbers = width, decode, array.array("d")
 
-_VALUES: dict[str, Callable[[Any], Sequence[float]]] = {
-    "pressure/measured": lambda message: [*message.effort, len(message.position)],
-    "pressure/command": chamber_values,
-    "state": lambda message: message.position[: message.name.index("bending_compliance") + 1],
-    "control/tick": lambda message: message.position,
-    "mocap/pose": lambda message: _xyz(message.pose.position),
-    "sim/true_tip": lambda message: _xyz(message.point),
-}
+    def add(self, data: bytes, sent: float) -> None:
+        with contextlib.suppress(InputError):  # the node that needed it has said why
+            if len(values := self._decode(data)) == self._width:
+                self._numbers.extend([wire.stamp_of(data), sent, *values])
+
+    @property
+    def rows(self) -> Array:
+        return np.frombuffer(self._numbers).reshape(-1, 2 + self._width)
 
 
 class GraphBag:
-    """Per topic, rows of the stamp, the time of sending, and the values."""
+    """What the graph's topics held in each tick."""
 
     def __init__(self, path: Path, namespace: str, configuration: Configuration) -> None:
+        self._robot = robot = configuration.robot
         self._rate, self.faults = configuration.rate, list[str]()
-        widths = dict.fromkeys(_VALUES, 3) | {"pressure/measured": 4, "control/tick": 4}
-        widths["state"] = configuration.robot.state_size + 1
-        numbers = {name: array.array("d") for name in _VALUES}
-        types, prefix = get_typestore(Stores.ROS2_HUMBLE), f"/{namespace}/".replace("//", "/")
-        complaints, has_valves = dict[str, None](), False
-        for message in bag_messages(path):
-            name = message.topic.removeprefix(prefix)
-            if name not in ("status", "fault", *_VALUES):
-                continue
-            decoded: Any = types.deserialize_cdr(message.data, message.type)
-            if name == "fault":
-                complaints[decoded.data] = None
-            elif name == "status":
-                has_valves = True
-                if decoded.data.startswith(FAULT):
-                    self.faults.append(decoded.data.removeprefix(FAULT))
-            elif len(values := _VALUES[name](decoded)) == widths[name]:
-                stamp = decoded.header.stamp.sec + 1e-9 * decoded.header.stamp.nanosec
-                numbers[name].extend([stamp, 1e-9 * message.received_ns])
-                numbers[name].frombytes(np.asarray(values, float).tobytes())
-        if not has_valves:  # a replay: what would have vented a bench
-            self.faults = list(complaints)[:_MOST_COMPLAINTS]
-        self._rows = {
-            name: np.frombuffer(numbers[name]).reshape(-1, 2 + widths[name]) for name in _VALUES
+        self._pressures, self._states = messages.Pressures(robot), messages.States(robot)
+        self._learned = collections.defaultdict[float, dict[str, float]](dict)
+        self._reports = wire.Reader()
+        estimated = robot.state_size + np.size(robot.bending_compliance)
+        self._tables = {
+            topics.MEASURED.name: _Table(2 * robot.chambers, self._read_measured),
+            topics.COMMAND.name: _Table(robot.chambers, lambda d: self._pressures.read(d)[1]),
+            topics.STATE.name: _Table(estimated, self._read_state),
+            topics.TICK.name: _Table(len(messages.TICK_NAMES), self._read_report),
+            topics.POSE.name: _Table(7, lambda data: wire.read_numbers(data, 7)[2]),
+            topics.WRENCH.name: _Table(6, lambda data: wire.read_numbers(data, 6)[2]),
+            topics.SIM_TIP.name: _Table(3, lambda data: wire.read_numbers(data, 3)[2]),
         }
-        self._ticks = self._rows["pressure/measured"]
-        self._is_armed = self._ticks[:, -1] > 0
+        self._read(path, f"/{namespace}/".replace("//", "/"))
+        self._ticks = self._tables[topics.MEASURED.name].rows
+        self._measured, self._setpoints = np.hsplit(self._ticks[:, 2:], 2)
+        self._is_armed = np.isfinite(self._setpoints[:, 0])
 
     def record(self, duration: float | None = None) -> RunRecord:
         """From the first armed tick, if there is one. While the valves vent there is no goal."""
+        time, kept = self._run_time(duration)
+        size, shape = self._robot.state_size, np.shape(self._robot.bending_compliance)
+        states, reports = (self._per_tick(each)[kept, 2:] for each in (topics.STATE, topics.TICK))
+        has_truth = len(self._tables[topics.SIM_TIP.name].rows) > 0
+        tip = self._per_tick(topics.SIM_TIP)[:, 2:] if has_truth else self._at_ticks(topics.POSE)
+        stamps = self._ticks[kept, 0].tolist()
+        return RunRecord(
+            time=time,
+            pressures=self._measured[kept],
+            commands=self._per_tick(topics.COMMAND)[kept, 2:],
+            tip=tip[kept, :3],
+            goal=np.where(self._is_armed[kept, None], reports[:, :3], np.nan),
+            states=states[:, :size],
+            bending_compliance=states[:, size:].reshape(len(time), *shape),
+            tick_seconds=reports[:, 3],
+            columns=learned_columns([self._learned[round(stamp, 5)] for stamp in stamps]),
+        )
+
+    def sensor_table(self, duration: float | None = None) -> dict[str, Array]:
+        """The same ticks as a log of the sensors, and of the setpoints held from each tick on."""
+        time, kept = self._run_time(duration)
+        position, turn = np.hsplit(self._at_ticks(topics.POSE)[kept], [3])
+        with np.errstate(invalid="ignore"):
+            pose = position, turn / np.linalg.norm(turn, axis=1, keepdims=True)
+        wrench = self._at_ticks(topics.WRENCH)[kept]
+        columns = sensor_columns(self._robot, time, self._measured[kept], pose, wrench)
+        columns |= chamber_columns("command{}_pa", np.nan_to_num(self._setpoints[kept]))
+        return {name: values for name, values in columns.items() if np.isfinite(values).any()}
+
+    def punctuality(self) -> dict[str, float | None]:
+        """In real time: the rate of armed ticks, and the share whose command was sent in time.
+
+        A tick that never happened counts as late. Also the longest wait for a newer command.
+        """
+        both_armed = self._is_armed[:-1] & self._is_armed[1:]
+        steps = np.diff(self._ticks[:, 0])[both_armed]
+        if not len(steps):
+            return {"rate_hz": None, "ticks_on_time": None, "oldest_plan_ms": None}
+        stamps, sent = self._ticks[:-1, 0][both_armed], self._per_tick(topics.COMMAND)[:-1, 1]
+        sent = sent[both_armed]
+        due = np.maximum(np.round(steps * self._rate), 1).sum()
+        commands = self._tables[topics.COMMAND.name].rows
+        ages = (commands[1:, 1] - commands[:-1, 0])[np.isin(commands[:-1, 1], sent)]
+        return {
+            "rate_hz": len(steps) / due * self._rate,
+            "ticks_on_time": float((sent - stamps < 1 / self._rate).sum() / due),
+            "oldest_plan_ms": 1e3 * float(ages.max()) if len(ages) else None,
+        }
+
+    def _read(self, path: Path, prefix: str) -> None:
+        complaints, has_valves = dict[str, None](), False
+        for message in bag_messages(path):
+            name, data = message.topic.removeprefix(prefix), bytes(message.data)
+            if name in self._tables:
+                self._tables[name].add(data, 1e-9 * message.received_ns)
+            elif name == topics.FAULT.name:
+                complaints[deserialize_message(data, topics.FAULT.type).data] = None
+            elif name == topics.STATUS.name:
+                status, has_valves = deserialize_message(data, topics.STATUS.type).data, True
+                if status.startswith(FAULT):
+                    self.faults.append(status.removeprefix(FAULT))
+        if not has_valves:  # a replay: what would have vented a bench
+            self.faults = list(complaints)[:_MOST_COMPLAINTS]
+
+    def _read_measured(self, data: bytes) -> Sequence[float]:
+        _, pressures, setpoints = self._pressures.read(data)
+        return [*pressures, *(setpoints or [np.nan] * len(pressures))]
+
+    def _read_state(self, data: bytes) -> Sequence[float]:
+        estimate = self._states.read(data)
+        self._note(estimate.time, estimate.learned)
+        return estimate.state.tolist() + np.ravel(estimate.bending_compliance).tolist()
+
+    def _read_report(self, data: bytes) -> Sequence[float]:
+        report, count = self._reports.joints(data), len(messages.TICK_NAMES)
+        learned = zip(report.names[count:], report.position[count:], strict=False)
+        self._note(report.stamp, dict(learned))
+        return report.position[:count]
+
+    def _note(self, stamp: float, learned: Mapping[str, float]) -> None:
+        self._learned[round(stamp, 5)].update(learned)
+
+    def _run_time(self, duration: float | None) -> tuple[Array, Array]:
+        """The run's own time, and which ticks belong to it."""
         steps = np.diff(self._ticks[:, 0], prepend=self._ticks[:1, 0])
         # Time runs on through a loop back, or a jump of the clock.
         time = np.cumsum(np.where(steps < 0, 1 / self._rate, steps))
         if self._is_armed.any():
             time -= time[self._is_armed.argmax()]
         kept = (time >= 0) & (time <= (duration or np.inf) + 0.01 / self._rate)
-        states, reports = (
-            self._per_tick("state")[kept, 2:],
-            self._per_tick("control/tick")[kept, 2:],
-        )
-        has_truth = len(self._rows["sim/true_tip"]) > 0
-        return RunRecord(
-            time=time[kept].round(6),
-            pressures=self._ticks[kept, 2:5],
-            commands=self._per_tick("pressure/command")[kept, 2:],
-            tip=(self._per_tick("sim/true_tip")[:, 2:] if has_truth else self._measured_tip())[
-                kept
-            ],
-            goal=np.where(self._is_armed[kept, None], reports[:, :3], np.nan),
-            states=states[:, :-1],
-            bending_compliance=states[:, -1],
-            tick_seconds=reports[:, 3],
-        )
+        return time[kept].round(6), kept
 
-    def punctuality(self) -> dict[str, float | None]:
-        """In real time: the rate of armed ticks, and the share whose command was sent in time.
-
-        A tick that never happened counts as late.
-        """
-        both_armed = self._is_armed[:-1] & self._is_armed[1:]
-        steps = np.diff(self._ticks[:, 0])[both_armed]
-        if not len(steps):
-            return {"rate_hz": None, "ticks_on_time": None}
-        latency = (self._per_tick("pressure/command")[:, 1] - self._ticks[:, 0])[:-1][both_armed]
-        due = np.maximum(np.round(steps * self._rate), 1).sum()
-        return {
-            "rate_hz": len(steps) / due * self._rate,
-            "ticks_on_time": float((latency < 1 / self._rate).sum() / due),
-        }
-
-    def _per_tick(self, name: str) -> Array:
+    def _per_tick(self, topic: Topic) -> Array:
         """A topic's row with each tick's stamp, or NaN. A stamp that recurs is taken in turn."""
-        rows = self._rows[name]
+        rows = self._tables[topic.name].rows
         waiting = collections.defaultdict(list)
         for index, stamp in reversed(list(enumerate(rows[:, 0].round(5).tolist()))):
             waiting[stamp].append(index)
         chosen = [(waiting[stamp] or [-1]).pop() for stamp in self._ticks[:, 0].round(5).tolist()]
         return np.vstack([rows, np.full(rows.shape[1], np.nan)])[chosen]
 
-    def _measured_tip(self) -> Array:
-        poses, stamps = self._rows["mocap/pose"], self._ticks[:, 0]
-        if not len(poses):
-            return np.full((len(stamps), 3), np.nan)
-        times, first = np.unique(poses[:, 0], return_index=True)
-        tip = Series(times, poses[first, 2:])
-        return np.where(tip.covers(stamps)[:, None], tip.at(stamps), np.nan)
+    def _at_ticks(self, topic: Topic) -> Array:
+        """A sensor's values, interpolated to the ticks; NaN in its gaps."""
+        rows, stamps = self._tables[topic.name].rows, self._ticks[:, 0]
+        if not len(rows):
+            return np.full((len(stamps), rows.shape[1] - 2), np.nan)
+        times, first = np.unique(rows[:, 0], return_index=True)
+        values = rows[first, 2:]
+        if topic is topics.POSE:  # q and −q are one rotation, but have no mean
+            is_flipped = (values[1:, 3:] * values[:-1, 3:]).sum(axis=1) < 0
+            values[1:, 3:] *= np.cumprod(np.where(is_flipped, -1, 1))[:, None]
+        series = Series(times, values)
+        return np.where(series.covers(stamps)[:, None], series.at(stamps), np.nan)

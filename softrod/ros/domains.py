@@ -3,20 +3,34 @@
 from __future__ import annotations
 
 import contextlib
+import importlib.util
 import os
 import socket
+from pathlib import Path
 
 from cosserat_model.errors import InputError
 
 LAST_DOMAIN = 101
 """Beyond it, DDS's ports collide with those that Linux hands out."""
 _PRIVATE = range(77, LAST_DOMAIN + 1)
-THIS_COMPUTER_ONLY = {
-    "ROS_LOCALHOST_ONLY": "1",  # Humble
-    "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",  # later distributions
-    "ROS_STATIC_PEERS": "",
-    "ROS_DISCOVERY_SERVER": "",
-}
+
+
+def this_computer_only() -> dict[str, str]:
+    """The environment that keeps discovery on this computer, in the installed distribution."""
+    return {
+        # Humble knows only this one, and later distributions warn of it.
+        "ROS_LOCALHOST_ONLY": "" if _knows_discovery_ranges() else "1",
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
+        "ROS_STATIC_PEERS": "",
+        "ROS_DISCOVERY_SERVER": "",
+    }
+
+
+def _knows_discovery_ranges() -> bool:
+    """They came with Iron, as did this module. Importing rclpy would cost time and memory."""
+    spec = importlib.util.find_spec("rclpy")
+    folders = (spec and spec.submodule_search_locations) or []
+    return any(Path(folder, "type_description_service.py").is_file() for folder in folders)
 
 
 def claim_for_simulation(wanted: int | None, claims: contextlib.ExitStack) -> int:

@@ -60,13 +60,11 @@ def sim_nodes(
         "valves.pressure_topic": "sim/pressure",
         "valves.paced": True,
         "valves.grace": grace if lockstep else max(grace, _SIMULATION_GRACE),
-        "valves.late_share": 1.0,
+        "sim_plans": True,
         "valves.soft_start": 0.0,
     }
-    if not lockstep:  # a plant that is held up answers its setpoints late
-        valves["ethercat.response_tolerance"] = 0.5
     return [
-        NodeSpec("sim_plant"),
+        NodeSpec("sim_plant", {"sim_plans": True}),
         _bridge_from("sim/pose"),
         NodeSpec("ukf"),
         NodeSpec("nempc", {**task, "valves.soft_start": 0.0}),

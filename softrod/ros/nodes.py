@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from softrod.ros.processes import follow_parent
+from softrod.ros.processes import PARENT_VARIABLE, follow_parent
 
 if TYPE_CHECKING:
     from ros_common.loop_node import LoopNode
@@ -38,10 +38,12 @@ def _run(name: str, keys: tuple[str, ...], equip: Callable[[LoopNode, Configurat
 
 def sim_plant() -> int:
     def equip(node: LoopNode, configuration: Configuration) -> None:
-        from hardware_bridge.plant_node import PlantNode
+        from hardware_bridge.plant_node import PlantInput, PlantNode
+        from ros_common.parameters import declare_settings
         from softrod.loop.assembly import build_plant
 
-        PlantNode(node, build_plant(configuration), configuration.rate)
+        settings = declare_settings(node, PlantInput())
+        PlantNode(node, build_plant(configuration), configuration.rate, settings)
 
     return _run("sim_plant", ("robot", "rate", "seed", "plant"), equip)
 
@@ -63,13 +65,12 @@ def mocap_bridge() -> int:
 def ukf() -> int:
     def equip(node: LoopNode, configuration: Configuration) -> None:
         from softrod.loop.assembly import build_filter, build_predictor
+        from softrod.ros.node_settings import pose_delay
         from ukf_node.node import FilterNode
 
-        rate, estimator = (
-            configuration.rate,
-            build_filter(configuration, build_predictor(configuration)),
-        )
-        FilterNode(node, configuration.robot, rate, configuration.mocap.delay_at(rate), estimator)
+        delay = pose_delay(configuration)
+        estimator = build_filter(configuration, build_predictor(configuration))
+        FilterNode(node, configuration.robot, configuration.rate, delay, estimator)
 
     return _run("ukf", (*_MODEL, "ukf", "mocap"), equip)
 
@@ -91,10 +92,18 @@ def nempc() -> int:
 
 
 def valve_interface() -> int:
+    is_launched = PARENT_VARIABLE in os.environ
+
     def equip(node: LoopNode, configuration: Configuration) -> None:
         from hardware_bridge.valve_node import Session, ValveInterface
         from ros_common.parameters import declare_settings
+        from softrod.loop.pressure_limit import assumed_limit_warning
+        from softrod.ros.node_settings import pose_delay
 
+        pose_delay(configuration)
+        session = declare_settings(node, Session())
+        if not session.sim_plans and not is_launched:  # the launcher has asked already
+            node.complain(assumed_limit_warning(configuration.robot))
         ValveInterface(
             node,
             configuration.robot,
@@ -102,7 +111,7 @@ def valve_interface() -> int:
             configuration.valves,
             configuration.mocap,
             configuration.ethercat,
-            declare_settings(node, Session()),
+            session,
             configuration.ukf.oldest_reading(configuration.rate),
         )
 

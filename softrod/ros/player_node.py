@@ -7,9 +7,8 @@ import time
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import JointState
 
-from ros_common import messages, topics
+from ros_common import messages, topics, wire
 from ros_common.loop_node import SIMULATED_START, LoopNode
 from ros_common.topics import Topic
 from softrod.loop.configuration import Configuration
@@ -38,13 +37,14 @@ class Player:
         self._tick = self._next_pose = self._lap = 0
         self._lap_began = 0.0
         self._clock = node.create_publisher(Clock, topics.CLOCK.name, 1)
-        self._send_pose = node.sender(Topic("replay/pose", PoseStamped), messages.fill_pose)
-        self._send_pressures = node.sender(topics.MEASURED, messages.fill_pressures)
-        node.listen(topics.STATE, self._on_state)
+        self._send_pose = node.sender(Topic("replay/pose", PoseStamped), wire.numbers())
+        encode = messages.Pressures(configuration.robot).encode
+        self._send_pressures = node.sender(topics.MEASURED, encode)
+        node.listen(topics.STATE, self._on_state, raw=True)
         node.on_begin(self._send_tick)
 
-    def _on_state(self, message: JointState) -> None:
-        stamp = messages.seconds(message.header.stamp)
+    def _on_state(self, data: bytes) -> None:
+        stamp = wire.stamp_of(data)
         if self._node.finished or abs(stamp - self._origin - self._times[self._tick]) > 1e-5:
             return
         self._tick += 1

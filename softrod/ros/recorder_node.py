@@ -20,12 +20,13 @@ from cosserat_model.settings import Settings, setting
 from ros_common import topics
 from ros_common.diagnostics import Diagnosis
 from ros_common.loop_node import LoopNode
-from ros_common.messages import serialised_stamp
+from ros_common.wire import stamp_of
 
 _RECORDED = (
     topics.POSE,
     topics.MEASURED,
     topics.COMMAND,
+    topics.PRESSURE_PLAN,
     topics.STATE,
     topics.TIP,
     topics.TICK,
@@ -132,7 +133,7 @@ class Recorder:
         for message in batch:
             self._held.append(message)
             if message[1] == topics.MEASURED.name:
-                stamp = round(1e9 * serialised_stamp(message[2]))
+                stamp = round(1e9 * stamp_of(message[2]))
                 self._simulated_now = max(self._simulated_now, stamp)
             while self._simulated_now and self._held:
                 yield self._simulated_now, *self._held.popleft()[1:]

@@ -15,6 +15,7 @@ from typing import Any
 from cosserat_model.errors import InputError, suggestion
 from cosserat_model.extras import import_extra
 from hardware_bridge.ethercat.calibration import load_calibration
+from hardware_bridge.plant import engine_class
 from softrod.logs import LogOptions, check_pace
 from softrod.logs.bag_files import storage_files
 from softrod.loop.assembly import build_predictor, warn_outside_training
@@ -26,7 +27,7 @@ from softrod.ros import domains, graphs
 from softrod.ros.arguments import add_graph_arguments
 from softrod.ros.emulated_bench import EmulatedBench
 from softrod.ros.graphs import Graph, NodeSpec
-from softrod.ros.node_settings import FirstGoal, Playback, as_parameters
+from softrod.ros.node_settings import FirstGoal, Playback, as_parameters, pose_delay
 from softrod.ros.processes import PARENT_VARIABLE
 from softrod.runs.outputs import Outcome, new_folder
 
@@ -63,7 +64,10 @@ class Run:
 
     def announcement(self) -> str:
         names = ", ".join(node.name for node in self.local_nodes)
-        return f"Starting {names} with ROS_DOMAIN_ID={self.environment['ROS_DOMAIN_ID']}."
+        # A second shell needs the same, to see the nodes.
+        keys = "ROS_LOCALHOST_ONLY", "ROS_DOMAIN_ID"
+        needed = [f"{key}={self.environment[key]}" for key in keys if self.environment.get(key)]
+        return f"Starting {names} with {' '.join(needed)}."
 
     def report(self, failures: Sequence[str] = ()) -> Outcome:
         """Write the run folder from the bag. Any fault or failure gives the exit status 1."""
@@ -124,7 +128,7 @@ def prepare(args: argparse.Namespace, configuration: Configuration) -> Run:
             build_predictor(plan.configuration)
         claim = domains.claim_for_bench if is_bench else domains.claim_for_simulation
         environment = {
-            **({} if getattr(args, "network", False) else domains.THIS_COMPUTER_ONLY),
+            **({} if getattr(args, "network", False) else domains.this_computer_only()),
             "ROS_DOMAIN_ID": str(claim(args.domain, resources)),
             "RCUTILS_CONSOLE_OUTPUT_FORMAT": "{name}: {message}",
             PARENT_VARIABLE: str(os.getpid()),
@@ -164,6 +168,7 @@ def prepare_from_flags(flags: Sequence[str]) -> Run:
 
 
 def _plan_sim(args: argparse.Namespace, configuration: Configuration, _: object) -> _Plan:
+    engine_class(configuration.plant)
     is_endless = args.view and args.duration is None
     if is_endless and not args.scenario and not args.goal:
         args = argparse.Namespace(**{**vars(args), "duration": _VIEWED_GOAL})
@@ -191,7 +196,7 @@ def _plan_bench(
         raise InputError("--lockstep needs --emulate: a real bench does not wait")
     has_valves = not args.only or graphs.VALVES in args.only.split(",")
     if has_valves and not args.emulate and configuration.valves.backend == "ethercat":
-        load_calibration(configuration.ethercat, configuration.robot)
+        load_calibration(configuration.ethercat, configuration.robot, configuration.valves)
     title, duration = "live goals", args.duration
     if args.scenario or args.goal:
         task = task_from_arguments(args, configuration)
@@ -240,10 +245,7 @@ def _first_goal(args: argparse.Namespace, scenario: str | None) -> dict[str, Any
 
 def _with_delay(configuration: Configuration, usual: float) -> Configuration:
     """The delay goes into the run's configuration file, so that a replay can use the same."""
-    delay = usual if configuration.mocap.delay is None else configuration.mocap.delay
-    if delay > configuration.ukf.oldest_reading(configuration.rate):
-        raise InputError(
-            f"poses would be {delay:.3g} s old (mocap.delay, or in simulation plant.latency), and "
-            "the filter would use none: raise ukf.max_latency above that"
-        )
-    return configuration.replace(mocap={"delay": delay})
+    if configuration.mocap.delay is None:
+        configuration = configuration.replace(mocap={"delay": usual})
+    pose_delay(configuration)
+    return configuration

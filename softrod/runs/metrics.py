@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,14 @@ from cosserat_model.arrays import Array
 from softrod.loop.run_record import TRANSIENT_SECONDS, RunRecord
 
 SETTLED_MM = 3.0
+LEARNED = {
+    "command_delay_s": ("valve delay", 1e3, "ms"),
+    "hose_time_s": ("hose lag", 1e3, "ms"),
+    "tip_delay_s": ("tracker delay", 1e3, "ms"),
+    "damping_time_s": ("damping time", 1e3, "ms"),
+    "lag_rate": ("lag rate", 1.0, "1/s"),
+}
+"""The columns that the loop learns, each with its label, and the factor to the unit shown."""
 
 
 def distance_mm(first: Array, second: Array) -> Array:
@@ -71,6 +79,9 @@ def run_metrics(record: RunRecord, tip_estimates: Array | None = None) -> dict[s
         "max_estimation_error_mm": _statistic(np.max, estimation_error),
         "chatter_pa": chatter(record.commands[counted]),
         "final_bending_compliance": _last_known(record.bending_compliance),
+        "learned": {
+            name: _last_known(record.columns[name]) for name in LEARNED if name in record.columns
+        },
         "tick_median_ms": _statistic(np.median, tick_ms),
         "tick_p99_ms": _statistic(lambda known: np.percentile(known, 99), tick_ms),
         "tick_max_ms": _statistic(np.max, tick_ms),
@@ -81,6 +92,16 @@ def _last_known(values: Array) -> float | list[float] | None:
     """Of (ticks,) a number; of (ticks, sections) a list."""
     known = values[known_ticks(values)]
     return known[-1].tolist() if len(known) else None
+
+
+def learned_in_words(summary: Mapping[str, Any]) -> str:
+    """The last learned values, as a line. Empty if there are none."""
+    parts = [
+        f"{label} {factor * value:.1f} {unit}"
+        for name, (label, factor, unit) in LEARNED.items()
+        if (value := summary.get("learned", {}).get(name)) is not None
+    ]
+    return f"Learned: {', '.join(parts)}" if parts else ""
 
 
 def _rms(values: Array) -> float:

@@ -16,7 +16,7 @@ from cosserat_model.yaml_files import take_format_version
 from softrod.loop.configuration import Configuration, format_configuration, load_configuration
 from softrod.loop.run_record import TRANSIENT_SECONDS, RunRecord, named
 from softrod.runs.json_text import to_json
-from softrod.runs.metrics import run_metrics
+from softrod.runs.metrics import learned_in_words, run_metrics
 from softrod.runs.outputs import save
 from softrod.runs.report.page import format_value
 from softrod.runs.report.run_report import run_report
@@ -67,6 +67,7 @@ def describe(summary: Mapping[str, Any], folder: Path) -> str:
     }
     shown = {key: format_value(value) for key, value in summary.items()} | {"span": span}
     lines = [text.format_map(shown) for key, text in templates.items() if summary[key] is not None]
+    lines += filter(None, [learned_in_words(summary)])
     return "\n".join([*lines, f"Report: {folder / 'report.html'}"])
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import contextlib
 import dataclasses
 import functools
 import os
@@ -13,8 +14,9 @@ from rclpy.serialization import deserialize_message
 from visualization_msgs.msg import MarkerArray
 
 from cosserat_model.arrays import Array
+from cosserat_model.errors import InputError
 from cosserat_model.robot import Robot
-from ros_common import messages, topics
+from ros_common import messages, topics, wire
 from ros_common.loop_node import LoopNode
 from softrod.viewer.page import Page
 from softrod.viewer.snapshot import Snapshot
@@ -30,7 +32,9 @@ class Viewer:
         os.nice(_NICENESS)
         self._node, self._robot, self._page = node, robot, Page(robot)
         node.on_end(self._page.close)
-        self._send_goal = node.sender(topics.GOAL_TIP, messages.fill_point)
+        self._send_goal = node.sender(topics.GOAL_TIP, wire.numbers())
+        self._pressures, self._states = messages.Pressures(robot), messages.States(robot)
+        self._unknown_compliance = np.nan * np.ravel(robot.bending_compliance)
         self._shape: MarkerArray | None = None
         # Only the ticks that have a picture are decoded.
         self._recent = {
@@ -52,7 +56,7 @@ class Viewer:
 
     def _on_tick(self, data: bytes) -> None:
         self._keep(topics.TICK, data)
-        stamp = messages.serialised_stamp(data)
+        stamp = wire.stamp_of(data)
         if (goal := self._page.goal.take()) is not None:
             self._send_goal(stamp, goal)
         # A tick later, everything that belongs to the picture has arrived.
@@ -66,23 +70,27 @@ class Viewer:
             self._at(topic, time) for topic in (topics.TICK, topics.MEASURED, topics.STATE)
         )
         plan: Any = deserialize_message(plans[-1], MarkerArray) if plans else MarkerArray()
-        pressures = measured and messages.read_pressures(measured)
-        estimate = state and messages.read_state(state, self._robot.state_size)
+        pressures, compliance = np.full(self._robot.chambers, np.nan), self._unknown_compliance
+        with contextlib.suppress(InputError):  # the nodes that need them complain
+            pressures = np.array(self._pressures.read(measured)[1]) if measured else pressures
+            compliance = (
+                np.ravel(self._states.read(state).bending_compliance) if state else compliance
+            )
         return Snapshot(
             time=time,
             body=_points(shape, "body"),
             tip=_points(shape, "tip")[0],
-            goal=np.array(tick.position[:3]) if tick else _UNKNOWN,
+            goal=np.array(wire.Reader().joints(tick).position[:3]) if tick else _UNKNOWN,
             plan=_points(plan, "path"),
-            pressures=_UNKNOWN if pressures is None else pressures,
-            bending_compliance=estimate.bending_compliance if estimate else np.nan,
+            pressures=pressures,
+            bending_compliance=compliance,
         )
 
-    def _at(self, topic: topics.Topic, time: float) -> Any:
+    def _at(self, topic: topics.Topic, time: float) -> bytes | None:
         """The topic's message with that stamp, or None."""
         for data in reversed(self._recent[topic.name]):
-            if abs(messages.serialised_stamp(data) - time) < 1e-5:
-                return deserialize_message(data, topic.type)
+            if abs(wire.stamp_of(data) - time) < 1e-5:
+                return data
         return None
 
 

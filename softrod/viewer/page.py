@@ -39,7 +39,7 @@ class Page:
         server.gui.add_html(_paragraph(_HINT))
         self._status = server.gui.add_html(_paragraph("Starting."))
         self._scene, self.goal = Scene(server, robot), GoalHandle(server, robot)
-        self._plots, self._next_plot = Plots(server.gui), 0.0
+        self._plots, self._next_plot = Plots(server.gui, robot), 0.0
 
     def show(self, snapshot: Snapshot) -> None:
         self._plots.add(snapshot)

@@ -3,47 +3,51 @@
 from __future__ import annotations
 
 import collections
+import itertools
 
 import numpy as np
 import viser
 from viser import uplot
 
+from cosserat_model.robot import Robot
 from softrod.viewer.snapshot import Snapshot
 
 _WINDOW = 10.0
 """Seconds of history."""
-_COLOURS = ("#0072b2", "#d55e00", "#009e73")
-_LINES = {
-    "Estimated tip to goal, mm": ("distance",),
-    "Chamber pressures, kPa": ("1", "2", "3"),
-    "Bending compliance, 1/(N m²)": ("estimate",),
-}
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
 
 
 class Plots:
-    def __init__(self, gui: viser.GuiApi) -> None:
+    def __init__(self, gui: viser.GuiApi, robot: Robot) -> None:
+        counts = {
+            "Estimated tip to goal, mm": 1,
+            "Chamber pressures, kPa": robot.chambers,
+            "Bending compliance, 1/(N m²)": np.size(robot.bending_compliance),
+        }
+        self._counts = list(counts.values())
         self._rows: collections.deque[list[float]] = collections.deque()
-        self._charts = [_add_chart(gui, title, labels) for title, labels in _LINES.items()]
+        self._charts = [_add_chart(gui, title, count) for title, count in counts.items()]
 
     def add(self, snapshot: Snapshot) -> None:
         time = snapshot.time
         error_mm = 1e3 * float(np.linalg.norm(snapshot.tip - snapshot.goal))
-        self._rows.append([time, error_mm, *snapshot.pressures / 1e3, snapshot.bending_compliance])
+        kpa = snapshot.pressures / 1e3
+        self._rows.append([time, error_mm, *kpa, *snapshot.bending_compliance])
         while not time - _WINDOW <= self._rows[0][0] <= time:
             self._rows.popleft()
 
     def draw(self) -> None:
         time, *lines = np.array(self._rows).T
-        for chart, labels in zip(self._charts, _LINES.values(), strict=True):
-            values, lines = np.array(lines[: len(labels)]), lines[len(labels) :]
+        for chart, count in zip(self._charts, self._counts, strict=True):
+            values, lines = np.array(lines[:count]), lines[count:]
             known = np.isfinite(values).all(axis=0)  # one NaN would blank the whole chart
             chart.data = (time[known] - time[-1], *values[:, known])
 
 
-def _add_chart(gui: viser.GuiApi, title: str, labels: tuple[str, ...]) -> viser.GuiUplotHandle:
+def _add_chart(gui: viser.GuiApi, title: str, count: int) -> viser.GuiUplotHandle:
     lines = [
-        uplot.Series(label=label, stroke=colour, width=1.5, points={"show": False})
-        for label, colour in zip(labels, _COLOURS, strict=False)
+        uplot.Series(label=str(number), stroke=colour, width=1.5, points={"show": False})
+        for number, colour in zip(range(1, count + 1), itertools.cycle(_COLOURS))
     ]
     return gui.add_uplot(
         data=tuple(np.zeros((1 + len(lines), 0))),

@@ -19,4 +19,5 @@ class Snapshot:
     plan: Array
     """The tip's planned path (points, 3), which may be empty."""
     pressures: Array
-    bending_compliance: float
+    bending_compliance: Array
+    """One for each section."""

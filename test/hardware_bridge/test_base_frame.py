@@ -10,6 +10,7 @@ from cosserat_model.robot import load_robot
 from cosserat_model.statics import equilibrium
 from hardware_bridge import base_frame
 from hardware_bridge.base_frame import fit_base_frame, survey
+from hardware_bridge.bridge_settings import ValveSettings
 from hardware_bridge.ethercat.emulator import EmulatedTerminals
 from hardware_bridge.ethercat.valves import EthercatValves
 from hardware_bridge.natnet.emulator import EmulatedMotive
@@ -79,7 +80,9 @@ def test_a_survey_of_the_emulated_bench_finds_the_frame_and_vents(robot, monkeyp
     with (
         contextlib.closing(EmulatedTerminals(stepped=True)) as terminals,
         contextlib.closing(EmulatedMotive()) as motive,
-        contextlib.closing(EthercatValves(terminals.settings.replace(rate=4000), robot)) as valves,
+        contextlib.closing(
+            EthercatValves(terminals.settings.replace(rate=4000), robot, ValveSettings())
+        ) as valves,
         contextlib.closing(NatNetSource(motive.settings.replace(timeout=600))) as tracker,
     ):
 

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cosserat_model.lag import PressureLag
-from hardware_bridge.bench_settings import EthercatSettings
 from hardware_bridge.bridge_settings import MocapSettings, ValveSettings
+from hardware_bridge.limits import PressureLimits
 from hardware_bridge.regulators import Regulators
 from hardware_bridge.supervisor import Supervisor
 
@@ -18,10 +18,14 @@ class Loop:
     def __init__(self, robot, soft_start=0.0):
         self.time, self.pressures, self.sent = 100.0, np.zeros(3), []
         self.lag = PressureLag(robot, TICK)
-        self.valves = Regulators(
-            self.sent.append, lambda: self.time, robot, EthercatSettings(), 0.08
-        )
         settings = ValveSettings(soft_start=soft_start)
+        self.valves = Regulators(
+            lambda setpoints: self.sent.append(np.array(setpoints)),
+            lambda: self.time,
+            robot.chambers,
+            PressureLimits.of(robot, settings),
+            0.08,
+        )
         self.supervisor = Supervisor(self.valves, robot, 70, settings, MocapSettings(), 0.06)
 
     def run(self, ticks, command=HOLD, pose=True, age=0.0, reading=lambda pressures: pressures):
@@ -95,6 +99,106 @@ def test_commands_that_keep_coming_late_are_a_fault(loop, late_of_four, vents):
     assert ("come late" in loop.supervisor.fault) == vents
 
 
+def wave(times):
+    return 35e3 + 20e3 * np.sin(9 * np.asarray(times)[..., None] + [0, 2, 4])
+
+
+def send_plan(loop, stamp, signal=wave, ticks=25):
+    ahead = TICK * np.arange(1, ticks + 1)
+    rows = signal(stamp + ahead).tolist()
+    loop.supervisor.plan(stamp, ahead.tolist(), rows)
+    loop.supervisor.command(stamp, rows[0])
+
+
+@pytest.mark.parametrize("late", [0, 1, 4])
+def test_plans_that_all_come_late_are_followed_on_time(loop, late):
+    loop.run(late, command=None)
+    errors = []
+    for _ in range(150):
+        held = loop.run(1, command=None)[0]
+        errors.append(np.abs(held - wave(loop.time)).max())
+        send_plan(loop, loop.time - late * TICK)
+    assert loop.supervisor.status == "armed"
+    assert max(errors[5:]) < 1e-3
+    assert loop.supervisor.counts["missed_ticks"] >= 149 * bool(late)
+
+
+def test_a_late_plan_leaves_the_tick_that_was_planned_and_reported(loop):
+    loop.run(1, command=None)
+    send_plan(loop, loop.time, lambda times: np.tile(HOLD, (len(times), 1)))
+    loop.run(2, command=None)
+    send_plan(loop, loop.time - TICK, lambda times: np.tile(HOLD + 1e3, (len(times), 1)))
+    assert loop.sent[-1] == pytest.approx(HOLD)
+    assert loop.run(1, command=None)[0] == pytest.approx(HOLD + 1e3)
+
+
+def test_a_plan_s_points_hold_from_their_own_times(loop):
+    loop.supervisor.plan(loop.time, [2.2 * TICK, 3.9 * TICK], [[45e3, 0, 0], [50e3, 0, 0]])
+    assert loop.run(5, command=None)[:, 0] == pytest.approx([40e3, 45e3, 45e3, 50e3, 50e3])
+
+
+def test_a_newer_command_ends_a_plan(loop):
+    send_plan(loop, loop.time + 1e-3)
+    assert loop.run(5)[-2:] == pytest.approx(np.array([HOLD, HOLD]))
+
+
+def test_a_plan_never_extends_the_timeout(robot, loop):
+    planned = Loop(robot).pressurised()
+    planned.supervisor.plan(planned.time, [TICK, 60.0], [HOLD, HOLD])
+    assert planned.ticks_to_vent(command=None) == loop.ticks_to_vent(command=None)
+    assert "No commands" in planned.supervisor.fault
+
+
+@pytest.mark.parametrize(
+    ("times", "last", "words"),
+    [
+        ([0.01, 0.02, 9.0], np.nan, "not finite"),
+        ([0.01, 0.02, 0.03], 7e5, "far outside"),
+        ([0.01, 0.03, 0.02], 0, "out of order"),
+        ([0.01, 0.02, 0.02], 0, "out of order"),
+        ([-0.01, 0.02, 0.03], 0, "out of order"),
+        ([], 0, "no points"),
+    ],
+)
+def test_a_flaw_anywhere_in_a_plan_vents_at_once(loop, times, last, words):
+    loop.supervisor.plan(loop.time, times, [HOLD, HOLD, [0, 0, last]][: len(times)])
+    assert not loop.sent[-1].any()
+    assert loop.supervisor.fault.startswith("A plan") and words in loop.supervisor.fault
+
+
+ROWS = st.lists(st.tuples(*[st.floats(-7e3, 77e3)] * 3), min_size=1, max_size=6)
+
+
+@given(st.lists(st.lists(ROWS, max_size=3), max_size=25), st.integers(0, 3))
+def test_no_plans_pass_the_limits(robot, bursts, late):
+    loop = Loop(robot, soft_start=1.0)
+    loop.run(3)
+    loop.supervisor.enable()
+    loop.run(1)
+    loop.run(late, command=None)
+    for tick, burst in enumerate(bursts, start=late + 1):
+        loop.sent[:] = loop.sent[-1:]
+        loop.run(1, command=None)
+        for index, rows in enumerate(burst):
+            times = TICK * np.arange(1, len(rows) + 1)
+            loop.supervisor.plan(loop.time - late * TICK + 1e-4 * index, times.tolist(), rows)
+        sent = np.array(loop.sent)
+        assert sent.min() >= 0 and sent.max() <= min(70e3, 2e3 * tick) + 1e-3
+        assert np.abs(sent - sent[0]).max() <= STRIDE + 1e-6 or loop.supervisor.fault
+
+
+def test_regulators_that_follow_plans_are_judged_by_what_they_hold(loop):
+    loop.valves.follow(loop.time, [[70e3, 20e3, 0]])
+    for _ in range(30):
+        loop.time += TICK
+        loop.valves.read(HOLD, loop.time, held=HOLD)
+    assert loop.valves.health().problem == ""
+    for _ in range(10):
+        loop.time += TICK
+        loop.valves.read(HOLD, loop.time - 0.005, held=[70e3, 20e3, 0])
+    assert "does not rise" in loop.valves.health().problem
+
+
 def test_enabling_starts_from_zero_and_opens_the_range_gradually(robot):
     loop = Loop(robot, soft_start=1.0)
     loop.run(3, command=[70e3] * 3)
@@ -125,14 +229,13 @@ def test_no_flood_of_commands_passes_the_limits(robot, bursts):
         (-0.001, [np.nan, 0, 0], "not finite"),
         (-0.001, [np.inf, 0, 0], "not finite"),
         (-0.001, [0, -20e3, 0], "far outside"),
-        (-0.001, None, "does not name"),
         (0.2, HOLD, "stale"),
         (-5.0, HOLD, "clock is off"),
         (0.0, HOLD, "no later than the one before"),
     ],
 )
 def test_a_flawed_command_vents_at_once_and_latches(loop, age, command, words):
-    loop.supervisor.command(loop.time - age, command if command is None else np.array(command))
+    loop.supervisor.command(loop.time - age, command)
     assert not loop.sent[-1].any()
     assert not loop.run(40).any()
     assert words in loop.supervisor.status
@@ -144,7 +247,6 @@ def test_a_flawed_command_vents_at_once_and_latches(loop, age, command, words):
         ({"command": None}, 6, "No commands"),
         ({"pose": False}, 9, "no current pose"),
         ({"reading": None}, 6, "stopped sending"),
-        ({"reading": lambda p: None}, 1, "does not name"),
         ({"reading": lambda p: p * [1, np.nan, 1]}, 1, "Chamber 2: its reading is not finite"),
         ({"reading": lambda p: p + 45e3}, 1, "Chamber 1: overpressure"),
         ({"reading": lambda p: p * [0, 1, 1]}, 7, "burst"),
@@ -175,16 +277,16 @@ def test_a_fault_keeps_its_first_reason_until_enabling_succeeds(loop):
     supervisor.stop()
     assert supervisor.enable() == "Second."
     assert supervisor.status == "fault: First."
-    loop.run(16, reading=lambda p: p + 10e3)
+    loop.run(16, reading=lambda p: p + 5e3)
     assert "Chamber 1 still holds" in supervisor.enable()
-    loop.run(10)
+    loop.run(12)
     assert supervisor.enable() == ""
     assert (supervisor.status, supervisor.counts["faults"]) == ("armed", 1)
 
 
 def test_readings_that_were_held_up_do_not_look_like_a_jammed_valve(loop):
-    loop.valves.regulate(np.array([70e3, 20e3, 0]))
+    loop.valves.follow(loop.time, [[70e3, 20e3, 0]])
     for _ in range(30):
         loop.time += TICK
-        loop.valves.read(HOLD, is_prompt=False)
+        loop.valves.read(HOLD, stamp=loop.time - 2 * TICK)
     assert loop.valves.health().problem == ""

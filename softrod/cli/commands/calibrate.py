@@ -88,10 +88,12 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
 
 def _survey_bench(configuration: Configuration) -> tuple[Array, Array]:
     robot = configuration.robot
-    load_calibration(configuration.ethercat, robot)  # refuse before asking
+    load_calibration(configuration.ethercat, robot, configuration.valves)  # refuse before asking
     confirm_limit(robot)
     with (
-        contextlib.closing(EthercatValves(configuration.ethercat, robot)) as valves,
+        contextlib.closing(
+            EthercatValves(configuration.ethercat, robot, configuration.valves)
+        ) as valves,
         contextlib.closing(NatNetSource(configuration.natnet)) as tracker,
     ):
         print("Holding the robot at rest, then under each chamber. Ctrl-C vents.")

@@ -12,7 +12,7 @@ from cosserat_model.arrays import Array
 from cosserat_model.robot import Robot
 from softrod.loop.configuration import Configuration, format_configuration
 from softrod.loop.run_record import TRANSIENT_SECONDS, RunRecord
-from softrod.runs.metrics import SETTLED_MM, distance_mm, worst_tick
+from softrod.runs.metrics import LEARNED, SETTLED_MM, distance_mm, learned_in_words, worst_tick
 from softrod.runs.report.page import Page, format_value
 from softrod.runs.report.plots import BLUE, COLOURS, GREEN, GREY, ORANGE, legend, plot_series
 from softrod.runs.report.replay import add_replay
@@ -51,6 +51,7 @@ def run_report(
         _add_errors(page, record, tip_estimates)
         _add_pressures(page, record, robot)
         _add_compliance(page, record)
+        _add_learned(page, record, summary)
         _add_tick_times(page, record, 1e3 / configuration.rate)
         _add_columns(page, record)
         if summary["duration_s"] > _LONG_RUN_SECONDS:
@@ -154,6 +155,22 @@ def _add_compliance(page: Page, record: RunRecord) -> None:
         rows[-1].set_xlabel("time, s")
 
 
+def _add_learned(page: Page, record: RunRecord, summary: Mapping[str, Any]) -> None:
+    names = [name for name in LEARNED if name in record.columns and _known(record.columns[name])]
+    units = list(dict.fromkeys(LEARNED[name][2] for name in names))
+    if not units:
+        return
+    caption = f"What the loop learns while it runs. {learned_in_words(summary)}."
+    with page.figure(caption, rows=len(units), height=3.9) as rows:
+        for name, colour in zip(names, COLOURS * len(names), strict=False):
+            label, factor, unit = LEARNED[name]
+            axes = rows[units.index(unit)]
+            plot_series(axes, record.time, factor * record.columns[name], label=label, color=colour)
+            axes.set_ylabel(unit)
+            legend(axes)
+        rows[-1].set_xlabel("time, s")
+
+
 def _add_tick_times(page: Page, record: RunRecord, period_ms: float) -> None:
     tick_ms = 1e3 * record.tick_seconds
     if not _known(tick_ms):
@@ -176,7 +193,7 @@ def _add_columns(page: Page, record: RunRecord) -> None:
     """One plot per quantity, with `name_x_m`, `name_y_m` and `name_z_m` together."""
     groups: dict[str, list[str]] = {}
     for name, values in record.columns.items():
-        if _known(values):
+        if name not in LEARNED and _known(values):
             groups.setdefault(_COMPONENT.sub("", name), []).append(name)
     for group, names in groups.items():
         quantity, _, suffix = group.rpartition("_")

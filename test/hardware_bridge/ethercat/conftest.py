@@ -2,10 +2,12 @@ import numpy as np
 import pytest
 
 from hardware_bridge.bench_settings import EthercatSettings
+from hardware_bridge.bridge_settings import ValveSettings
 from hardware_bridge.ethercat.bus import Bus
 from hardware_bridge.ethercat.emulated_master import EmulatedMaster
 from hardware_bridge.ethercat.loop import PressureLoop
 from hardware_bridge.ethercat.terminals import STEP, Terminals
+from hardware_bridge.limits import PressureLimits
 
 
 class Rig:
@@ -19,7 +21,8 @@ class Rig:
         )
         self.bus = Bus(EmulatedMaster(self.terminals.answer), settings, calibration)
         self.bus.start()
-        self.loop = PressureLoop(settings, calibration, robot.max_pressure, robot.lag_rate)
+        limits = PressureLimits.of(robot, ValveSettings())
+        self.loop = PressureLoop(settings, calibration, limits, 1 / 70)
         self.outputs = self.vent_outputs = calibration.vent_outputs()
 
     def run(self, seconds, kpa=None, until_problem=False):
@@ -38,7 +41,7 @@ class Rig:
 
 @pytest.fixture(scope="session")
 def make_rig(robot):
-    return lambda *terminals, **changes: Rig(robot, *terminals, **changes)
+    return lambda *terminals, robot=robot, **changes: Rig(robot, *terminals, **changes)
 
 
 @pytest.fixture

@@ -152,6 +152,45 @@ def test_it_vents_when_commands_stop(rig):
     assert "No pressure command" in rig.loop.problem
 
 
+def test_it_goes_on_along_a_plan_but_not_past_the_timeout(make_rig):
+    """The plan is sent once, a tick and a half after its start. The twin is told each tick."""
+    rows = [[10e3 * tick, 5e3, 0] for tick in range(1, 8)] + [[70e3, 5e3, 0]] * 100
+    planned, told = make_rig(), make_rig()
+    planned.loop.follow(100.0, rows, now=100 + 1.5 / 70)
+    followed = planned.run(1, until_problem=True)
+    assert 80 <= len(followed) <= 82 and "No pressure command" in planned.loop.problem
+    for cycle in range(78):
+        told.loop.regulate(rows[int(1.5 + 0.07 * cycle)])
+        assert told.run(0.001)[0] == pytest.approx(followed[cycle], abs=0.15)
+    assert followed[77, 0] > 25
+
+
+def test_it_keeps_the_rate_limit_between_two_plans(rig):
+    rig.loop.follow(0.0, [[70e3] * 3], now=0.0)
+    rig.run(0.02)
+    assert rig.loop._targets == pytest.approx([40e3] * 3)
+    rig.loop.follow(0.0, [[0] * 3], now=0.02)
+    rig.run(0.012)
+    assert rig.loop._targets == pytest.approx([20e3] * 3)
+
+
+def test_a_nan_late_in_a_plan_vents(rig):
+    rig.loop.follow(0.0, [[1e3] * 3] * 20 + [[0, math.nan, 0]], now=0.0)
+    rig.run(0.001)
+    assert "finite" in rig.loop.problem and rig.outputs == rig.vent_outputs
+
+
+@pytest.mark.parametrize("start", [0, 8, 14.9])
+def test_a_blocked_sensor_of_a_low_pressure_robot_is_found_below_its_limit(make_rig, robot, start):
+    rig = make_rig(robot=robot.replace(max_pressure=15e3))
+    rig.run(1.5, start)
+    assert rig.loop.problem == ""
+    rig.terminals.inject("blocked_sensor")
+    rig.run(5, start + 0.1, until_problem=True)
+    assert "blocked sensor" in rig.loop.problem
+    assert rig.terminals.peak_pressure < 1.15 * 15e3
+
+
 @pytest.mark.parametrize("command", [[math.nan, 0, 0], [0, math.inf, 0], [1, 2]])
 def test_a_bad_command_vents(rig, command):
     rig.run(0.1, 50)

@@ -10,10 +10,12 @@ import numpy as np
 import pytest
 
 from cosserat_model.errors import InputError
+from hardware_bridge.bridge_settings import ValveSettings
 from hardware_bridge.ethercat import emulator
 from hardware_bridge.ethercat.emulator import EmulatedTerminals
 from hardware_bridge.ethercat.valves import EthercatValves
 
+LIMITS = ValveSettings()
 TARGET = np.array([50e3, 30e3, 10e3])
 
 
@@ -25,7 +27,9 @@ def terminals():
 
 @pytest.fixture
 def valves(terminals, robot):
-    with contextlib.closing(EthercatValves(terminals.settings, robot)) as valves:
+    with contextlib.closing(
+        EthercatValves(terminals.settings, robot, LIMITS, clock=lambda: 0.0)
+    ) as valves:
         yield valves
         terminals.close()  # or the loop would wait for chambers whose time stands still
 
@@ -57,11 +61,20 @@ def test_it_regulates_latches_a_lost_bus_and_goes_on_after_clear(terminals, valv
     terminals.repair()
     hold(terminals, valves)
     assert "bus is lost" in valves.health().problem
-    assert valves.pressures().max() < 1e3
+    assert max(valves.pressures()) < 1e3
     valves.clear()
     hold(terminals, valves, 35)
     assert valves.health().problem == ""
     assert terminals.pressures() == pytest.approx(TARGET, abs=500)
+
+
+def test_the_loop_s_process_follows_a_plan_while_this_one_is_busy(terminals, valves):
+    rows = np.outer([0, 0, 1, 2, 3, 3], [20e3, 0, 10e3])
+    valves.follow(0.0, rows)
+    terminals.advance(0.015)
+    assert terminals.pressures().max() < 500
+    terminals.advance(0.06)
+    assert terminals.pressures()[0] > 8e3 and valves.health().problem == ""
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
@@ -95,11 +108,12 @@ NODE = """
 import sys, time
 from cosserat_model.robot import load_robot
 from hardware_bridge.bench_settings import EthercatSettings
+from hardware_bridge.bridge_settings import ValveSettings
 from hardware_bridge.ethercat.valves import EthercatValves
 settings = EthercatSettings(
     interface=sys.argv[1], calibration=sys.argv[2], watchdog=6, command_timeout=float(sys.argv[3])
 )
-valves = EthercatValves(settings, load_robot())
+valves = EthercatValves(settings, load_robot(), ValveSettings())
 valves.regulate([50e3] * 3)
 print(flush=True)
 time.sleep(600)
@@ -128,8 +142,10 @@ def test_the_loop_itself_vents_when_its_parent_dies_or_hangs(terminals, killed, 
 
 def test_what_stops_the_start_is_an_input_error(terminals, robot, tmp_path):
     with pytest.raises(InputError, match="softrod calibrate valves"):
-        EthercatValves(terminals.settings.replace(calibration=None), robot)
+        EthercatValves(terminals.settings.replace(calibration=None), robot, LIMITS)
     with pytest.raises(InputError, match=r"ethercat\.interface: set it"):
-        EthercatValves(terminals.settings.replace(interface=None), robot)
+        EthercatValves(terminals.settings.replace(interface=None), robot, LIMITS)
     with pytest.raises(InputError, match="cannot open emulator:"):
-        EthercatValves(terminals.settings.replace(interface=f"emulator:{tmp_path}/none"), robot)
+        EthercatValves(
+            terminals.settings.replace(interface=f"emulator:{tmp_path}/none"), robot, LIMITS
+        )

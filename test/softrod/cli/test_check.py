@@ -5,6 +5,7 @@ import pytest
 
 from cosserat_model.robot import load_robot
 from hardware_bridge.bench_settings import EthercatSettings
+from hardware_bridge.bridge_settings import ValveSettings
 from hardware_bridge.devices import TrackedPose
 from hardware_bridge.ethercat.emulated_slaves import Slave
 from hardware_bridge.ethercat.emulator import EmulatedTerminals
@@ -83,7 +84,9 @@ def test_a_wrong_terminal_and_an_unplugged_sensor_are_named(robot):
     ]:
         with contextlib.closing(EmulatedTerminals(terminals=terminals)) as bench:
             settings = bench.settings.replace(**PATIENT)
-            finding = by_name(bench_checks.check_valves(settings, robot, 0.1))[name]
+            finding = by_name(bench_checks.check_valves(settings, robot, 0.1, ValveSettings()))[
+                name
+            ]
         assert finding.result == "failed" and words in finding.detail
 
 

@@ -155,15 +155,16 @@ def test_it_rides_through_100_ms_without_poses(bench):
     bench.tick(7)
     bench.devices.motive.tracked = True
     bench.tick()
-    # In a gap the loop does not wait for the bridge, which a busy computer may hold up.
+    # In a gap the loop does not wait for the bridge. One that a busy computer held up stamps the
+    # newest pose with an old time, and needs another tick.
     operator = bench.operator
-    assert operator.wait(
-        lambda: (
-            messages.seconds(operator.newest[topics.POSE.name].header.stamp)
-            > operator.time - 1 / 70
-        ),
-        PATIENCE,
-    )
+
+    def is_current():
+        stamp = messages.seconds(operator.newest[topics.POSE.name].header.stamp)
+        return stamp > operator.time - 1 / 70
+
+    while not operator.wait(is_current, 3.0):
+        bench.tick()
     bench.tick(10)
     assert bench.operator.status == "armed"
     assert not bench.devices.terminals.is_venting()

@@ -5,7 +5,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import Pose, PoseStamped
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 
@@ -26,11 +26,9 @@ class Lab:
     def __init__(self, operator):
         node, self.operator = operator.node, operator
         self.clock = node.create_publisher(Clock, topics.CLOCK.name, 1)
-        tracker = Topic("tracker/pose", PoseStamped, topics.ANY_PUBLISHER)
-        self.send_pose = node.sender(tracker, messages.fill_pose, frame="world")
-        feedback = Topic("regulator/pressure", JointState)
-        self.send_pressures = node.sender(feedback, messages.fill_pressures)
-        self.send_command = node.sender(topics.COMMAND, messages.fill_pressures)
+        self.poses = node.advertise(Topic("tracker/pose", PoseStamped, topics.ANY_PUBLISHER))
+        self.readings = node.advertise(Topic("regulator/pressure", JointState))
+        self.commands = node.advertise(topics.COMMAND)
         for topic in (topics.POSE, topics.MEASURED, SETPOINT):
             operator.watch(topic)
         self.setpoints = np.zeros(3)
@@ -39,14 +37,24 @@ class Lab:
         """Unless told otherwise, the regulators are perfect."""
         operator = self.operator
         operator.time += 1 / 70
-        self.send_pressures(operator.time, self.setpoints if pressures is None else pressures)
-        pose = [1.0, 2.01, 3.15], [0, 0, np.sqrt(0.5), np.sqrt(0.5)]
-        self.repeat(lambda: self.send_pose(operator.time, *pose), topics.POSE)
+        self.send(self.readings, self.setpoints if pressures is None else pressures)
+        self.repeat(lambda: self.send_pose([1.0, 2.01, 3.15]), topics.POSE)
         stamp = Clock(clock=messages.to_stamp(operator.time))
         self.repeat(lambda: self.clock.publish(stamp), SETPOINT)
-        self.setpoints = messages.read_pressures(operator.newest[SETPOINT.name])
-        self.send_command(operator.time, command)
+        self.setpoints = np.array(operator.newest[SETPOINT.name].effort)
+        self.send(self.commands, command)
         return self.setpoints
+
+    def send(self, publisher, pressures):
+        names = [f"chamber_{number + 1}" for number in range(len(pressures))]
+        header, efforts = messages.header(self.operator.time), [float(p) for p in pressures]
+        publisher.publish(JointState(header=header, name=names[::-1], effort=efforts[::-1]))
+
+    def send_pose(self, position, earlier=0.0):
+        pose = Pose(position=messages.point(position))
+        pose.orientation.z = pose.orientation.w = 0.5**0.5
+        header = messages.header(self.operator.time - earlier, "world")
+        self.poses.publish(PoseStamped(header=header, pose=pose))
 
     def repeat(self, send, answer):
         for _ in range(10 * PATIENCE):
@@ -72,9 +80,10 @@ def lab(tmp_path_factory):
         "robot.base_position": [1, 2, 3],
         "robot.base_orientation": [0.0, 0.0, 0.707, 0.707],
     }
+    valves = {"valves.backend": "topic", "valves.soft_start": 0, "ethercat.overpressure": 1.1}
     nodes = (
         NodeSpec("mocap_bridge", {"mocap.source": "topic", **mounting}),
-        NodeSpec("valve_interface", {"valves.backend": "topic", "valves.soft_start": 0}),
+        NodeSpec("valve_interface", valves),
     )
     run = dataclasses.replace(run, graph=Graph(nodes, {"use_sim_time": True}))
     with run.resources, contextlib.closing(Processes(run.graph, run.environment)) as processes:
@@ -87,10 +96,32 @@ def lab(tmp_path_factory):
 def test_a_best_effort_pose_arrives_in_the_base_frame(lab):
     lab.tick()
     message = lab.operator.newest[topics.POSE.name]
-    position, orientation = messages.read_pose(message)
+    position, turn = messages.xyz(message.pose.position), message.pose.orientation
     assert message.header.frame_id == "softrod_base"
     assert position == pytest.approx([0.01, 0, 0.15])
-    assert orientation == pytest.approx([0, 0, 0, 1])
+    assert [turn.x, turn.y, turn.z, turn.w] == pytest.approx([0, 0, 0, 1])
+
+
+def test_a_pose_of_all_zeros_is_a_hidden_marker(lab):
+    lab.tick()
+    operator, heard = lab.operator, []
+    listener = operator.node.listen(
+        topics.POSE, lambda message: heard.append(message.pose.position)
+    )
+    while not heard:
+        lab.tick()
+    lab.send_pose([0, 0, 0], earlier=-0.007)
+    lab.tick()
+    assert operator.wait(lambda: len(heard) > 1, PATIENCE)
+    operator.node.destroy_subscription(listener)
+    assert [point.z for point in heard] == pytest.approx([0.15] * len(heard))
+
+
+def test_a_command_for_another_arm_names_both_numbers(lab):
+    lab.enable()
+    lab.tick([0] * 7)
+    words = "it has 7 chambers, and the robot has 3"
+    assert lab.operator.wait(lambda: words in lab.operator.status, PATIENCE)
 
 
 def test_setpoints_are_zero_until_enabled_and_then_limited(lab):
@@ -106,6 +137,6 @@ def test_an_overpressure_sets_all_setpoints_to_zero(lab):
     for _ in range(4):
         lab.tick([30e3] * 3)
     for _ in range(3):
-        lab.tick([30e3] * 3, pressures=[30e3, 90e3, 30e3])
+        lab.tick([30e3] * 3, pressures=[30e3, 78e3, 30e3])
     assert lab.operator.wait(lambda: "Chamber 2: overpressure" in lab.operator.status, PATIENCE)
     assert not lab.tick([30e3] * 3).any()

@@ -1,6 +1,7 @@
 """What `up` and the launch files check and prepare. No node is started here."""
 
 import contextlib
+import os
 import socket
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from cosserat_model.errors import InputError
+from softrod.loop.configuration import load_configuration
 from softrod.ros import domains
 from softrod.ros.launching import launch_arguments, prepare_launch
 from softrod.ros.nodes import EXECUTABLES
@@ -72,10 +74,30 @@ def test_a_bench_keeps_to_this_computer_unless_told(prepare):
         prepare("bench", "--network", "--only", "ukf"),
     )
     assert alone.environment["ROS_DOMAIN_ID"] == spread.environment["ROS_DOMAIN_ID"] == "75"
-    assert alone.environment["ROS_LOCALHOST_ONLY"] == "1"
     assert alone.environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
-    assert not domains.THIS_COMPUTER_ONLY.keys() & spread.environment.keys()
+    assert not domains.this_computer_only().keys() & spread.environment.keys()
     assert [node.name for node in spread.local_nodes] == ["ukf"]
+
+
+@pytest.mark.parametrize("is_humble", [True, False])
+def test_only_humble_gets_its_own_variable_and_a_second_shell_is_told(
+    prepare, monkeypatch, is_humble
+):
+    assert domains._knows_discovery_ranges() == (os.environ.get("ROS_DISTRO") != "humble")
+    monkeypatch.setattr(domains, "_knows_discovery_ranges", lambda: not is_humble)
+    run = prepare("bench", *OWN_REGULATORS)
+    assert run.environment["ROS_LOCALHOST_ONLY"] == ("1" if is_humble else "")
+    needed = "ROS_LOCALHOST_ONLY=1 ROS_DOMAIN_ID=75" if is_humble else "ROS_DOMAIN_ID=75"
+    assert f"with {needed}." in run.announcement()
+
+
+def test_the_valves_limits_keep_their_names_under_ethercat(robot):
+    old = load_configuration(changes=["ethercat.overpressure=1.05", "ethercat.rate=500"])
+    assert (old.valves.overpressure, old.ethercat.rate) == (1.05, 500)
+    both = old.replace(ethercat={"overpressure": 1.3}, valves={"overpressure": 1.2})
+    assert both.valves.overpressure == 1.2
+    with pytest.raises(InputError, match="response_tolerance: expected a value at most"):
+        old.replace(ethercat={"response_tolerance": 2})
 
 
 def test_a_simulation_and_a_bench_never_share_a_domain(prepare):

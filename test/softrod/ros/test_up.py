@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -19,6 +20,7 @@ from softrod.loop.configuration import load_configuration
 from softrod.loop.replay import replay
 from softrod.loop.scenarios import load_scenario
 from softrod.loop.simulation import simulate
+from softrod.ros import domains
 from softrod.runs.run_folder import read_run
 
 ROOT = Path(__file__).resolve().parents[3]
@@ -111,7 +113,7 @@ def test_the_bag_opens_with_no_flags_and_in_another_reader(simulation, softrod):
     assert softrod("inspect", folder / "bag")["duration_s"] > 4
     with AnyReader([folder / "bag"]) as reader:
         assert reader.duration * 1e-9 == pytest.approx(read_log(folder).duration, abs=0.05)
-        assert reader.topics["/state"].msgcount >= 281
+        assert min(reader.topics[name].msgcount for name in ("/state", "/pressure/plan")) >= 281
         connection, _, data = next(reader.messages(reader.topics["/state"].connections))
         names = reader.deserialize(data, connection.msgtype).name
     assert (names[0], names[72]) == ("node_1_velocity_x", "bending_compliance")
@@ -155,7 +157,7 @@ def test_two_graphs_keep_apart_and_a_signal_ends_each_cleanly(tmp_path):
         started("sim", *flags, folders[0]) as sim,
         started("bench", *bench_flags, *flags, folders[1]) as bench,
     ):
-        assert len({line_with(up, "ROS_DOMAIN_ID").split("=")[1] for up in (sim, bench)}) == 2
+        assert len({line_with(up, "ROS_DOMAIN_ID").split("=")[-1] for up in (sim, bench)}) == 2
         wait_until(lambda: all(map(is_pressurised, folders)))
         nodes = descendants(sim.pid) + descendants(bench.pid)
         sim.send_signal(signal.SIGINT)
@@ -176,6 +178,7 @@ def test_killing_up_leaves_no_process_and_a_closed_bag(tmp_path):
     goal.write_text("t,a,b,c\n0,50,10,0\n")
     names = [f"--column=p{i}_kpa={name}" for i, name in enumerate("abc", 1)]
     flags = ["--goal", goal, *names, "--time-unit=s", "--duration", 300, "--set", "valves.grace=10"]
+    flags += ["--set", "valves.late_share=1"]
     with started("sim", *flags, *PHYSICS, "--out", folder) as up:
         wait_until(lambda: is_pressurised(folder) or up.poll() is not None)
         assert up.poll() is None, up.stderr.read()
@@ -184,6 +187,22 @@ def test_killing_up_leaves_no_process_and_a_closed_bag(tmp_path):
         wait_until(lambda: not any(map(is_alive, nodes)))
     assert len(nodes) == 6
     assert (folder / "bag" / "metadata.yaml").is_file()
+
+
+@pytest.mark.parametrize("node", ["ukf", "valve_interface"])
+def test_a_node_alone_refuses_poses_too_old_for_the_filter(node):
+    command = [sys.executable, "-m", "softrod.ros.nodes", node, "--ros-args"]
+    with contextlib.ExitStack() as claims:
+        domain = {"ROS_DOMAIN_ID": str(domains.claim_for_simulation(None, claims))}
+        ended = subprocess.run(
+            [*command, "--disable-external-lib-logs", "-p", "mocap.delay:=0.2"],
+            env={**os.environ, **domains.this_computer_only(), **domain},
+            cwd=ROOT,
+            capture_output=True,
+            text=True,
+            timeout=PATIENCE,
+        )
+    assert ended.returncode == 2 and "raise ukf.max_latency" in ended.stderr
 
 
 def test_a_node_that_refuses_its_settings_ends_the_run_with_status_2(tmp_path):

@@ -27,7 +27,7 @@ def test_plots_keep_ten_seconds_and_leave_out_what_is_unknown(page):
     line, tip = np.linspace([0, 0, 0], [0, 0, 0.1], 5), np.array([0, 0, 0.1])
     for second in range(30):
         goal = tip + (np.nan if second == 25 else [0.003, 0.004, 0])
-        snapshot = Snapshot(second, line, tip, goal, line[:0], np.array([1e3, 2e3, 3e3]), 50.0)
+        snapshot = Snapshot(second, line, tip, goal, line[:0], np.array([1e3, 2e3, 3e3]), [50.0])
         page.show(snapshot)
     page._plots.draw()
     error, pressures, _ = (np.array(chart.data) for chart in page._plots._charts)
