@@ -77,6 +77,13 @@ def test_a_network_steps_as_when_it_was_stored(method, expected):
     assert stepped[0, [0, 4, 10]] == pytest.approx(expected, rel=1e-3, abs=1e-4)
 
 
+def test_a_network_for_sections():
+    network = load_network(SAMPLES.with_name("version_2") / "network_fast.npz")
+    stepped = NetworkPredictor(network).step(np.linspace(-0.1, 0.1, 42)[None], [3e4, 1e4], [24, 85])
+    assert stepped[0, [0, 4, 10]] == pytest.approx([-0.04154, 0.63155, -0.21176], rel=1e-3)
+    assert [network.min_pressure, *network.compliance_range[1]] == pytest.approx([-7500, 31, 99.2])
+
+
 def test_run_folder_and_its_bag():
     folder = SAMPLES / "run"
     run, configuration = softrod.read_run(folder)
