@@ -9,6 +9,8 @@ Pressure offsets. They stand in for any steady load, since they bend and stretch
 Other damping. A damping time longer by Δτ takes velocity out of a mode of elastic frequency ω at
 the rate Δτ ω². Only the slowest mode rings for long enough to matter, so all velocities are scaled
 by its factor after each tick.
+
+No such trick exists for a force on the tip. With one, the compiled physics steps the rod.
 """
 
 from __future__ import annotations
@@ -22,9 +24,9 @@ from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.predictor import Predictor, stepwise_motion
 from cosserat_model.robot import Robot
 from cosserat_model.states import StateLayout
+from cosserat_model.stepper import PhysicsPredictor
 from cosserat_model.swing import swing_period
 
-NAMES = ("mass_ratio", "pressure_offset_1", "pressure_offset_2", "pressure_offset_3")
 NONE = (1.0, 0.0, 0.0, 0.0)
 MASS_RATIOS = (0.5, 2.0)
 
@@ -40,6 +42,7 @@ class DisturbedRod:
     """A predictor's rod, made heavier, loaded, and damped otherwise."""
 
     def __init__(self, robot: Robot, predictor: Predictor) -> None:
+        self._robot, self._tick = robot, predictor.tick
         layout = StateLayout(robot)
         self._moments = layout.carried_moments
         self._low, self._high = np.reshape(predictor.compliance_range, (2, -1, 1))
@@ -59,12 +62,14 @@ class DisturbedRod:
         compliance: Array,
         mass_ratio: ArrayLike,
         damping_time: ArrayLike,
+        tip_force: Array | None = None,
     ) -> Array:
         """The states (ticks + 1, states, batch) from `start` (states, batch) on.
 
         `pressures` (ticks, chambers, batch) include the offsets. The compliance is
         (sections, batch), and the last two are (batch,) or numbers. Any batch axis may be 1. The
         mass ratio gives way where c μ would leave the predictor's range.
+        `tip_force` is (batch, 3), N.
         """
         compliance = np.minimum(np.maximum(compliance, self._low), self._high)
         lightest, heaviest = (self._low / compliance).max(0), (self._high / compliance).min(0)
@@ -73,6 +78,14 @@ class DisturbedRod:
         start = start.astype(np.float32)
         start[self._moments] /= ratio
         factor = np.exp(self._slowing * (self._damping_time - np.atleast_1d(damping_time)))
-        states = self._motion(start, pressures.astype(np.float32), compliance * ratio, factor)
+        inputs = start, pressures.astype(np.float32), compliance * ratio, factor
+        if tip_force is None:
+            states = self._motion(*inputs)
+        else:
+            states = self._physics.motion(*inputs, tip_force / ratio[:, None])
         states[self._moments] *= ratio.astype(np.float32)
         return states.swapaxes(0, 1)
+
+    @functools.cached_property
+    def _physics(self) -> PhysicsPredictor:
+        return PhysicsPredictor(self._robot, 1 / self._tick)

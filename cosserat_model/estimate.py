@@ -22,6 +22,12 @@ class Estimate:
     bending_compliance: float
     """1/(N m²)."""
     disturbance: Array = dataclasses.field(default_factory=lambda: np.array(NONE))
-    """How the rod differs from its model: the mass ratio, and three pressure offsets in Pa."""
+    """How the rod differs from its model: the mass ratio, and an offset per chamber in Pa."""
     learned: Mapping[str, float] = dataclasses.field(default_factory=dict)
-    """What else the filter has learned, by the robot's keys. A key left out is the robot's own."""
+    """What else the filter has learned, by name. A robot's key that is left out is as it was."""
+
+    def vector(self, name: str) -> Array | None:
+        """The learned `name_x`, `name_y` and `name_z`, such as of "force" or "base_shift"."""
+        if f"{name}_x" not in self.learned:
+            return None
+        return np.array([self.learned[f"{name}_{axis}"] for axis in "xyz"])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 
 from cosserat_model import parameters
@@ -27,6 +29,13 @@ class RodOutputs:
     def __init__(self, robot: Robot, dtype: type = np.float64, rod: Array | None = None) -> None:
         self._robot, self._sizes, self._dtype = robot, Sizes.of(robot), dtype
         self._rod: Array = np.asarray(parameters.pack(robot) if rod is None else rod, dtype)
+        self._shift: Array | None = None
+
+    def shifted(self, shift: Array) -> RodOutputs:
+        """The outputs of a rod whose base was moved by `shift` (3,), m."""
+        moved = copy.copy(self)
+        moved._shift = shift.astype(self._dtype)
+        return moved
 
     def tip(self, states: Array, bending_compliance: ArrayLike | None = None) -> Array:
         """The marker's position (..., 3), m."""
@@ -71,4 +80,6 @@ class RodOutputs:
         function = tracer(self._sizes, self._dtype, part)
         compliance = self._robot.bending_compliance if compliance is None else compliance
         outputs = function(states, compliance, self._rod)
+        if self._shift is not None:
+            outputs[0] += np.tile(self._shift, outputs[0].shape[1] // 3)
         return outputs if np.ndim(states) > 1 else [output[0] for output in outputs]

@@ -152,8 +152,18 @@ class PhysicsPredictor:
         """What `predictor.roll_out` gives, without returning to Python between ticks."""
         return self._stepper.roll_out(start, pressures, bending_compliance, self._rod, self.tick)
 
-    def motion(self, start: Array, pressures: Array, compliance: Array, factor: Array) -> Array:
-        """Likewise, what `predictor.stepwise_motion` gives."""
-        by_rod = pressures.reshape(-1, pressures.shape[2]).T
-        inputs = (start.T, by_rod, compliance.T, self._rod, factor)
+    def motion(
+        self,
+        start: Array,
+        pressures: Array,
+        compliance: Array,
+        factor: Array,
+        tip_force: Array | None = None,
+    ) -> Array:
+        """Likewise, what `predictor.stepwise_motion` gives. `tip_force` is (batch, 3), N."""
+        by_rod, rods = pressures.reshape(-1, pressures.shape[2]).T, self._rod
+        if tip_force is not None:
+            rods = np.repeat(rods, len(tip_force), axis=0)
+            rods[:, parameters.SLICES.tip_force] = tip_force
+        inputs = (start.T, by_rod, compliance.T, rods, factor)
         return self._stepper.by_state(inputs, len(pressures), self.tick)

@@ -68,6 +68,9 @@ class Forecast:
         times = goal_time + self._tick * np.arange(lead, lead + horizon + 1)
         mass_ratio, offsets = estimate.disturbance[0], estimate.disturbance[1:, None]
         offsets = offsets if offsets.any() else offsets[:1]  # the default suits any arm
+        force, shift = estimate.vector("force"), estimate.vector("base_shift")
+        rod = compliance[:, None], mass_ratio, damping_time, None if force is None else force[None]
+        outputs = self._outputs if shift is None else self._outputs.shifted(shift)
 
         def roll_out(plans: Array) -> Rollout:
             commands = np.empty((horizon + 2, robot.chambers, len(plans)), np.float32)
@@ -75,11 +78,9 @@ class Forecast:
             commands[2:] *= robot.max_pressure
             caused = (by_plan @ commands[2:].reshape(horizon, -1)).reshape(-1, *commands.shape[1:])
             felt = chambers.foresee(coasting + caused) + offsets
-            states = self._rod.motion(
-                estimate.state[:, None], felt, compliance[:, None], mass_ratio, damping_time
-            )
+            states = self._rod.motion(estimate.state[:, None], felt, *rod)
             return Rollout(
-                goal, times, commands, states[lead:], as_argument(compliance)[()], self._outputs
+                goal, times, commands, states[lead:], as_argument(compliance)[()], outputs
             )
 
         return roll_out

@@ -31,28 +31,27 @@ class LearningGate:
         self._bend_per_moment = np.repeat(bends, 2 * robot.nodes) * layout.typical[self._moments]
         self._tick, self._has_offsets = tick, has_offsets
         self._wary_seconds, self._still_seconds = 0.0, _STILL_SECONDS
-        self._anchor = np.zeros(len(self._moments))
+        self._anchor, self._is_bent = np.zeros(len(self._moments)), False
 
     def notice_surprise(self) -> None:
         self._wary_seconds = _WARY_SECONDS if self._has_offsets else 0
 
-    def lacking(self, point: Array) -> tuple[Evidence, ...]:
-        """The evidence that a reading at this scaled state does not give. Call it once for each."""
+    def follow(self, point: Array) -> None:
+        """Take the scaled state of the next tick."""
         bends = self._bend_per_moment * point[self._moments]
         self._wary_seconds -= self._tick
         self._still_seconds += self._tick
         if _angle(bends - self._anchor) > _LEAST_BEND:
             self._anchor, self._still_seconds = bends, 0.0
+        self._is_bent = _angle(bends) > _LEAST_BEND
+
+    @property
+    def lacking(self) -> tuple[Evidence, ...]:
+        """The evidence that a reading does not give now."""
         is_still = self._still_seconds > _STILL_SECONDS
-        lacking: tuple[Evidence, ...] = ()
-        if (
-            self._wary_seconds >= 0
-            or (is_still and self._has_offsets)
-            or _angle(bends) <= _LEAST_BEND
-        ):
+        lacking: tuple[Evidence, ...] = ("motion",) if is_still else ()
+        if self._wary_seconds > 0 or (is_still and self._has_offsets) or not self._is_bent:
             lacking += ("bend",)
-        if is_still:
-            lacking += ("motion",)
         return lacking
 
 

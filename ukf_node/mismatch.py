@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from cosserat_model.arrays import Array
 
 _LEAST, _MOST = 0.01, 1.0
@@ -25,12 +23,13 @@ class Mismatch:
     def __init__(self, share: float) -> None:
         self.share = share
         """The offsets' process noise per change of the pressures."""
-        self._last = np.full(3, np.nan)
+        self._last: dict[str, Array] = {}
 
-    def observe(self, innovation: Array) -> None:
-        """Take the tip's innovation, while the rod moves."""
+    def observe(self, sensor: str, innovation: Array) -> None:
+        """Take a sensor's innovation, while the rod moves."""
         direction = innovation / math.hypot(*innovation)
-        cosine, self._last = float(direction @ self._last), direction
+        cosine = float(direction @ self._last[sensor]) if sensor in self._last else math.nan
+        self._last[sensor] = direction
         if self.share and math.isfinite(cosine):
             self.share = min(
                 max(self.share * math.exp(_STEP * (cosine - _TOLERATED)), _LEAST), _MOST

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection
 
 import numpy as np
 
 from cosserat_model.arrays import Array
 from cosserat_model.disturbance import DisturbedRod
-from cosserat_model.predictor import Predictor, as_argument
+from cosserat_model.predictor import Predictor
 from cosserat_model.robot import Robot
 from cosserat_model.states import Groups, StateLayout
 from cosserat_model.statics import equilibrium
+from ukf_node.channels import Channel
 from ukf_node.parameters import Parameters, model_parameters
-from ukf_node.sensors import Sensor
 from ukf_node.settings import UkfSettings
 from ukf_node.unscented import UnscentedFilter
 
@@ -27,10 +27,18 @@ class RodModel:
     The rod is stepped with all its nodes, but its uncertainty is interpolated from `ukf.nodes`.
     """
 
-    def __init__(self, robot: Robot, predictor: Predictor, settings: UkfSettings) -> None:
+    def __init__(
+        self,
+        robot: Robot,
+        predictor: Predictor,
+        settings: UkfSettings,
+        channels: Collection[Channel] = (),
+    ) -> None:
         self._robot, self._settings = robot, settings
         self._rod, layout = DisturbedRod(robot, predictor), StateLayout(robot)
-        self.parameters = Parameters(model_parameters(robot, predictor, settings), predictor)
+        named = model_parameters(robot, predictor, settings, any(c.is_tracked for c in channels))
+        named += [parameter for channel in channels for parameter in channel.parameters]
+        self.parameters = Parameters(named, predictor)
         self.typical, self.rod_size = layout.typical, layout.size
         coarse, matrix = layout.coarse(settings.nodes)
         self._basis = None
@@ -97,13 +105,5 @@ class RodModel:
             values["bending_compliance"].T,
             values["mass_ratio"][:, 0],
             values["damping_time"][:, 0],
+            values["force"] if self._settings.tip_force else None,
         )
-
-    def expected(self, points: Array, sensors: Sequence[Sensor]) -> Array:
-        """What the sensors would read (batch, values)."""
-        states, values = self.split(points)
-        compliance = values["bending_compliance"]
-        if len(compliance) < len(states):
-            compliance = np.repeat(compliance, len(states), axis=0)
-        parts = [sensor.expect(states, as_argument(compliance)) for sensor in sensors]
-        return np.concatenate(parts, axis=1)

@@ -12,13 +12,17 @@ from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.disturbance import MASS_RATIOS
 from cosserat_model.predictor import Predictor
 from cosserat_model.robot import LONGEST_DELAY, Robot
+from cosserat_model.states import reach
 from ukf_node.settings import UkfSettings
 
 Evidence = Literal["bend", "motion", "any"]
 """What a reading must show to say anything of a parameter."""
 
-_LARGEST_OFFSET = 0.2
-"""As a share of max_pressure. Beyond it, something other than a load is wrong."""
+_OFFSET_BEND, _OFFSET_SHARES = 0.6, (0.2, 1.0)
+"""An offset may bend its section by this many radians, within these shares of max_pressure.
+Beyond that, something other than a load is wrong."""
+_LARGEST_SHIFT = 0.35
+"""Of the base, as a share of the rod's reach. A larger one is a wrong frame."""
 _DAMPING_RANGE = (0.15, 6.0)
 """As multiples of the robot's."""
 _AT_RANGE_END = (
@@ -34,8 +38,8 @@ class Parameter:
     name: str
     start: ArrayLike
     size: ArrayLike
-    low: ArrayLike
-    high: ArrayLike
+    low: ArrayLike = -np.inf
+    high: ArrayLike = np.inf
     deviation: float
     """At the start."""
     drift: float
@@ -48,16 +52,23 @@ class Parameter:
     """What to tell the user when it gets there."""
 
 
-def model_parameters(robot: Robot, predictor: Predictor, settings: UkfSettings) -> list[Parameter]:
-    """Those of the rod and its delays."""
+def model_parameters(
+    robot: Robot, predictor: Predictor, settings: UkfSettings, has_tracker: bool
+) -> list[Parameter]:
+    """Those of the rod, its load and its delays."""
     low, high = predictor.compliance_range
-    offset = _LARGEST_OFFSET * robot.max_pressure
+    bends = np.array([each.bending_compliance * each.length for each in robot.sections])
+    bend_per_pascal = bends @ np.linalg.norm(robot.pressure_matrix[:, 1:], axis=1)
+    offset = np.clip(
+        _OFFSET_BEND / bend_per_pascal, *np.multiply(_OFFSET_SHARES, robot.max_pressure)
+    )
+    force = 3 / (bends.sum() * reach(robot))
     damping = float(np.mean(robot.damping_time))
 
-    def delay(name: str, share: float, advice: str) -> Parameter:
+    def delay(name: str, start: float, share: float, advice: str) -> Parameter:
         return Parameter(
             name=name,
-            start=getattr(robot, name),
+            start=start,
             size=share,
             low=0,
             high=LONGEST_DELAY,
@@ -104,6 +115,26 @@ def model_parameters(robot: Robot, predictor: Predictor, settings: UkfSettings) 
             is_free=settings.disturbance,
         ),
         Parameter(
+            name="force",
+            start=np.zeros(3),
+            size=force,
+            low=-2 * force,
+            high=2 * force,
+            deviation=settings.force_noise,
+            drift=settings.force_noise,
+            is_free=settings.tip_force,
+        ),
+        Parameter(
+            name="base_shift",
+            start=np.zeros(3),
+            size=reach(robot),
+            low=-_LARGEST_SHIFT * reach(robot),
+            high=_LARGEST_SHIFT * reach(robot),
+            deviation=1e-7,
+            drift=0,
+            is_free=settings.disturbance and has_tracker,
+        ),
+        Parameter(
             name="damping_time",
             start=damping,
             size=damping,
@@ -116,9 +147,17 @@ def model_parameters(robot: Robot, predictor: Predictor, settings: UkfSettings) 
             at_high="robot.damping_time was learned up to its limit. Fit the robot again.",
         ),
         delay(
-            "hose_time", 0.25, "Shorten the hoses, or move the pressure sensors to the chambers."
+            "hose_time",
+            robot.hose_time,
+            0.25,
+            "Shorten the hoses, or move the pressure sensors to the chambers.",
         ),
-        delay("tip_delay", 1.0, "Check the tracker's latency, and the clock of its stamps."),
+        delay(
+            "tip_delay",
+            robot.tip_delay * has_tracker,
+            1.0,
+            "Check the tracker's latency, and the clock of its stamps.",
+        ),
     ]
 
 

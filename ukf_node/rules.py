@@ -11,6 +11,8 @@ _OUTLIER_RUN = 3
 _LOST_DISTANCE, _LOST_RUN = 0.15, 4
 """The filter has diverged if this many readings in a row miss by this share of the rod's reach."""
 _FIRST_READINGS = 3
+LEAST_SHIFT = 0.025
+"""A first reading that misses by less, as a share of the reach, is the model's own error."""
 
 
 def as_three_values(distance: float, values: int) -> float:
@@ -62,3 +64,8 @@ class FirstReadings:
         disputed = self._left > 0 and distance > self._threshold
         self._left = 0 if disputed else self._left - 1
         return disputed
+
+
+def moved_base(miss: float) -> float:
+    """How far the base may have moved, given a first reading's miss; as shares of the reach."""
+    return 0.2 if miss > LEAST_SHIFT else 0.0

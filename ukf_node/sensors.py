@@ -1,14 +1,10 @@
-"""Sensor models: what the filter expects to measure."""
+"""What a user's own sensor provides. The built-in ones are in channels.py."""
 
 from __future__ import annotations
 
 from typing import Protocol
 
-import numpy as np
-
 from cosserat_model.arrays import Array
-from cosserat_model.outputs import RodOutputs
-from cosserat_model.robot import Robot
 
 
 class Sensor(Protocol):
@@ -19,17 +15,4 @@ class Sensor(Protocol):
         """The standard deviation of each of its m readings, (m,)."""
 
     def expect(self, states: Array, bending_compliance: Array) -> Array:
-        """The readings (batch, m) for states (batch, 12 × nodes) and compliances (batch,)."""
-
-
-class TipPosition:
-    """The marker's position in the base frame."""
-
-    def __init__(self, robot: Robot, noise: float) -> None:
-        self.noise = np.full(3, noise)
-        self._outputs = RodOutputs(robot)
-        self._outputs.tip(np.zeros(robot.state_size))  # compile now, not in the first tick
-
-    def expect(self, states: Array, bending_compliance: Array) -> Array:
-        """See `Sensor.expect`."""
-        return self._outputs.tip(states, bending_compliance)
+        """The readings (batch, m) for a batch of states, each with its compliance."""

@@ -5,6 +5,8 @@ from __future__ import annotations
 import dataclasses
 import math
 
+from cosserat_model.errors import InputError
+from cosserat_model.measurement import kind_and_section
 from cosserat_model.settings import Settings, setting
 
 
@@ -21,6 +23,13 @@ class UkfSettings(Settings):
         "of section N",
     )
     tip_force: bool = setting(False, "Estimate a force on the tip")
+    force_noise: float = setting(1e-3, "Its process noise, as a share of 3 EI / length²", above=0)
+    angle_noise: float = setting(3e-3, "Of an orientation or an IMU, rad", above=0)
+    imu_mounting_deg: tuple[float, ...] = setting(
+        (), "A rotation vector for each IMU, from its section's end to its own axes"
+    )
+    mounting_deviation: float = setting(0.07, "How far off those may be at the start, rad", above=0)
+    heading_noise: float = setting(3e-4, "Process noise of an IMU's heading, rad", above=0)
     adapt: bool = setting(True, "Estimate the bending compliance")
     velocity_noise: float = setting(5.0e-3, "Process noise of linear velocities", above=0)
     angular_velocity_noise: float = setting(6.6e-4, "Process noise of angular velocities", above=0)
@@ -64,6 +73,15 @@ class UkfSettings(Settings):
     alpha: float = setting(0.1, "Spread of the sigma points", above=0, at_most=1)
     beta: float = setting(1.097, "Weight of the central point in the covariance", at_least=0)
     kappa: float = setting(10.13, "Secondary spread of the sigma points", at_least=0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        imus = sum(kind_and_section(sensor)[0] == "imu" for sensor in self.sensors)
+        if imus and len(self.imu_mounting_deg) not in (0, 3 * imus):
+            raise InputError(
+                f"imu_mounting_deg: expected three values for each of the {imus} IMUs in sensors, "
+                f"got {len(self.imu_mounting_deg)}"
+            )
 
     def waiting_ticks(self, rate: float) -> int:
         """`max_latency`, rounded up to whole ticks."""

@@ -52,7 +52,7 @@ def test_finds_the_true_compliance(robot, stiffer, predictor):
     assert errors_mm(robot, estimates, stiffer.true_tip)[140:].mean() < 0.25
 
 
-@pytest.mark.parametrize(("presets", "points"), [(["paper"], 147), ([], 89)])
+@pytest.mark.parametrize(("presets", "points"), [(["paper"], 147), ([], 95)])
 def test_steps_all_sigma_points_in_one_batch(robot, nominal, presets, points):
     batches = []
 
@@ -69,7 +69,7 @@ def test_a_finer_rod_is_estimated_with_no_more_sigma_points(robot):
     robot = robot.replace(nodes=16)
     log, estimator = record(robot, 4, bending_compliance=45), new_filter(robot)
     estimates = follow(estimator, log)
-    assert estimator._core.covariance.shape == (44, 44)
+    assert estimator._core.covariance.shape == (47, 47)
     assert estimates[-1].bending_compliance == pytest.approx(45, rel=0.012)
     assert errors_mm(robot, estimates, log.true_tip)[140:].mean() < 0.2
 

@@ -1,0 +1,194 @@
+"""The built-in sensors: what each should read, and what is unknown about the sensor itself."""
+
+from __future__ import annotations
+
+import abc
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from cosserat_model.arrays import Array
+from cosserat_model.measurement import kind_and_section
+from cosserat_model.outputs import RodOutputs
+from cosserat_model.predictor import as_argument
+from cosserat_model.robot import Robot
+from cosserat_model.states import reach, tip_noise, typical_sizes
+from ukf_node.parameters import Parameter
+from ukf_node.quaternions import IDENTITY, between, inverse, levelling, product, turn
+from ukf_node.scatter import Scatter
+from ukf_node.sensors import Sensor
+from ukf_node.settings import UkfSettings
+
+Values = Mapping[str, Array]
+"""The parameters by name, each (batch or 1, its numbers)."""
+
+_WRENCH_NOISE = 0.02
+"""As a share of the typical shear force and moment. It is mostly the model's error."""
+
+
+class Channel(abc.ABC):
+    """One sensor, as the filter uses it."""
+
+    size: int
+    """Of a reading."""
+    is_tracked = True
+    """Whether it comes from the tracker, and so with `tip_delay`."""
+    metres_per_unit = 1.0
+    """About how far the tip is off per unit of the first three misses."""
+
+    def __init__(self, robot: Robot, section: int | None = None) -> None:
+        self._outputs, self._section = RodOutputs(robot), section
+        self.parameters: list[Parameter] = []
+        self.variances: Array = np.empty(0)
+        """Of the misses."""
+        self._zero: Array | None = None
+
+    def start(self) -> None:
+        """Forget what the first reading told of the sensor's zero."""
+        self._zero = None
+
+    def present(self, reading: Array) -> Array:
+        """Which of the misses this reading gives."""
+        return np.isfinite(reading)
+
+    def observe(self, innovation: Array) -> None:  # noqa: B027
+        """Take note of a reading's first three innovations."""
+
+    def learned(self, values: Values) -> dict[str, float]:
+        """What is worth telling of its parameters."""
+        return {}
+
+    @abc.abstractmethod
+    def misses(self, states: Array, values: Values, reading: Array) -> Array:
+        """Expected minus read, (batch, misses). The first state is the filter's mean."""
+
+    def _pose(self, states: Array, values: Values) -> tuple[Array, Array]:
+        compliance = as_argument(values["bending_compliance"])
+        if self._section is None:
+            return self._outputs.pose(states, compliance)
+        positions, quaternions = self._outputs.section_ends(states, compliance)
+        return positions[:, self._section - 1], quaternions[:, self._section - 1]
+
+
+class Position(Channel):
+    """A marker, followed by the values of the user's own sensors."""
+
+    def __init__(
+        self, robot: Robot, section: int | None, noise: float | None, extras: Sequence[Sensor] = ()
+    ) -> None:
+        super().__init__(robot, section)
+        self._extras, self._noise, self._learns = extras, noise or tip_noise(robot), noise is None
+        self.variances = np.concatenate([[self._noise] * 3, *(each.noise for each in extras)]) ** 2
+        self.size = len(self.variances)
+
+    def start(self) -> None:
+        self._scatter, self.variances[:3] = Scatter(self._noise), self._noise**2
+
+    def observe(self, innovation: Array) -> None:
+        if self._learns:
+            self._scatter.observe(innovation)
+            self.variances[:3] = self._scatter.noise**2
+
+    def misses(self, states: Array, values: Values, reading: Array) -> Array:
+        parts = [self._pose(states, values)[0] + values["base_shift"]]
+        for sensor in self._extras:
+            compliance = values["bending_compliance"] * np.ones((len(states), 1))
+            parts.append(sensor.expect(states, as_argument(compliance)))
+        return np.concatenate(parts, axis=1) - reading
+
+
+class Orientation(Channel):
+    """A tracked body's quaternion. Its axes are arbitrary, so the first reading defines them."""
+
+    size = 4
+
+    def __init__(self, robot: Robot, section: int | None, name: str, settings: UkfSettings) -> None:
+        super().__init__(robot, section)
+        self.variances, self.metres_per_unit = np.full(3, settings.angle_noise**2), reach(robot) / 2
+        self._mounting = f"{name}_mounting"
+        self.parameters = [_angles(self._mounting, 3, settings.mounting_deviation, 1e-6)]
+
+    def present(self, reading: Array) -> Array:
+        return np.full(3, 0.9 < np.linalg.norm(reading) < 1.1)
+
+    def misses(self, states: Array, values: Values, reading: Array) -> Array:
+        end = self._pose(states, values)[1]
+        if self._zero is None:
+            self._zero = product(inverse(end[0]), reading)
+        return between(reading, product(end, product(self._zero, turn(values[self._mounting]))))
+
+
+class Imu(Orientation):
+    """heading × level × section end × mounting. The heading starts anywhere, and drifts."""
+
+    is_tracked = False
+
+    def __init__(
+        self, robot: Robot, section: int | None, name: str, settings: UkfSettings, mounting: Array
+    ) -> None:
+        super().__init__(robot, section, name, settings)
+        self._heading = f"{name}_heading"
+        self.parameters.append(_angles(self._heading, 1, 0.2, settings.heading_noise))
+        self._given, self._level = turn(np.radians(mounting)), levelling(robot.gravity)
+
+    def learned(self, values: Values) -> dict[str, float]:
+        mounted = product(self._given, turn(values[self._mounting][0]))
+        degrees = np.degrees(between(IDENTITY, mounted))
+        return {f"{self._mounting}_{axis}": float(degrees[i]) for i, axis in enumerate("xyz")}
+
+    def misses(self, states: Array, values: Values, reading: Array) -> Array:
+        mounted = product(self._given, turn(values[self._mounting]))
+        levelled = product(self._level, product(self._pose(states, values)[1], mounted))
+        if self._zero is None:
+            _, _, z, w = product(reading, inverse(levelled[0]))
+            self._zero = 2 * np.arctan2([z], [w])
+        heading = turn((self._zero + values[self._heading]) * [0, 0, 1])
+        return between(reading, product(heading, levelled))
+
+
+class BaseWrench(Channel):
+    """The force sensor under the base. It may have been tared, so only its changes count."""
+
+    size, is_tracked, metres_per_unit = 6, False, 0.0
+
+    def __init__(self, robot: Robot) -> None:
+        super().__init__(robot)
+        sizes = typical_sizes(robot)
+        noise = _WRENCH_NOISE * np.repeat([sizes.shear_force, sizes.moment], 3)
+        self.variances = noise**2
+        self.parameters = [
+            Parameter(name="wrench_zero", start=np.zeros(6), size=noise, deviation=1, drift=1e-3)
+        ]
+
+    def misses(self, states: Array, values: Values, reading: Array) -> Array:
+        # A heavier rod's states hold its moments, but the model's forces.
+        states = states.copy()
+        states[:, -6:-3] *= values["mass_ratio"]
+        wrench = self._outputs.base_wrench(states)
+        if self._zero is None:
+            self._zero = reading - wrench[0]
+        return wrench + self._zero + values["wrench_zero"] - reading
+
+
+def channels_of(
+    robot: Robot, settings: UkfSettings, extras: Sequence[Sensor]
+) -> dict[str, Channel]:
+    """The configured sensors by name. `extras` come with the tip position."""
+    angles = iter(settings.imu_mounting_deg)
+    channels: dict[str, Channel] = {}
+    for name in settings.sensors:
+        kind, section = kind_and_section(name)
+        if kind == "imu":
+            mounting = np.array([next(angles, 0.0) for _ in range(3)])
+            channels[name] = Imu(robot, section, name, settings, mounting)
+        elif kind == "tip_orientation":
+            channels[name] = Orientation(robot, None, name, settings)
+        elif kind == "base_wrench":
+            channels[name] = BaseWrench(robot)
+        else:
+            channels[name] = Position(robot, section, settings.tip_noise, () if section else extras)
+    return channels
+
+
+def _angles(name: str, count: int, deviation: float, drift: float) -> Parameter:
+    return Parameter(name=name, start=np.zeros(count), size=1, deviation=deviation, drift=drift)
