@@ -21,6 +21,7 @@ NODES = [
     "mocap_bridge",
     "ukf",
     "nempc",
+    "open_loop",
     "valve_interface",
     "force_sensor",
     "recorder",

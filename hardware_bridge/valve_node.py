@@ -36,6 +36,7 @@ class Session(Settings):
 
     autostart: bool = setting(False, "Enable once, as soon as the loop is healthy")
     duration: float | None = setting(None, "Vent and exit this long after first enabled", above=0)
+    end_on_fault: bool = setting(False, "Exit after the first fault while enabled")
     sim_plans: bool = setting(False, "Pass plans on to the simulated plant, which follows them")
 
 
@@ -213,6 +214,8 @@ class ValveInterface:
             self._status.publish(String(data=status))
             if self._supervisor.fault:
                 self._node.complain(f"Vented. {self._supervisor.fault}")
+                if self._session.end_on_fault and not math.isnan(self._first_armed):
+                    self._node.finished = True
             else:
                 self._node.get_logger().info(status.capitalize() + ".")
 

@@ -12,7 +12,7 @@ from cosserat_model.interpolation import interpolate
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.robot import Robot
 from nempc_node.controller import Controller
-from nempc_node.goals import Goal
+from nempc_node.goals import Goal, pointing
 
 _LOOK_AHEAD = 2.0
 """How far a fade-in goes on past its end, for the plans that are made just before, s."""
@@ -66,9 +66,13 @@ class GoalKeeper:
         times = self._armed_at - self._start + since
         progress = np.minimum(since / self._fade_in, 1.0)[:, None]
         share = progress**2 * (3 - 2 * progress)
-        tip = self._outputs.tip(rest.state, rest.bending_compliance)
+        tip, turn = self._outputs.pose(rest.state, rest.bending_compliance)
         tips = tip + share * (goal.tips_at(times) - tip)
+        if (directions := goal.directions_at(times)) is not None:
+            directions = pointing(turn) + share * (directions - pointing(turn))
+            # Half-way to the opposite direction there is none.
+            directions /= np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-9)
         if goal.states is None:
-            return Goal(times, tips)
+            return Goal(times, tips, None, directions)
         states = rest.state + share * (interpolate(goal.times, goal.states, times) - rest.state)
-        return Goal(times, tips, states.astype(goal.states.dtype))
+        return Goal(times, tips, states.astype(goal.states.dtype), directions)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import collections
 import concurrent.futures
+import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from geometry_msgs.msg import PointStamped
 from sensor_msgs.msg import JointState
 from visualization_msgs.msg import MarkerArray
 
@@ -21,7 +21,7 @@ from cosserat_model.robot import Robot
 from cosserat_model.statics import equilibrium
 from nempc_node.controller import Controller
 from nempc_node.goal_keeper import GoalKeeper
-from nempc_node.goals import Goal
+from nempc_node.goals import Goal, pointing
 from ros_common import markers, messages, topics, wire
 from ros_common.diagnostics import Diagnosis, Rhythm
 from ros_common.loop_node import LoopNode, Throttle
@@ -71,7 +71,8 @@ class ControllerNode:
         self._report_fault = node.fault_reporter()
         node.listen(topics.MEASURED, self._on_pressures, raw=True)
         node.listen(Topic(topics.STATE.name, JointState, topics.NEWEST), self._on_state, raw=True)
-        node.listen(topics.GOAL_TIP, self._on_tip_goal)
+        node.listen(topics.GOAL_TIP, lambda data: self._on_setpoint(data, 3), raw=True)
+        node.listen(topics.GOAL_POSE, lambda data: self._on_setpoint(data, 7), raw=True)
         node.listen(topics.GOAL_TRAJECTORY, self._on_trajectory, raw=True)
         node.report_diagnostics(self._diagnose)
 
@@ -132,10 +133,12 @@ class ControllerNode:
             target = markers.balls(stamp, "goal", goals, size / 4, _GOAL)
             self._plans.publish(MarkerArray(markers=[path, target]))
 
-    def _on_tip_goal(self, message: PointStamped) -> None:
-        frame, tip = message.header.frame_id, messages.xyz(message.point)
+    def _on_setpoint(self, data: bytes, count: int) -> None:
+        """A point's three numbers, or a pose's seven."""
+        _, frame, values = wire.read_numbers(data, count)
         self._waiting_goal = self._next_goal = None
-        self._adopt(lambda: (self._tip_goal(frame, np.zeros(1), tip[None]), None))
+        tips = np.array([values[:3]])
+        self._adopt(lambda: (self._tip_goal(frame, np.zeros(1), tips, values[3:]), None))
 
     def _on_trajectory(self, data: bytes) -> None:
         self._waiting_goal = lambda: self._read(wire.Reader().trajectory(data))
@@ -173,10 +176,14 @@ class ControllerNode:
         tips = np.array(trajectory.positions)[:, np.argsort(names)]
         return self._tip_goal(trajectory.frame, times, tips), start
 
-    def _tip_goal(self, frame: str, times: Array, tips: Array) -> Goal:
+    def _tip_goal(self, frame: str, times: Array, tips: Array, turn: Sequence[float] = ()) -> Goal:
         if frame not in ("", BASE_FRAME_ID):
             raise InputError(f"goal: expected the frame '{BASE_FRAME_ID}', got '{frame}'")
-        return Goal.from_tips(times, tips).check_distance(self._robot)
+        size = math.hypot(*turn)
+        if turn and not abs(size - 1) < 0.05:
+            raise InputError(f"goal: expected a unit quaternion, got {turn}")
+        directions = pointing(np.array([turn]) / size) if turn else None
+        return Goal.from_tips(times, tips, directions).check_distance(self._robot)
 
     def _diagnose(self) -> Diagnosis:
         figures = {**self._rhythm.report(), "missed_ticks": self._skipped}

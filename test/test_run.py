@@ -68,7 +68,7 @@ def run(checkout, tmp_path):
 
 def test_it_installs_once_and_again_when_the_requirements_change(run, checkout, tmp_path):
     first = run()
-    assert first.stdout == f"{tmp_path / 'tools'}: up sim\n"
+    assert first.stdout == f"{tmp_path / 'tools'}: up sim --or-lockstep\n"
     assert [call.split()[-1] for call in first.installs] == [".[ros]"]
     assert run("pose").installs == []
     with (checkout / "constraints.txt").open("a") as constraints:

@@ -37,12 +37,27 @@ def add_graph_arguments(parser: argparse.ArgumentParser) -> None:
     sim.add_argument("--lockstep", action="store_true", help=_LOCKSTEP)
     sim.add_argument("--view", action="store_true", help="show it in a browser, until Ctrl-C")
 
+    sim.add_argument(
+        "--or-lockstep",
+        action="store_true",
+        help="repeat it in lockstep if the computer is too busy",
+    )
+
     add_task_arguments(bench)
-    bench.add_argument("--enable", action="store_true", help="pressurise as soon as all is sound")
+    bench.add_argument("--enable", action="store_true", help="pressurise as soon as all is healthy")
     bench.add_argument("--emulate", action="store_true", help="use emulators for all devices")
     bench.add_argument("--lockstep", action="store_true", help=f"with --emulate: {_LOCKSTEP}")
     bench.add_argument("--network", action="store_true", help="talk to other computers' nodes")
     bench.add_argument("--only", metavar="NODE,NODE", help="start just these nodes here")
+
+    for each in (sim, bench):
+        each.add_argument(
+            "--open-loop",
+            action="store_true",
+            help="send the pressures of the scenario or of --goal, with no filter, controller or "
+            "model, and log the sensors for identify",
+        )
+        each.add_argument("--end-on-fault", action="store_true", help="end at the first fault")
 
     replay.add_argument("log", type=Path, help="a log with chamber pressures and tip positions")
     replay.add_argument("--speed", type=float, default=1.0, help="times real time (%(default)g)")

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from softrod.loop.configuration import Configuration
 
 VALVES, PLAYER, RECORDER = "valve_interface", "player", "recorder"
+OPEN_LOOP = "open_loop"
 _SIMULATION_GRACE = 1.0
 
 
@@ -50,8 +51,13 @@ def plant_delay(configuration: Configuration) -> float:
     return math.ceil(configuration.plant.latency * rate - 1e-6) / rate
 
 
+def loop_nodes(task: Mapping[str, Any], is_open: bool) -> Sequence[NodeSpec]:
+    """What stands between the sensors and the valve interface."""
+    return [NodeSpec(OPEN_LOOP, task)] if is_open else [NodeSpec("ukf"), NodeSpec("nempc", task)]
+
+
 def sim_nodes(
-    task: Mapping[str, Any], session: Mapping[str, Any], grace: float, lockstep: bool
+    loop: Sequence[NodeSpec], session: Mapping[str, Any], grace: float, lockstep: bool
 ) -> Sequence[NodeSpec]:
     """The plant stands behind the bench's two bridges, as a tracker and regulators would."""
     valves = {
@@ -66,19 +72,17 @@ def sim_nodes(
     return [
         NodeSpec("sim_plant", {"sim_plans": True}),
         _bridge_from("sim/pose"),
-        NodeSpec("ukf"),
-        NodeSpec("nempc", {**task, "valves.soft_start": 0.0}),
+        *loop,
         NodeSpec(VALVES, {**valves, **session}),
     ]
 
 
 def bench_nodes(
-    task: Mapping[str, Any], session: Mapping[str, Any], has_force_sensor: bool
+    loop: Sequence[NodeSpec], session: Mapping[str, Any], has_force_sensor: bool
 ) -> Sequence[NodeSpec]:
     return [
         NodeSpec("mocap_bridge"),
-        NodeSpec("ukf"),
-        NodeSpec("nempc", task),
+        *loop,
         NodeSpec(VALVES, session),
         *([NodeSpec("force_sensor")] if has_force_sensor else []),
     ]

@@ -15,7 +15,7 @@ from softrod.ros.runs import Run, prepare_from_flags, up_parser
 PACKAGE = "softrod"
 _LISTS = ("preset", "set", "log_column", "log_topic")
 """These repeatable flags take several values, with spaces between."""
-_LEFT_OUT = ("help", "json")
+_LEFT_OUT = ("help", "json", "or_lockstep")
 
 
 def _options(graph: str) -> dict[str, argparse.Action]:

@@ -12,6 +12,7 @@ from cosserat_model.settings import Settings, setting
 from softrod.logs import Log, LogOptions, read_log
 
 if TYPE_CHECKING:
+    from cosserat_model.arrays import Array
     from nempc_node.goals import Goal
     from softrod.loop.configuration import Configuration
 
@@ -39,13 +40,24 @@ class FirstGoal(Settings):
 
         if self.scenario is None and self.goal is None:
             return None
-        arguments = argparse.Namespace(
+        duration = self.duration or (1.0 if self.goal else None)  # a file's goal needs none
+        return task_from_arguments(self._arguments(duration), configuration).goal
+
+    def pressures(self, configuration: Configuration) -> Array:
+        """The same as the commands of an open loop, one row for each tick."""
+        from softrod.ros.given_pressures import given_pressures
+
+        if self.scenario is None and self.goal is None:
+            raise InputError("parameter scenario or goal: name the pressures to send")
+        return given_pressures(self._arguments(self.duration), configuration)[0]
+
+    def _arguments(self, duration: float | None) -> argparse.Namespace:
+        return argparse.Namespace(
             scenario=self.scenario,
             goal=self.goal and Path(self.goal),
-            duration=self.duration or (1.0 if self.goal else None),  # a file's goal needs none
+            duration=duration,
             **{f"log_{name}": value for name, value in self.log.to_mapping().items()},
         )
-        return task_from_arguments(arguments, configuration).goal
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -91,6 +91,18 @@ def nempc() -> int:
     return _run("nempc", keys, equip)
 
 
+def open_loop() -> int:
+    def equip(node: LoopNode, configuration: Configuration) -> None:
+        from ros_common.parameters import declare_settings
+        from softrod.ros.node_settings import FirstGoal
+        from softrod.ros.open_loop_node import OpenLoopNode
+
+        pressures = declare_settings(node, FirstGoal()).pressures(configuration)
+        OpenLoopNode(node, configuration.robot, configuration.rate, pressures)
+
+    return _run("open_loop", ("robot", "rate", "seed"), equip)
+
+
 def valve_interface() -> int:
     is_launched = PARENT_VARIABLE in os.environ
 
@@ -166,6 +178,7 @@ EXECUTABLES = {
         mocap_bridge,
         ukf,
         nempc,
+        open_loop,
         valve_interface,
         force_sensor,
         recorder,

@@ -33,6 +33,7 @@ _RECORDED = (
     topics.WRENCH,
     topics.SIM_TIP,
     topics.GOAL_TIP,
+    topics.GOAL_POSE,
     topics.GOAL_TRAJECTORY,
     topics.FAULT,
     topics.STATUS,

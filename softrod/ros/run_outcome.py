@@ -1,0 +1,77 @@
+"""From a graph's bag to its run folder, and to what `up` says about it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from cosserat_model.states import reach
+from softrod.logs.bag_files import storage_files
+from softrod.loop.configuration import Configuration
+from softrod.ros.bag_record import GraphBag
+from softrod.ros.graphs import OPEN_LOOP, Graph
+from softrod.runs.metrics import run_metrics
+from softrod.runs.outputs import Outcome, save
+from softrod.runs.run_folder import describe, write_run
+from softrod.runs.tables import write_csv
+
+_PUNCTUAL = 0.9
+_GOOD_TRACKING = 0.006
+"""The mean error, as a share of the arm's reach, below which lateness has done no harm."""
+
+
+def report_run(
+    folder: Path,
+    title: str,
+    graph: Graph,
+    configuration: Configuration,
+    duration: float | None,
+    failures: Sequence[str],
+) -> Outcome:
+    """Write the run folder from the bag. Any fault or failure gives the exit status 1."""
+    path = folder / "bag"
+    if not storage_files(path):
+        values = {"folder": folder, "faults": list(failures)}
+        return Outcome(values, "\n".join([*failures, "Nothing was recorded."]), bool(failures))
+    bag = GraphBag(path, graph.namespace, configuration)
+    record, faults = bag.record(duration), [*bag.faults, *failures]
+    files = {"bag": path}
+    if len(record.time) and any(node.name == OPEN_LOOP for node in graph.nodes):
+        table = bag.sensor_table(duration)
+        files["log"] = save(folder / "sensors.csv", lambda file: write_csv(file, table))
+    extra: dict[str, Any] = {"faults": faults, "lockstep": bool(graph.shared["use_sim_time"])}
+    if not extra["lockstep"]:
+        extra |= bag.punctuality()
+        extra["starved"] = is_starved({**run_metrics(record), **extra}, configuration)
+    summary = write_run(folder, record, configuration, title, extra)
+    lines = [*(f"Fault: {fault}" for fault in faults), *_timing(extra), describe(summary, folder)]
+    lines.append(f"Bag: {path}")
+    if "log" in files:
+        lines.append(f"Log for 'softrod identify': {files['log']}")
+    return Outcome({**summary, "folder": folder, **files}, "\n".join(lines), bool(faults))
+
+
+def is_starved(summary: Mapping[str, Any], configuration: Configuration) -> bool:
+    """Whether a run in real time was late, and also went wrong. Plans cover most lateness."""
+    if summary["ticks_on_time"] is None:
+        return False
+    has_stalled = (summary["oldest_plan_ms"] or 0.0) > 1e3 * configuration.valves.timeout
+    error = 1e-3 * (summary["mean_error_mm"] or 0.0)
+    went_wrong = summary["faults"] or error > _GOOD_TRACKING * reach(configuration.robot)
+    return bool(went_wrong and (has_stalled or summary["ticks_on_time"] < _PUNCTUAL))
+
+
+def _timing(summary: Mapping[str, Any]) -> list[str]:
+    if summary["lockstep"]:
+        return ["Ran in lockstep, on simulated time: this says nothing about real time"]
+    if not summary["rate_hz"]:
+        return []
+    on_time = 100 * summary["ticks_on_time"]
+    lines = [f"Ran at {summary['rate_hz']:.1f} Hz with {on_time:.1f} % of ticks on time"]
+    if summary["starved"]:
+        lines.append(
+            "The computer was too busy to keep up, which may have spoilt this run. Close other "
+            "programs, or simulate with --lockstep."
+        )
+    return lines
