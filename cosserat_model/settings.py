@@ -161,6 +161,8 @@ def _convert(name: str, value: Any, kind: Any) -> Any:
 
 def _convert_tuple(name: str, value: Any, kinds: tuple[Any, ...]) -> tuple[Any, ...]:
     any_length = kinds[-1] is Ellipsis
+    if any_length and isinstance(value, str) and kinds[0] is str:
+        value = [value]
     is_list = hasattr(value, "__len__") and not isinstance(value, (str, Mapping))
     if not is_list or not (any_length or len(value) == len(kinds)):
         wanted = "a list" if any_length else f"a list of {len(kinds)} values"

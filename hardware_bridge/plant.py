@@ -5,7 +5,7 @@ from __future__ import annotations
 import collections
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.errors import InputError
 from cosserat_model.extras import import_extra
 from cosserat_model.frames import BaseFrame
+from cosserat_model.measurement import Measurement
 from cosserat_model.predictor import RATE
 from cosserat_model.robot import Robot, load_robot
 from cosserat_model.states import tip_noise, typical_sizes
@@ -20,7 +21,9 @@ from hardware_bridge.devices import TrackedPose
 from hardware_bridge.plant_air import Air
 from hardware_bridge.plant_engine import Engine
 from hardware_bridge.plant_rod import RodEngine
+from hardware_bridge.plant_sensors import FurtherSensors, Stream
 from hardware_bridge.plant_settings import PlantSettings
+from hardware_bridge.plant_touch import Touch
 
 _SUBSTEP = 1 / 420
 """At this step the plant stays within about 0.02 mm of the reference integrator, s."""
@@ -46,6 +49,8 @@ class Readings:
     wrench: Array
     pose: TrackedPose | None
     """In the base frame and on the plant's clock. None while poses are late or lost."""
+    measurements: Sequence[Measurement] = ()
+    """What arrived from the plant's `sensors`, the tip position too if it is among them."""
 
 
 def true_robot(robot: Robot, settings: PlantSettings) -> Robot:
@@ -71,9 +76,10 @@ def engine_class(settings: PlantSettings) -> Callable[[Robot, PlantSettings, flo
 
 
 class Plant:
-    """Starts at rest at time 0. `time`, `pressures`, `state` and `tip` are the truth.
+    """Starts at rest at time 0. `time`, `pressures`, `state`, `tip` and `tip_force` are the truth.
 
     `robot` is the loop's, and poses are in its base frame. `actual` replaces `true_robot`.
+    `sensors` are named as in `ukf.sensors`.
     """
 
     def __init__(
@@ -83,8 +89,9 @@ class Plant:
         rate: float = RATE,
         seed: int = 0,
         actual: Robot | None = None,
+        sensors: Sequence[str] = ("tip_position",),
     ) -> None:
-        self._settings = settings = settings or PlantSettings()
+        settings, self.sensors = settings or PlantSettings(), tuple(sensors)
         actual = actual or true_robot(robot, settings)
         self.robot = actual.replace(
             base_position=robot.base_position, base_orientation=robot.base_orientation
@@ -92,7 +99,8 @@ class Plant:
         self._frames = (BaseFrame(actual), BaseFrame(robot)) if self.robot != actual else None
         self._rate, self._ticks = rate, 0
         substeps = max(1, round(1 / rate / _SUBSTEP))
-        self._middles = (np.arange(substeps) + 0.5) / substeps / rate
+        self._further = FurtherSensors(self.robot, settings, self.sensors, seed)
+        self._touch = Touch(self.robot, settings, 1 / rate, substeps)
         self._air = Air(self.robot, settings.ballooning, 1 / rate, substeps)
         self._engine = engine_class(settings)(self.robot, settings, 1 / rate, substeps)
         # The tracker's picture is taken between two substeps, some whole ticks ago.
@@ -101,7 +109,7 @@ class Plant:
         self._watched = [math.floor(taken), math.ceil(taken), substeps] if fraction else [substeps]
         self._blend = taken % 1
         self._pictures: collections.deque[Array] = collections.deque(maxlen=int(whole) + 1)
-        self._in_flight: collections.deque[TrackedPose] = collections.deque()
+        self._tracker = Stream[TrackedPose](settings, self.sensors, "tip_position")
         self._random = np.random.default_rng([seed, 1])
         sizes = typical_sizes(robot)
         self._noise = settings.noise * np.concatenate(
@@ -129,6 +137,11 @@ class Plant:
         """The rod, in the model's layout for `robot`."""
         return self._engine.state
 
+    @property
+    def tip_force(self) -> Array:
+        """Of pokes, pushes and the wall in the last tick, in the base frame, N."""
+        return self._touch.force
+
     def step(self, commands: ArrayLike) -> None:
         """Advance one tick, with the pressure loops following these commands (chambers,), Pa."""
         self._advance(self._air.follow(commands))
@@ -140,39 +153,31 @@ class Plant:
     def sense(self) -> Readings:
         """Read the sensors. Call it once per tick."""
         noise = self._noise * self._random.standard_normal(len(self._noise))
-        if self._random.random() >= self._settings.dropout:
-            seen = self._pictures[0] + noise[:7]
-            turned = seen[3:] / math.sqrt(seen[3:] @ seen[3:])
-            self._in_flight.append(TrackedPose(self.time, seen[:3], turned))
-        arrived = self.time - self._settings.latency + 1e-9
-        due = self._in_flight and self._in_flight[0].captured <= arrived
-        return Readings(
-            pressures=self.pressures + noise[7:-6],
-            wrench=self._engine.base_wrench() + noise[-6:],
-            pose=self._in_flight.popleft() if due else None,
-        )
+        time, picture = self.time, self._pictures[0]
+        seen, wrench = picture[0] + noise[:7], self._engine.base_wrench() + noise[-6:]
+        turned = seen[3:] / math.sqrt(seen[3:] @ seen[3:])
+        taken = TrackedPose(time, seen[:3], turned)
+        pose = self._tracker.pass_on(time, taken, self._random.random())
+        measurements = self._further.read(time, picture[1:], self._ends, turned, wrench)
+        if pose and "tip_position" in self.sensors:
+            measurements.append(Measurement("tip_position", pose.position, pose.captured))
+        return Readings(self.pressures + noise[7:-6], wrench, pose, measurements)
 
     def _advance(self, pressures: Array) -> None:
-        self._engine.advance(pressures, self._pokes() if self._settings.poke_times else None)
+        self._engine.advance(pressures, self._touch.during(self.time))
         self._ticks += 1
         self._look()
 
     def _look(self) -> None:
-        poses = self._engine.poses(self._watched)
+        """A picture's rows are the poses of the marker, and of the section ends if any is seen."""
+        poses = self._engine.poses(self._watched)[:, None]
+        if self._further.watch_ends:
+            poses = np.hstack([poses, self._engine.section_ends(self._watched)])
+        self._ends = poses[-1, 1:]
         if self._frames:
             own, loops = self._frames
-            poses = np.hstack(loops.from_tracker(*own.to_tracker(poses[:, :3], poses[:, 3:])))
-        self.tip: Array = poses[-1, :3]
-        self.orientation: Array = poses[-1, 3:]
+            poses = np.dstack(loops.from_tracker(*own.to_tracker(poses[..., :3], poses[..., 3:])))
+        self.tip: Array = poses[-1, 0, :3]
+        self.orientation: Array = poses[-1, 0, 3:]
         picture = poses[0] + self._blend * (poses[1] - poses[0]) if self._blend else poses[0]
         self._pictures.append(picture)
-
-    def _pokes(self) -> Array | None:
-        """The force on the rod's end in each substep of the coming tick, if there is any."""
-        settings = self._settings
-        since = (self.time + self._middles)[:, None] - np.array(settings.poke_times)
-        is_on = (since > 0) & (since < settings.poke_duration)
-        if not is_on.any():
-            return None
-        forces = (is_on * np.sin(np.pi * since / settings.poke_duration)) @ settings.poke_forces
-        return np.outer(forces, settings.poke_direction) / math.hypot(*settings.poke_direction)

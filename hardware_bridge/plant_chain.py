@@ -19,7 +19,7 @@ from cosserat_model.sections import Section
 def describe_chain(robot: Robot, discs: int) -> str:
     """Joints are named like `x 0 3` and `ball 0 3`, by section and disc, and sites `disc 0 3`.
 
-    The body `end` is the last cap's end, and holds the site `marker`.
+    The body `end` is the last cap's end, and holds the site `marker`. Sites `end 0` end the caps.
     """
     document = Element("mujoco")
     # With joint damping alone, this is `implicitfast` to the last digit, and a sixth cheaper.
@@ -32,6 +32,7 @@ def describe_chain(robot: Robot, discs: int) -> str:
             _add_point(body, robot.tip_mass, height)
         _add_point(body, section.cap_mass, height + section.cap_length / 2)
         height += section.cap_length
+        _add(body, "site", name=f"end {index}", pos=[0, 0, height])
     end = _add(body, "body", name="end", pos=[0, 0, height])
     _add(end, "inertial", pos=[0, 0, 0], mass=0, diaginertia=[0, 0, 0])
     _add(end, "site", name="marker", pos=robot.tip_offset)

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
 
 from cosserat_model.arrays import Array
 from hardware_bridge.plant_settings import PlantSettings
+
+Push = Callable[[int, Array], Array]
+"""The force (3,) on the rod's end in a substep, given the marker's position at its start."""
 
 
 class Engine(Protocol):
@@ -19,14 +22,17 @@ class Engine(Protocol):
     def state(self) -> Array:
         """The rod now, in the model's layout of states."""
 
-    def advance(self, pressures: Array, tip_forces: Array | None) -> None:
-        """One tick under each substep's pressures (substeps, chambers) and force (substeps, 3).
+    def advance(self, pressures: Array, push: Push | None) -> None:
+        """One tick under each substep's pressures (substeps, chambers).
 
         A failed step raises `SolverError`.
         """
 
     def poses(self, substeps: Sequence[int]) -> Array:
         """The marker's position and quaternion (len, 7) after so many of the last substeps."""
+
+    def section_ends(self, substeps: Sequence[int]) -> Array:
+        """Likewise (len, sections, 7), of the end of each section's cap."""
 
     def base_wrench(self) -> Array:
         """Force and moment (6,) on the mount, about the base frame's origin."""

@@ -15,7 +15,7 @@ from cosserat_model.arrays import Array
 from cosserat_model.errors import SolverError
 from cosserat_model.robot import Robot
 from hardware_bridge.plant_chain import chamber_wrenches, describe_chain
-from hardware_bridge.plant_engine import Creep
+from hardware_bridge.plant_engine import Creep, Push
 from hardware_bridge.plant_settings import PlantSettings
 
 _LONGEST_STEP, _SHORTEST_STEP = 1 / 1260, 1e-5
@@ -52,6 +52,7 @@ class MujocoEngine:
         ):
             row[self._joints[index]] = wrench
         self._end, self._marker = model.body("end").id, model.site("marker").id
+        self._ends = [model.site(f"end {index}").id for index in range(len(robot.sections))]
         self._settle()
         self._positions = np.tile(self._data.qpos, (substeps + 1, 1))
         self._creep = Creep(settings, tick, self._load()) if settings.creep else None
@@ -74,7 +75,7 @@ class MujocoEngine:
         reaction[3:] -= np.cross([0, 0, self._robot.base_offset], reaction[:3])
         return np.concatenate([np.ravel(velocities), np.ravel(wrenches), reaction])
 
-    def advance(self, pressures: Array, tip_forces: Array | None) -> None:
+    def advance(self, pressures: Array, push: Push | None) -> None:
         model, data, positions = self._model, self._data, self._positions
         forces = pressures @ self._pressing
         if self._creep:
@@ -83,9 +84,9 @@ class MujocoEngine:
         if not np.isfinite(forces).all():
             raise SolverError("the MuJoCo plant was given a pressure that is not finite")
         positions[0] = data.qpos
-        push = data.xfrc_applied[self._end, :3]
+        pushed, marker = data.xfrc_applied[self._end, :3], data.site_xpos[self._marker]
         for index, force in enumerate(forces):
-            data.qfrc_applied, push[:] = force, 0 if tip_forces is None else tip_forces[index]
+            data.qfrc_applied, pushed[:] = force, push(index, marker) if push else 0
             mujoco.mj_step(model, data, self._steps)
             positions[index + 1] = data.qpos
         if data.warning.number.any():
@@ -97,6 +98,15 @@ class MujocoEngine:
             view.qpos = self._positions[substep]
             mujoco.mj_kinematics(self._model, view)
             pose[:3], pose[3:] = view.site_xpos[self._marker], view.xquat[self._end][_XYZW]
+        return poses
+
+    def section_ends(self, substeps: Sequence[int]) -> Array:
+        view, poses = self._view, np.empty((len(substeps), len(self._ends), 7))
+        for ends, substep in zip(poses, substeps, strict=True):
+            view.qpos = self._positions[substep]
+            mujoco.mj_kinematics(self._model, view)
+            ends[:, :3] = view.site_xpos[self._ends]
+            ends[:, 3:] = view.xquat[self._model.site_bodyid[self._ends]][:, _XYZW]
         return poses
 
     def base_wrench(self) -> Array:

@@ -13,7 +13,7 @@ from cosserat_model.robot import Robot
 from cosserat_model.states import StateLayout
 from cosserat_model.statics import equilibrium
 from cosserat_model.stepper import Stepper
-from hardware_bridge.plant_engine import Creep
+from hardware_bridge.plant_engine import Creep, Push
 from hardware_bridge.plant_settings import PlantSettings
 
 
@@ -32,21 +32,25 @@ class RodEngine:
     def state(self) -> Array:
         return self._states[-1]
 
-    def advance(self, pressures: Array, tip_forces: Array | None) -> None:
+    def advance(self, pressures: Array, push: Push | None) -> None:
         if self._creep:
             self._creep.follow(self._load @ self.state)
             pressures = pressures + self._creep.relief
-        if tip_forces is None:
+        if push is None:
             self._states = self._roll_out(self.state, pressures, self._rod)
             return
         states, rod = [self.state], self._rod.copy()
-        for held, force in zip(pressures, tip_forces, strict=True):
-            rod[parameters.SLICES.tip_force] = force
+        for index, held in enumerate(pressures):
+            rod[parameters.SLICES.tip_force] = push(index, self._outputs.tip(states[-1]))
             states.append(self._roll_out(states[-1], held[None], rod)[-1])
         self._states = np.array(states)
 
     def poses(self, substeps: Sequence[int]) -> Array:
         return np.concatenate(self._outputs.pose(self._states.take(substeps, axis=0)), axis=1)
+
+    def section_ends(self, substeps: Sequence[int]) -> Array:
+        states = self._states.take(substeps, axis=0)
+        return np.concatenate(self._outputs.section_ends(states), axis=2)
 
     def base_wrench(self) -> Array:
         return self._outputs.base_wrench(self.state)

@@ -44,10 +44,35 @@ class PlantSettings(Settings):
     noise: float = setting(1.0, "Scales all sensor noise; 0 turns it off", at_least=0)
     latency: float = setting(0.0, "From a pose's stamp to its arrival, s", at_least=0, at_most=1)
     dropout: float = setting(0.0, "The share of poses that are lost", at_least=0, at_most=1)
+    sensor_rates: tuple[float, ...] = setting(
+        (), "Hz, for all of `ukf.sensors` or for each; unset, and at most: every tick", above=0
+    )
+    sensor_latencies: tuple[float, ...] = setting(
+        (), "s, likewise; unset: `latency` for the tracker's, else 0", at_least=0, at_most=1
+    )
+    sensor_dropouts: tuple[float, ...] = setting(
+        (), "Shares, likewise; unset: `dropout` for the tracker's, else 0", at_least=0, at_most=1
+    )
+    gap_sensors: tuple[str, ...] = setting((), "The sensor that falls silent in each gap")
+    gap_times: tuple[float, ...] = setting((), "When each gap starts, s", at_least=0)
+    gap_duration: float = setting(1.0, "Of each gap, s", above=0)
+    imu_noise: float = setting(0.002, "About each axis, rad", at_least=0)
+    imu_drift_deg: float = setting(0.2, "Of an IMU's heading, degrees per second")
+    imu_mounting_deg: tuple[float, ...] = setting(
+        (2.0, -1.5, 3.0), "How crooked the IMUs sit: a rotation vector for all, or for each"
+    )
     poke_times: tuple[float, ...] = setting((), "When each poke starts, s", at_least=0)
     poke_forces: tuple[float, ...] = setting((), "The peak force of each poke, N")
     poke_direction: Vector = setting((1.0, 0.0, 0.0), "Of all pokes, in the base frame")
     poke_duration: float = setting(0.3, "A poke is half a sine wave this long, s", above=0)
+    push_times: tuple[float, ...] = setting((), "When each steady push starts, s", at_least=0)
+    push_force: tuple[float, ...] = setting(
+        (0.3, 0.0, 0.0), "x, y, z in the base frame, for all pushes or for each, N"
+    )
+    push_duration: float = setting(2.0, "Of each push, s", above=0)
+    wall: Vector | None = setting(
+        None, "A stiff plane that stops the tip, by its point nearest to the base, m"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -56,5 +81,17 @@ class PlantSettings(Settings):
                 f"poke_forces: expected one for each of the {len(self.poke_times)} poke_times, "
                 f"got {len(self.poke_forces)}"
             )
+        if len(self.gap_times) != len(self.gap_sensors):
+            raise InputError(
+                f"gap_sensors: expected one for each of the {len(self.gap_times)} gap_times, "
+                f"got {len(self.gap_sensors)}"
+            )
+        if len(self.push_force) not in (3, 3 * len(self.push_times) or 3):
+            raise InputError(
+                "push_force: expected x, y, z for all pushes, or for each of the "
+                f"{len(self.push_times)} push_times, got {len(self.push_force)} values"
+            )
+        if self.wall and not any(self.wall):
+            raise InputError("wall: expected its point nearest to the base, got the base itself")
         if not any(self.poke_direction):
             raise InputError("poke_direction: expected a direction, got zeros")

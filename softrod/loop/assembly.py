@@ -67,4 +67,5 @@ def build_controller(configuration: Configuration, predictor: Predictor) -> Cont
 
 def build_plant(configuration: Configuration) -> Plant:
     """The simulated plant."""
-    return Plant(configuration.robot, configuration.plant, configuration.rate, configuration.seed)
+    robot, rate, sensors = configuration.robot, configuration.rate, configuration.ukf.sensors
+    return Plant(robot, configuration.plant, rate, configuration.seed, sensors=sensors)
