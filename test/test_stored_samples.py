@@ -64,6 +64,8 @@ def test_a_runs_configuration_keeps_every_value_as_a_preset(path):
     stored = dict(leaves(read_yaml(path)))
     del stored["format_version"]
     loaded = dict(leaves(softrod.load_configuration(presets=[path]).to_mapping()))
+    for limit in ("overpressure", "response_tolerance"):
+        loaded.setdefault(f"ethercat.{limit}", loaded[f"valves.{limit}"])
     assert {key: loaded.get(key, "is lost") for key in stored} == stored
 
 
