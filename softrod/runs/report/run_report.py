@@ -150,6 +150,9 @@ def _add_compliance(page: Page, record: RunRecord) -> None:
     with page.figure(caption, rows=len(sections)) as rows:
         for number, (axes, compliance) in enumerate(zip(rows, sections, strict=True), start=1):
             plot_series(axes, record.time, compliance, color=GREEN)
+            # A held value would otherwise be magnified until its rounding shows.
+            low, high = axes.get_ylim()
+            axes.set_ylim(0.995 * low, 1.005 * high)
             name = f"section {number}" if len(sections) > 1 else "compliance"
             axes.set_ylabel(f"{name}, 1/(N m²)")
         rows[-1].set_xlabel("time, s")
