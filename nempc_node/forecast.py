@@ -68,7 +68,7 @@ class Forecast:
         times = goal_time + self._tick * np.arange(lead, lead + horizon + 1)
         mass_ratio, offsets = estimate.disturbance[0], estimate.disturbance[1:, None]
         offsets = offsets if offsets.any() else offsets[:1]  # the default suits any arm
-        force, shift = estimate.vector("force"), estimate.vector("base_shift")
+        force, shift = estimate.vector("load"), estimate.vector("base_shift")
         rod = compliance[:, None], mass_ratio, damping_time, None if force is None else force[None]
         outputs = self._outputs if shift is None else self._outputs.shifted(shift)
 

@@ -124,7 +124,9 @@ class ShapeFilter:
         kept = self._waiting_ticks + math.ceil((_LONGEST_GAP + LONGEST_DELAY) / tick) + 2
         self._drive, self._inbox = Drive(robot, tick, pressures, kept), Inbox(tick)
         self._correction = Correction(robot, tick, self._settings, self._model, self._channels)
-        self._learned = self._findings.of(self._model.split(self._core.mean[None])[1], self._core)
+        self._learned = self._findings.of(
+            self._model.split(self._core.mean[None])[1], self._core, self._correction.touch
+        )
         if pressures.max() > 0.05 * robot.max_pressure:  # then it is hardly at rest
             self._correction.gate.notice_surprise()
 
@@ -167,9 +169,9 @@ class ShapeFilter:
         while self._behind > ticks_ago:
             self._previous_mean, self._behind = core.mean, self._behind - 1
             drive = self._drive.at(self._behind + self._learned["tip_delay"] / self._tick)
-            noise = model.process_noise(core.covariance, drive, correction.mismatch.share)
+            noise = model.process_noise(core.covariance, drive, correction.offset_share)
             core.predict(functools.partial(model.moved, drive=drive), noise)
-            correction.gate.follow(core.mean)
+            correction.follow(core, drive[0])
 
     def _correct(self, measurement: Measurement) -> bool:
         sensor, reading = measurement.sensor, measurement.values
@@ -193,7 +195,7 @@ class ShapeFilter:
         self._core.repairs = 0
         point = self._core.mean[None]
         states, values = self._model.split(point)
-        self._learned = self._findings.of(values, self._core)
+        self._learned = self._findings.of(values, self._core, self._correction.touch)
         self.health.notice = self.health.notice or self._findings.notice(values)
         ticks, state = self._behind + self._learned["tip_delay"] / self._tick, states[0]
         if (steps := math.ceil(ticks - ROUNDING)) > 0:

@@ -12,23 +12,24 @@ from cosserat_model.states import reach
 from ukf_node.channels import Channel, Values
 from ukf_node.parameters import Parameters
 from ukf_node.rules import LEAST_SHIFT
+from ukf_node.touch import Touch
 from ukf_node.unscented import UnscentedFilter
 
 
 class Findings:
     def __init__(self, robot: Robot, parameters: Parameters, channels: Collection[Channel]) -> None:
         self._channels, self._least_shift = channels, LEAST_SHIFT * reach(robot)
-        self._vectors = [name for name in ("base_shift", "force") if name in parameters.columns]
-        self._force = parameters.places(["force"])
-        self._force_size = parameters.size[self._force]
+        self._vectors = [name for name in ("base_shift", "load") if name in parameters.columns]
+        self._load = parameters.places(["load"])
+        self._load_size = parameters.size[self._load]
 
-    def of(self, values: Values, core: UnscentedFilter) -> dict[str, float]:
+    def of(self, values: Values, core: UnscentedFilter, touch: Touch | None) -> dict[str, float]:
         """`Estimate.learned`, from the mean's parameters."""
         learned = {name: values[name].item() for name in ("hose_time", "tip_delay", "damping_time")}
         vectors = {name: values[name][0] for name in self._vectors}
-        if self._force.size:
-            variances = np.abs(core.covariance.diagonal()[self._force])
-            vectors["force_std"] = self._force_size * np.sqrt(variances)
+        if touch:
+            variances = np.abs(core.covariance.diagonal()[self._load]) * self._load_size**2
+            vectors["force"], vectors["force_std"] = touch.force(vectors["load"], variances)
         for name, vector in vectors.items():
             learned.update(zip((f"{name}_{axis}" for axis in "xyz"), vector.tolist(), strict=True))
         for channel in self._channels:

@@ -30,7 +30,7 @@ class Mismatch:
         direction = innovation / math.hypot(*innovation)
         cosine = float(direction @ self._last[sensor]) if sensor in self._last else math.nan
         self._last[sensor] = direction
-        if self.share and math.isfinite(cosine):
+        if math.isfinite(cosine):
             self.share = min(
                 max(self.share * math.exp(_STEP * (cosine - _TOLERATED)), _LEAST), _MOST
             )

@@ -62,6 +62,7 @@ class RodModel:
         held = self.parameters.needing(["bend", "motion"])
         self._ceilings[held] = self._initial[held]
         self.offsets = self.parameters.places(["pressure_offset"])
+        self.load = self.parameters.places(["load"])
         self._share_per_rate = predictor.tick / robot.max_pressure
         modes = np.pad(_SWING_SIZES * coarse.swing_modes(), [(0, 0), (0, self.parameters.count)])
         self.swing_covariance = modes.T @ modes
@@ -105,5 +106,5 @@ class RodModel:
             values["bending_compliance"].T,
             values["mass_ratio"][:, 0],
             values["damping_time"][:, 0],
-            values["force"] if self._settings.tip_force else None,
+            values["load"] if self._settings.tip_force else None,
         )

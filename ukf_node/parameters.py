@@ -115,13 +115,13 @@ def model_parameters(
             is_free=settings.disturbance,
         ),
         Parameter(
-            name="force",
+            name="load",
             start=np.zeros(3),
             size=force,
             low=-2 * force,
             high=2 * force,
             deviation=settings.force_noise,
-            drift=settings.force_noise,
+            drift=0,  # `Correction` gives it one that depends on the shape
             is_free=settings.tip_force,
         ),
         Parameter(

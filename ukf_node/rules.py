@@ -8,6 +8,8 @@ from cosserat_model.errors import SolverError
 
 _OUTLIER_RUN = 3
 """More outliers in a row than this are no outliers: the rod was pushed."""
+_FADING = 0.85
+"""Per reading, of the largest distance that was believed: a push goes on for a while."""
 _LOST_DISTANCE, _LOST_RUN = 0.15, 4
 """The filter has diverged if this many readings in a row miss by this share of the rod's reach."""
 _FIRST_READINGS = 3
@@ -30,14 +32,15 @@ class Outliers:
     """An outlier is far off and sudden. A model error grows from tick to tick instead."""
 
     def __init__(self, threshold: float) -> None:
-        self._threshold, self._last_distance, self._run = threshold, math.inf, 0
+        self._threshold, self._run = threshold, 0
+        self._recent: float | None = None
 
     def rejects(self, distance: float) -> bool:
-        if not distance <= max(self._threshold, 2 * self._last_distance):
+        if self._recent is not None and not distance <= max(self._threshold, 2 * self._recent):
             self._run += 1
             if self._run <= _OUTLIER_RUN:
                 return True
-        self._last_distance, self._run = distance, 0
+        self._recent, self._run = max(distance, _FADING * (self._recent or 0)), 0
         return False
 
 

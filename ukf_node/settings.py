@@ -23,7 +23,7 @@ class UkfSettings(Settings):
         "of section N",
     )
     tip_force: bool = setting(False, "Estimate a force on the tip")
-    force_noise: float = setting(1e-3, "Its process noise, as a share of 3 EI / length²", above=0)
+    force_noise: float = setting(1.5e-3, "Its process noise, as a share of 3 EI / length²", above=0)
     angle_noise: float = setting(3e-3, "Of an orientation or an IMU, rad", above=0)
     imu_mounting_deg: tuple[float, ...] = setting(
         (), "A rotation vector for each IMU, from its section's end to its own axes"

@@ -1,0 +1,91 @@
+"""Tells a force on the tip from the model's own error.
+
+The filter's load explains whatever bends the rod unexpectedly. A model's error changes when the
+pressures do, or slowly, as in creep. A push comes by itself. So a baseline follows the load in the
+first two cases, and the force is what stands out from it.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from cosserat_model.arrays import Array
+from cosserat_model.outputs import RodOutputs
+from cosserat_model.robot import Robot
+from cosserat_model.states import typical_sizes
+
+_RECENT_SECONDS = np.array([[1.0], [0.15]])
+"""How long a change of pressure counts as recent, and as a jump."""
+_SETTLING_SECONDS, _CREEP_SECONDS = 0.5, 2.5
+"""In which the baseline follows an error that came with the pressures, and any other."""
+_FAINTEST = 0.012
+"""A slow push below this share of the force's size passes for creep."""
+_LEFT_OVER = 0.3
+"""So does this share of a push that is ending."""
+_FIRST_ERROR, _MOST_ERROR, _ALLOWANCE = 0.1, 0.5, 2.5
+"""The load's change per change of pressure: as assumed at first, and the most that is put down to
+the model. Up to this multiple of what was seen so far is."""
+_FORGETTING_SECONDS = 2.0
+
+
+class Touch:
+    """Forces are (3,), in N in the base frame. `size` is about the one that bends the rod fully."""
+
+    def __init__(self, robot: Robot, tick: float, size: float, is_measured: bool) -> None:
+        """With `is_measured`, a force sensor sees the load, and all of it is a force."""
+        self._tick, self._size, self._is_measured = tick, size, is_measured
+        self._outputs = RodOutputs(robot)
+        # A moment M bends the tip as far as a force of 3 M / (2 L).
+        self._bending = 1.5 / robot.length * np.concatenate(robot.pressure_matrix[:, 1:])
+        self._leads = np.zeros((2, len(self._bending)))
+        self._last: Array | None = None
+        self._baseline, self._stiff = np.zeros(3), np.zeros(3)
+        self._seen = (0.1 * size) ** 2 * np.array([_FIRST_ERROR**2, 1])
+        self._doubt = self._explained = self._peak = 0.0
+        self.is_felt = False
+        """Whether a force stands out now."""
+
+    def follow(self, load: Array, pressures: Array, state: Array, compliance: Array) -> None:
+        """Take the next tick's load, felt pressures and shape."""
+        if self._is_measured:
+            return
+        levers = (points := self._outputs.backbone(state, compliance))[-1] - points[1:]
+        stiff = np.linalg.norm(levers, axis=1) @ levers
+        self._stiff = stiff / math.hypot(*stiff)
+        bending = self._bending @ pressures
+        change, self._last = 0 if self._last is None else bending - self._last, bending
+        self._leads = self._leads * (1 - self._tick / _RECENT_SECONDS) + change
+        moved, jumped = np.linalg.norm(self._leads, axis=1)
+        error = min(_ALLOWANCE * math.sqrt(self._seen[0] / self._seen[1]), _MOST_ERROR)
+        allowed = error * moved + jumped**2 / self._size + 1e-9
+        excess = math.dist(load, self._baseline)
+        faint = max(_FAINTEST * self._size, _LEFT_OVER * self._peak)
+        self._explained, creeps = (math.exp(-(min(excess / x, 9) ** 4)) for x in (allowed, faint))
+        rate = self._explained / _SETTLING_SECONDS + creeps / _CREEP_SECONDS
+        self._baseline += (load - self._baseline) * min(self._tick * rate, 1)
+        fading = self._tick / _FORGETTING_SECONDS * min(moved / (0.1 * self._size), 1)
+        self._seen += self._explained * fading * (np.array([excess, moved]) ** 2 - self._seen)
+        self._peak = max(
+            self._peak * (1 - self._tick / _CREEP_SECONDS), excess * (1 - self._explained)
+        )
+        self._doubt, self.is_felt = (
+            math.hypot(allowed, faint) / 2,
+            max(self._explained, creeps) < 0.5,
+        )
+
+    @property
+    def spread(self) -> Array:
+        """The shape (3, 3) of the load's process noise.
+
+        A push along the rod hardly moves the tip, so the slightest error of the model would pass
+        for a large one. Without a force sensor, the load does not change that way.
+        """
+        return np.eye(3) - np.outer(self._stiff, self._stiff)
+
+    def force(self, load: Array, variances: Array) -> tuple[Array, Array]:
+        """The force and its standard deviations, from the filter's load and its variances."""
+        force = (load - self._baseline) * (1 - self._explained)
+        unseen = self._stiff * math.hypot(*force)
+        return force, np.sqrt(variances + self._doubt**2 + unseen**2)
