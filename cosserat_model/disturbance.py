@@ -10,7 +10,8 @@ Other damping. A damping time longer by Δτ takes velocity out of a mode of ela
 the rate Δτ ω². Only the slowest mode rings for long enough to matter, so all velocities are scaled
 by its factor after each tick.
 
-No such trick exists for a force on the tip. With one, the compiled physics steps the rod.
+No such trick exists for a force on the tip. With one, the compiled physics steps the rod. It also
+stands in for a network where c μ leaves the range that this was trained on.
 """
 
 from __future__ import annotations
@@ -42,10 +43,18 @@ class DisturbedRod:
     """A predictor's rod, made heavier, loaded, and damped otherwise."""
 
     def __init__(self, robot: Robot, predictor: Predictor) -> None:
-        self._robot, self._tick = robot, predictor.tick
         layout = StateLayout(robot)
         self._moments = layout.carried_moments
         self._low, self._high = np.reshape(predictor.compliance_range, (2, -1, 1))
+        self._physics = functools.cache(
+            functools.partial(PhysicsPredictor, robot, 1 / predictor.tick)
+        )
+        self._spare = None
+        if getattr(predictor, "is_surrogate", False):
+            # In the precision of the statics, whose kernel is compiled already.
+            self._spare = self._physics(np.float64)
+        self.loaded_range = np.reshape((self._spare or predictor).compliance_range, (2, -1))
+        """Of the compliance times the mass ratio."""
         self._bending_part = _bending_part(robot)
         frequency = 2 * math.pi / swing_period(robot.replace(gravity=(0, 0, 0)))
         self._damping_time = np.mean(robot.damping_time)
@@ -68,24 +77,23 @@ class DisturbedRod:
 
         `pressures` (ticks, chambers, batch) include the offsets. The compliance is
         (sections, batch), and the last two are (batch,) or numbers. Any batch axis may be 1. The
-        mass ratio gives way where c μ would leave the predictor's range.
+        mass ratio gives way where c μ would leave `loaded_range`.
         `tip_force` is (batch, 3), N.
         """
         compliance = np.minimum(np.maximum(compliance, self._low), self._high)
-        lightest, heaviest = (self._low / compliance).max(0), (self._high / compliance).min(0)
-        ratio = np.minimum(np.maximum(mass_ratio, lightest), heaviest)
+        lightest, heaviest = self.loaded_range[..., None] / compliance
+        ratio = np.minimum(np.maximum(mass_ratio, lightest.max(0)), heaviest.min(0))
         pressures = pressures + (self._bending_part @ pressures) * (1 / ratio - 1)
         start = start.astype(np.float32)
         start[self._moments] /= ratio
         factor = np.exp(self._slowing * (self._damping_time - np.atleast_1d(damping_time)))
-        inputs = start, pressures.astype(np.float32), compliance * ratio, factor
-        if tip_force is None:
-            states = self._motion(*inputs)
+        loaded = compliance * ratio
+        inputs = start, pressures.astype(np.float32), loaded, factor
+        if tip_force is not None:
+            states = self._physics().motion(*inputs, tip_force / ratio[:, None])
+        elif self._spare and ((loaded < self._low) | (loaded > self._high)).any():
+            states = self._spare.motion(*inputs).astype(np.float32)
         else:
-            states = self._physics.motion(*inputs, tip_force / ratio[:, None])
+            states = self._motion(*inputs)
         states[self._moments] *= ratio.astype(np.float32)
         return states.swapaxes(0, 1)
-
-    @functools.cached_property
-    def _physics(self) -> PhysicsPredictor:
-        return PhysicsPredictor(self._robot, 1 / self._tick)

@@ -137,12 +137,12 @@ def _run(
 class PhysicsPredictor:
     """The predictor that needs no training: one implicit step per tick, in single precision."""
 
-    def __init__(self, robot: Robot, rate: float = RATE) -> None:
+    def __init__(self, robot: Robot, rate: float = RATE, dtype: type = np.float32) -> None:
         self.tick = 1 / rate
         nominal = np.array(robot.bending_compliance)
         self.compliance_range = (0.5 * nominal, 2 * nominal)
-        self._stepper = Stepper(robot, np.float32)
-        self._rod = parameters.pack(robot).astype(np.float32)[None]
+        self._stepper = Stepper(robot, dtype)
+        self._rod: Array = parameters.pack(robot).astype(dtype)[None]
 
     def step(self, states: Array, pressures: ArrayLike, bending_compliance: ArrayLike) -> Array:
         """See `Predictor.step`."""

@@ -102,6 +102,9 @@ class _CompiledMotion:
 class NetworkPredictor:
     """The `ddpinn` predictor: compiled for the fast method, and in NumPy for the paper's."""
 
+    is_surrogate = True
+    """It imitates the robot's physics, which may so take over beyond its range."""
+
     def __init__(self, network: Network) -> None:
         self.tick = 1 / network.rate
         self.compliance_range = network.compliance_range

@@ -38,7 +38,7 @@ class RodModel:
         self._rod, layout = DisturbedRod(robot, predictor), StateLayout(robot)
         named = model_parameters(robot, predictor, settings, any(c.is_tracked for c in channels))
         named += [parameter for channel in channels for parameter in channel.parameters]
-        self.parameters = Parameters(named, predictor)
+        self.parameters = Parameters(named, self._rod.loaded_range)
         self.typical, self.rod_size = layout.typical, layout.size
         coarse, matrix = layout.coarse(settings.nodes)
         self._basis = None

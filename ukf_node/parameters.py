@@ -164,7 +164,7 @@ def model_parameters(
 class Parameters:
     """The free parameters as the last entries of the filter's state, each divided by its size."""
 
-    def __init__(self, parameters: Sequence[Parameter], predictor: Predictor) -> None:
+    def __init__(self, parameters: Sequence[Parameter], loaded_range: Array) -> None:
         self._free = free = [each for each in parameters if each.is_free]
         self._fixed = {p.name: np.array(p.start, float, ndmin=2) for p in parameters}
         counts = [np.size(each.start) for each in free]
@@ -174,7 +174,7 @@ class Parameters:
             each.name: slice(end - count, end)
             for each, count, end in zip(free, counts, np.cumsum(counts), strict=True)
         }
-        self._valid = np.reshape(predictor.compliance_range, (2, -1))
+        self._valid = loaded_range
         self.size, self.deviation, self.drift = map(self._each, ("size", "deviation", "drift"))
         self.start, self._low, self._high = (
             self._each(field) / self.size for field in ("start", "low", "high")
