@@ -44,7 +44,7 @@ class DisturbedRod:
 
     def __init__(self, robot: Robot, predictor: Predictor) -> None:
         layout = StateLayout(robot)
-        self._moments = layout.carried_moments
+        self._is_moment = np.isin(np.arange(layout.size), layout.carried_moments)[:, None]
         self._low, self._high = np.reshape(predictor.compliance_range, (2, -1, 1))
         self._physics = functools.cache(
             functools.partial(PhysicsPredictor, robot, 1 / predictor.tick)
@@ -84,16 +84,15 @@ class DisturbedRod:
         lightest, heaviest = self.loaded_range[..., None] / compliance
         ratio = np.minimum(np.maximum(mass_ratio, lightest.max(0)), heaviest.min(0))
         pressures = pressures + (self._bending_part @ pressures) * (1 / ratio - 1)
-        start = start.astype(np.float32)
-        start[self._moments] /= ratio
+        scale = np.where(self._is_moment, ratio.astype(np.float32), np.float32(1))
         factor = np.exp(self._slowing * (self._damping_time - np.atleast_1d(damping_time)))
         loaded = compliance * ratio
-        inputs = start, pressures.astype(np.float32), loaded, factor
+        inputs = start / scale, pressures.astype(np.float32), loaded, factor
         if tip_force is not None:
             states = self._physics().motion(*inputs, tip_force / ratio[:, None])
         elif self._spare and ((loaded < self._low) | (loaded > self._high)).any():
             states = self._spare.motion(*inputs).astype(np.float32)
         else:
             states = self._motion(*inputs)
-        states[self._moments] *= ratio.astype(np.float32)
+        states *= scale[:, None]
         return states.swapaxes(0, 1)

@@ -12,8 +12,9 @@ def interpolate(times: Array, values: Array, at: ArrayLike) -> Array:
 
     Unlike `np.interp` on each column, its cost does not grow with the number of samples.
     """
-    at = np.clip(at, times[0], times[-1])
-    lower = np.searchsorted(times, at, side="right") - 1
+    at = np.maximum(at, times[0])
+    lower = times.searchsorted(at, side="right") - 1
     upper = np.minimum(lower + 1, len(times) - 1)
-    share = (at - times[lower]) / np.where(upper > lower, times[upper] - times[lower], 1)
-    return values[lower] + share[..., None] * (values[upper] - values[lower])
+    begin, first = times[lower], values[lower]
+    share = (at - begin) / np.where(upper > lower, times[upper] - begin, 1)
+    return first + np.minimum(share, 1)[..., None] * (values[upper] - first)

@@ -27,7 +27,7 @@ class Forecast:
         self._robot, self._tick, self._horizon = robot, predictor.tick, horizon
         self._rod, self._outputs = DisturbedRod(robot, predictor), RodOutputs(robot, np.float32)
         self._range = np.reshape(predictor.compliance_range, (2, -1))
-        self._learns = learns
+        self._learns, self._damping_time = learns, float(np.mean(robot.damping_time))
         self.reset()
 
     def reset(self) -> None:
@@ -53,7 +53,7 @@ class Forecast:
         """
         robot, horizon, chambers = self._robot, self._horizon, self._chambers
         self._hose_time = estimate.learned.get("hose_time", robot.hose_time)
-        damping_time = estimate.learned.get("damping_time", robot.damping_time)
+        damping_time = estimate.learned.get("damping_time", self._damping_time)
         compliance = np.minimum(
             np.maximum(estimate.bending_compliance, self._range[0]), self._range[1]
         )

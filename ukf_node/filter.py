@@ -29,6 +29,8 @@ _LONGEST_GAP = 1.0
 _PROBLEM_SECONDS = 1.0
 _ABSURD = 100
 """No valid state is this many times its typical size."""
+_SLIVER = 0.1
+"""Over this share of a tick, the last tick's motion is as good as a step of the model."""
 _TOO_OLD = "Readings are older than ukf.max_latency, so the filter does not use them."
 
 
@@ -198,7 +200,11 @@ class ShapeFilter:
         self._learned = self._findings.of(values, self._core, self._correction.touch)
         self.health.notice = self.health.notice or self._findings.notice(values)
         ticks, state = self._behind + self._learned["tip_delay"] / self._tick, states[0]
-        if (steps := math.ceil(ticks - ROUNDING)) > 0:
+        if ticks < _SLIVER:
+            size = self._model.rod_size
+            state = state + ticks * (state - self._previous_mean[:size] * self._model.typical)
+        else:
+            steps = math.ceil(ticks - ROUNDING)
             drives = np.array([self._drive.at(ticks - step) for step in range(1, steps + 1)])
             before, after = self._model.motion(point, drives)[-2:, :, 0].astype(float)
             state = after + (steps - ticks) * (before - after)

@@ -89,10 +89,9 @@ class RodModel:
         return points[:, :size] * self.typical, self.parameters.named(points[:, size:])
 
     def moved(self, points: Array, drive: Array) -> Array:
-        """The points after a tick under `Drive.at` for the first point's delay."""
-        moved = points.copy(order="F")
-        moved[:, : self.rod_size] = self.motion(points, drive[None])[-1].T / self.typical
-        return moved
+        """Moves the points on by a tick, under `Drive.at` for the first point's delay."""
+        points[:, : self.rod_size] = self.motion(points, drive[None])[-1].T / self.typical
+        return points
 
     def motion(self, points: Array, drives: Array) -> Array:
         """The rod's states (ticks + 1, size, batch) under one such drive for each tick."""

@@ -174,6 +174,8 @@ class Parameters:
             each.name: slice(end - count, end)
             for each, count, end in zip(free, counts, np.cumsum(counts), strict=True)
         }
+        words = np.array([[p.at_low for p in free], [p.at_high for p in free]], object)
+        self._words = words[:, self._owners]
         self._valid = loaded_range
         self.size, self.deviation, self.drift = map(self._each, ("size", "deviation", "drift"))
         self.start, self._low, self._high = (
@@ -208,11 +210,8 @@ class Parameters:
         The compliance times the mass ratio must stay where the predictor is valid too.
         """
         scaled = np.minimum(np.maximum(scaled, self._low), self._high)
-        notice = ""
-        for owner in self._owners[(scaled == self._low)]:
-            notice = notice or self._free[owner].at_low
-        for owner in self._owners[(scaled == self._high)]:
-            notice = notice or self._free[owner].at_high
+        at_an_end = self._words[np.array([scaled == self._low, scaled == self._high])]
+        notice = next(filter(None, at_an_end), "")
         if mass := self.columns.get("mass_ratio"):
             ratios = self._valid / self.named(scaled[None])["bending_compliance"]
             lightest, heaviest = ratios[0].max(), ratios[1].min()

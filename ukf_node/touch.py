@@ -14,7 +14,6 @@ import numpy as np
 from cosserat_model.arrays import Array
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.robot import Robot
-from cosserat_model.states import typical_sizes
 
 _RECENT_SECONDS = np.array([[1.0], [0.15]])
 """How long a change of pressure counts as recent, and as a jump."""

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf
 
 from cosserat_model.arrays import Array
 from cosserat_model.errors import SolverError
@@ -20,13 +22,8 @@ class Comparison:
     innovation: Array
     covariance: Array
     gain: Array
-
-    @property
-    def distance(self) -> float:
-        """The Mahalanobis length of the innovation, in standard deviations."""
-        return float(
-            np.sqrt(abs(self.innovation @ np.linalg.solve(self.covariance, self.innovation)))
-        )
+    distance: float
+    """The Mahalanobis length of the innovation, in standard deviations."""
 
 
 class UnscentedFilter:
@@ -58,12 +55,12 @@ class UnscentedFilter:
 
     def transform(self, function: BatchMap) -> tuple[Array, Array]:
         """The mean and covariance of a function of the state."""
-        mean, deviations = self._centred(function(self._points(self._offsets())))
+        mean, deviations = self._centred(function(self._points(self._root())))
         return mean, deviations.T @ (self._covariance_weights * deviations)
 
     def predict(self, transition: BatchMap, noise_variances: Array) -> None:
         """Move one step."""
-        self.mean, deviations = self._centred(transition(self._points(self._offsets())))
+        self.mean, deviations = self._centred(transition(self._points(self._root())))
         if self._projection is not None:
             deviations = deviations @ self._projection.T
         self.covariance = deviations.T @ (self._covariance_weights * deviations)
@@ -71,22 +68,23 @@ class UnscentedFilter:
 
     def compare(self, measurement: Array, model: BatchMap, noise_variances: Array) -> Comparison:
         """Hold a measurement against freshly drawn points, which include the process noise."""
-        offsets = self._offsets()
-        expected, deviations = self._centred(model(self._points(offsets)))
-        weighted = self._covariance_weights * deviations
-        covariance = deviations.T @ weighted + np.diag(noise_variances)
-        gain = np.linalg.solve(covariance, (offsets @ weighted).T).T
-        return Comparison(measurement - expected, covariance, gain)
+        root = self._root()
+        expected, deviations = self._centred(model(self._points(root)))
+        covariance = deviations.T @ (self._covariance_weights * deviations)
+        covariance.flat[:: len(covariance) + 1] += noise_variances
+        opposed = deviations[1 : len(root) + 1] - deviations[len(root) + 1 :]
+        innovation, inverse = measurement - expected, np.linalg.inv(covariance)
+        gain = root @ (opposed @ inverse) * (0.5 / math.sqrt(self._spread))
+        distance = math.sqrt(abs(innovation @ inverse @ innovation))
+        return Comparison(innovation, covariance, gain, distance)
 
     def correct(self, comparison: Comparison, held: Array | None = None) -> None:
         """Take a measurement in. The `held` coordinates stay as they are (Schmidt's update)."""
-        gain = comparison.gain.copy()
-        if held is not None:
-            gain[held] = 0
-        unused = comparison.gain - gain
-        self.mean = self._points((gain @ comparison.innovation)[:, None])[0]
-        learned = comparison.gain @ comparison.covariance @ comparison.gain.T
-        self.covariance = self.covariance - learned + unused @ comparison.covariance @ unused.T
+        gain = comparison.gain
+        offset, learned = gain @ comparison.innovation, gain @ comparison.covariance @ gain.T
+        if held is not None and len(held):
+            offset[held] = learned[held[:, None], held] = 0
+        self.mean, self.covariance = self.mean + self._spanned(offset), self.covariance - learned
 
     def constrain(self, places: Array, low: Array, high: Array) -> None:
         """Move the mean to the likeliest point at which these coordinates are within bounds.
@@ -104,15 +102,17 @@ class UnscentedFilter:
             pull = np.linalg.solve(covariance[places[pinned]][:, pinned], (bounds - values)[pinned])
             offset = covariance[:, pinned] @ pull
             moved = values + offset[places]
-        self.mean = self._points(offset[:, None])[0]
+        self.mean = self.mean + self._spanned(offset)
 
-    def _offsets(self) -> Array:
-        """The sigma points' offsets from the mean, as columns. The first is zero."""
-        root = np.sqrt(self._spread) * self._root()
-        return np.hstack([np.zeros((len(root), 1)), root, -root])
+    def _spanned(self, offsets: Array) -> Array:
+        return offsets if self._basis is None else self._basis @ offsets
 
-    def _points(self, offsets: Array) -> Array:
-        return (self.mean[:, None] + (offsets if self._basis is None else self._basis @ offsets)).T
+    def _points(self, root: Array) -> Array:
+        """The sigma points as rows: the mean, and a pair around it for each column of `root`."""
+        offsets = self._spanned(math.sqrt(self._spread) * root)
+        points = np.concatenate([np.zeros((len(offsets), 1)), offsets, -offsets], axis=1)
+        points += self.mean[:, None]
+        return points.T
 
     def _centred(self, values: Array) -> tuple[Array, Array]:
         mean = self._mean_weights @ values
@@ -120,13 +120,13 @@ class UnscentedFilter:
 
     def _root(self) -> Array:
         """A square root of the covariance, after lifting any eigenvalue that is not positive."""
+        root, failed = dpotrf(self.covariance, lower=True)
+        if not failed and math.isfinite(root[-1, -1]):
+            return root
         if not np.isfinite(self.covariance).all():
             raise SolverError("the filter's covariance is not finite")
-        try:
-            return np.linalg.cholesky(self.covariance)
-        except np.linalg.LinAlgError:
-            self.repairs += 1
-            values, vectors = np.linalg.eigh((self.covariance + self.covariance.T) / 2)
-            root = vectors * np.sqrt(np.maximum(values, 1e-12 * np.abs(values).max()))
-            self.covariance = root @ root.T
-            return root
+        self.repairs += 1
+        values, vectors = np.linalg.eigh((self.covariance + self.covariance.T) / 2)
+        root = vectors * np.sqrt(np.maximum(values, 1e-12 * np.abs(values).max()))
+        self.covariance = root @ root.T
+        return root

@@ -11,6 +11,9 @@ from cosserat_model.states import Groups, StateLayout
 from nempc_node.rollout import Rollout
 from nempc_node.settings import NempcSettings
 
+_SAMPLES = 7
+"""A long rollout is looked at in about this many ticks, each of which counts for those between."""
+
 
 class ShapeCost:
     """Σ ‖x − x_goal‖²_Q.
@@ -37,9 +40,10 @@ class ShapeCost:
     def __call__(self, rollout: Rollout) -> Array:
         if rollout.goal.states is None:
             return rollout.states[:0]
-        goal = interpolate(rollout.goal.times, rollout.goal.states, rollout.times[1:])
+        stride = max((len(rollout.times) - 1) // _SAMPLES, 1)
+        goal = interpolate(rollout.goal.times, rollout.goal.states, rollout.times[stride::stride])
         goal[:, self._bending] *= (self._goal_compliance / rollout.bending_compliance)[:, None]
-        by_state = rollout.states[1:].swapaxes(0, 1)  # as they lie in memory
+        by_state = rollout.states[stride::stride].swapaxes(0, 1)  # as they lie in memory
         errors = np.subtract(by_state, goal.T[..., None].astype(np.float32), order="C")
-        errors *= self._factors
+        errors *= self._factors * np.float32(stride**0.5)
         return errors
