@@ -24,6 +24,7 @@ COMMANDS = {
     "inspect": "what a log holds",
     "replay": "the filter over a log, offline",
     "identify": "fit a robot file to a log",
+    "margins": "how much delay and model error the loop tolerates",
     "train": "train the DD-PINN for a robot",
     "tune": "search the filter's, controller's or network's settings",
     "reproduce": "the paper's experiments, in simulation",
