@@ -56,7 +56,7 @@ class Flaw:
 
 
 _DELAYS_MS = (20, 40, 70, 110)
-_MASSES = ("density", "tip_mass")
+_MASSES = ("density", "cap_mass", "tip_mass")
 
 FLAWS = (
     Flaw("Valve dead time", ("command_delay",), _DELAYS_MS, is_delay=True),
