@@ -47,17 +47,24 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     }
     cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
     results: list[Measurement] = []
+    left_out: list[str] = []
     try:
         if cores:
             os.sched_setaffinity(0, {max(cores)})
         for part, module in modules.items():
             print(f"Timing {part} ...", flush=True)
-            results += module.measure(configuration, args.rounds)
+            try:
+                results += module.measure(configuration, args.rounds)
+            except InputError as error:
+                if args.parts:
+                    raise
+                left_out.append(f"Left out {part}: {error}")
     finally:
         if cores:
             os.sched_setaffinity(0, cores)
     values = [{**dataclasses.asdict(result), "met": result.met} for result in results]
     table = text_table(["Figure", "Value", "Unit", "Target", "Met"], map(_row, results))
-    return Outcome(
-        {"processor": _processor(), "measurements": values}, f"One core of {_processor()}\n{table}"
-    )
+    if not results:
+        raise InputError("\n".join(left_out))
+    text = "\n".join([f"One core of {_processor()}", table, *left_out])
+    return Outcome({"processor": _processor(), "measurements": values, "left_out": left_out}, text)

@@ -13,8 +13,13 @@ TITLE = "With and without adaptation"
 
 def run(lab: Lab, page: Page) -> list[Finding]:
     scenario = Scenario(signal="setpoint", duration=lab.seconds(6))
-    full = lab.unknown.replace(ukf={"adapt": True, "disturbance": True}, nempc={"adapt_lag": True})
-    compliance = full.replace(ukf={"disturbance": False}, nempc={"adapt_lag": False})
+    full, compliance = (
+        lab.unknown.replace(
+            ukf={"adapt": True, "disturbance": is_on, "adapt_delays": is_on},
+            nempc={"adapt_lag": is_on},
+        )
+        for is_on in (True, False)
+    )
     variants = {
         "all": (full, None),
         "compliance only": (compliance, 1.69),
@@ -23,7 +28,7 @@ def run(lab: Lab, page: Page) -> list[Finding]:
     trials = {name: lab.trials(variant, scenario) for name, (variant, _) in variants.items()}
     page.paragraph(
         "Shape setpoints on the unknown plant. The paper adapts the compliance only; we also "
-        "estimate a mass ratio, pressure offsets and the pressure lag."
+        "estimate a mass ratio, pressure offsets, the damping, the delays and the pressure lag."
     )
     compare_runs(page, "A setpoint, by what adapts", trials)
     with page.figure("The estimated compliance (first seed)") as (axes,):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from softrod.loop.scenarios import load_scenario
-from softrod.runs.report.page import Page
+from softrod.runs.report.page import Page, format_value
 from softrod.studies.experiments.lab import Finding, Lab
 from softrod.studies.experiments.plots import compare_runs
 
@@ -13,7 +13,8 @@ TITLE = "NEMPC against the Koopman LQR"
 def run(lab: Lab, page: Page) -> list[Finding]:
     (tuned, koopman), plant = lab.baseline, lab.unknown.plant
     page.paragraph(
-        f"The plant has {plant.nodes} nodes, compliance {plant.bending_compliance:.3g}, lag rate "
+        f"The plant has {plant.nodes} nodes a section, compliance "
+        f"{format_value(plant.bending_compliance)}, lag rate "
         f"{plant.lag_rate:.3g}/s and a payload of {1e3 * plant.payload_kg:.3g} g. Its poses come "
         f"{1e3 * plant.latency:.3g} ms late, and {100 * plant.dropout:.3g} % are lost. NEMPC knows "
         "none of this. The baseline, after Haggerty et al., was fitted to "

@@ -57,8 +57,11 @@ class Trials:
 
 
 def moving_mass(robot: Robot) -> float:
-    """The rod and its tip, kg."""
-    return robot.density * robot.solid_area * robot.length + robot.tip_mass
+    """The sections, their caps and the tip, kg."""
+    parts = [
+        each.density * each.solid_area * each.length + each.cap_mass for each in robot.sections
+    ]
+    return sum(parts) + robot.tip_mass
 
 
 class Lab:
@@ -78,7 +81,9 @@ class Lab:
         preset, robot = load_configuration(presets=["unknown_plant"]), self.configuration.robot
         plant, default = preset.plant, preset.robot
         changes = {
-            name: getattr(plant, name) * getattr(robot, name) / getattr(default, name)
+            name: np.multiply(
+                getattr(robot, name), getattr(plant, name) / getattr(default, name)
+            ).tolist()
             for name in ("bending_compliance", "lag_rate")
         }
         payload = plant.payload_kg * moving_mass(robot) / moving_mass(default)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import signal
 
+from cosserat_model.actuation.map_settings import MapSettings
 from cosserat_model.arrays import Array
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.state_space import StateSpace
@@ -21,18 +22,21 @@ TITLE = "Linear against nonlinear model"
 _SMOOTHING_HZ, _STEP_SECONDS = 4.0, 1.5
 
 
-def _sequential_steps(times: Array, rate: float) -> Array:
+def _sequential_steps(times: Array, chambers: int, rate: float) -> Array:
     """Each chamber in turn, from 0 to 1, through the paper's low-pass filter."""
-    steps = (times[:, None] // _STEP_SECONDS == np.arange(3)) & (times[:, None] > 0.1)
+    steps = (times[:, None] // _STEP_SECONDS == np.arange(chambers)) & (times[:, None] > 0.1)
     return signal.lfilter(*signal.butter(2, _SMOOTHING_HZ, fs=rate), steps, axis=0)
 
 
 def run(lab: Lab, page: Page) -> list[Finding]:
-    robot, rate = lab.configuration.robot, lab.configuration.rate
-    times = tick_times(lab.seconds(4 * _STEP_SECONDS, 1), rate)
-    steps = _sequential_steps(times, rate)
-    model = StateSpace(robot).linearise(equilibrium(robot), np.zeros(3))
-    system = (model.state_matrix, model.input_matrix, model.output_matrix, np.zeros((3, 3)))
+    # A fitted map or a hose is no part of the rod's equations, which are what is linearised.
+    robot = lab.configuration.robot.replace(pressure_map=MapSettings(), hose_time=0)
+    rate = lab.configuration.rate
+    times = tick_times(lab.seconds((robot.chambers + 1) * _STEP_SECONDS, 1), rate)
+    steps = _sequential_steps(times, robot.chambers, rate)
+    model = StateSpace(robot).linearise(equilibrium(robot), np.zeros(robot.chambers))
+    direct = np.zeros((3, robot.chambers))
+    system = (model.state_matrix, model.input_matrix, model.output_matrix, direct)
     response = signal.lsim(system, steps, times)[1]
     heights, errors = robot.max_pressure * np.arange(1, 9) / 7, []
     for height in heights:

@@ -16,7 +16,7 @@ from cosserat_model.lag import PressureLag
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.predictor import Predictor
 from cosserat_model.robot import Robot
-from cosserat_model.states import Groups, typical_sizes
+from cosserat_model.states import Groups, StateLayout
 from cosserat_model.statics import equilibrium
 from cosserat_model.stepper import Stepper
 from softrod.loop.assembly import build_predictor, configured_network
@@ -65,7 +65,8 @@ def _stress_errors(lab: Lab, predictor: Predictor) -> Array:
         [excitation.sweep(robot, times + tick / 2, seed) for seed in lab.seeds], axis=1
     )
     shares = np.hstack([sweeps, PressureLag(robot, tick).follow(0.0, steps)[1]])
-    compliance = np.tile(np.linspace(*predictor.compliance_range, _COMPLIANCES), shares.shape[1])
+    spread = np.linspace(*predictor.compliance_range, _COMPLIANCES)
+    compliance = np.concatenate([spread] * shares.shape[1])
     stepper, rod = Stepper(robot, substeps=6, iterations=3), parameters.pack(robot)
     outputs, errors = RodOutputs(robot), np.zeros(len(compliance))
     exact = states = equilibrium(robot, bending_compliance=compliance)
@@ -101,8 +102,9 @@ def _plot(page: Page, robot: Robot, times: Array, states: Array, exact: Array) -
             axes.set(ylabel=label)
         panels[-1].set(xlabel="time, s")
         legend(panels[0])
-    kinds = Groups(*range(len(_KINDS))).per_state(robot.nodes)
-    errors = 100 * (states - exact) / typical_sizes(robot).per_state(robot.nodes)
+    layout = StateLayout(robot)
+    kinds = layout.spread(Groups(*range(len(_KINDS))))
+    errors = 100 * (states - exact) / layout.typical
     with page.figure("Every state's error, in % of its kind's size", rows=5, height=6.6) as panels:
         for index, (axes, kind) in enumerate(zip(panels, _KINDS, strict=True)):
             axes.plot(times, errors[:, kinds == index], lw=0.5)
@@ -117,7 +119,7 @@ def run(lab: Lab, page: Page) -> list[Finding]:
         tick_times(lab.seconds(10), configuration.rate),
     )
     counted, errors, state_errors, reference_seconds = times >= TRANSIENT_SECONDS, [], [], []
-    sizes = typical_sizes(robot).per_state(robot.nodes)
+    sizes = StateLayout(robot).typical
     for seed in reversed(lab.seeds):
         pressures, started = functools.partial(_sweep, robot, seed), time.perf_counter()
         exact = reference_motion(robot, times, pressures)
@@ -152,7 +154,8 @@ def run(lab: Lab, page: Page) -> list[Finding]:
     ]
     for batch, paper in [(1, 1230), (147, 3.30), (1000, 0.802)]:
         rows = np.asfortranarray(np.resize(exact, (batch, len(sizes))), np.float32)
-        step = functools.partial(predictor.step, rows, np.zeros(3), robot.bending_compliance)
+        empty = np.zeros(robot.chambers)
+        step = functools.partial(predictor.step, rows, empty, robot.bending_compliance)
         ours = 1e6 * median_seconds({"step": step}, rounds=30)["step"] / batch
         findings.append(
             Finding(name=f"Step per rod, batch {batch}", ours=ours, unit="µs", paper=paper)

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from typing import Any
+import math
 
 import elastica
 import numpy as np
 
 from cosserat_model.arrays import Array
+from cosserat_model.errors import InputError
+from cosserat_model.outputs import RodOutputs
 from cosserat_model.predictor import roll_out
 from cosserat_model.robot import Robot
-from cosserat_model.statics import equilibrium
 from cosserat_model.stepper import PhysicsPredictor
+from cosserat_model.swing import swing_period
 from softrod.loop.configuration import Configuration
 from softrod.studies.speed.timing import Measurement, median_seconds
 
-_LEVEL, _SECONDS, _DAMPING_RATE = 0.2, 2.0, 2.0
+_LEVEL, _SECONDS = 0.1, 2.0
+_AGREEMENT = 0.1
+"""Of the travel. With five elements the two swings drift apart in phase, by most of this."""
 
 
 class _System(
@@ -24,21 +28,15 @@ class _System(
     pass
 
 
-class _Chamber(elastica.NoForces):
-    """A chamber's moment on the last element."""
-
-    def __init__(self, moment: float) -> None:
-        self._moment = moment
-
-    def apply_torques(self, system: Any, time: Any = 0.0) -> None:
-        system.external_torques[1, -1] += self._moment
+def _pressures(robot: Robot) -> Array:
+    return _LEVEL * robot.max_pressure * np.eye(robot.chambers)[0]
 
 
 class LikeRod:
     """As many elements as we have intervals, with the same stiffness, masses and gravity.
 
-    It has PyElastica's cheap velocity damping, which does not shorten its step as Kelvin-Voigt
-    damping would.
+    Chamber 1 is its curvature and stretch at rest. It has PyElastica's cheap velocity damping,
+    which does not shorten its step as Kelvin-Voigt damping would, set to damp the swing alike.
     """
 
     def __init__(self, robot: Robot, step: float) -> None:
@@ -59,17 +57,23 @@ class LikeRod:
         rod.shear_matrix[:] = np.diag(1 / np.array([shear, shear, robot.axial_compliance]))[
             ..., None
         ]
+        force, *moment = robot.pressure_matrix[0] @ _pressures(robot)
+        rod.rest_kappa[:2] = bending * np.array(moment)[:, None]
+        rod.rest_sigma[2] = robot.axial_compliance * force
+        # It bends only between elements, so the outer hinges stand in for the ends' halves too.
+        for end in (0, -1):
+            rod.bend_matrix[..., end] /= 1.5
+            rod.rest_kappa[:, end] *= 1.5
         rod.mass[-2:] += robot.tip_mass / 2
         self._system, self._stepper = _System(), elastica.PositionVerlet()
         self._system.append(rod)
         self._system.constrain(rod).using(
             elastica.OneEndFixedBC, constrained_position_idx=(0,), constrained_director_idx=(0,)
         )
-        moment = -_LEVEL * robot.max_pressure * robot.chamber_area * robot.chamber_radius
         self._system.add_forcing_to(rod).using(elastica.GravityForces, np.array(robot.gravity))
-        self._system.add_forcing_to(rod).using(_Chamber, moment)
+        rate = robot.damping_time * (2 * np.pi / swing_period(robot)) ** 2
         self._system.dampen(rod).using(
-            elastica.AnalyticalLinearDamper, uniform_damping_constant=_DAMPING_RATE, time_step=step
+            elastica.AnalyticalLinearDamper, uniform_damping_constant=rate, time_step=step
         )
         self._system.finalize()
         self._step = step
@@ -104,11 +108,32 @@ def largest_stable_step(robot: Robot) -> float:
     return low
 
 
+def disagreement(robot: Robot, rate: float, step: float) -> float:
+    """The mean distance between both rods' ends after a step of pressure, as a share of travel."""
+    pressures = np.tile(_pressures(robot), (round(_SECONDS * rate), 1))
+    states = roll_out(
+        PhysicsPredictor(robot, rate),
+        np.zeros(robot.state_size),
+        pressures,
+        robot.bending_compliance,
+    )
+    ours = RodOutputs(robot.replace(base_offset=0, tip_offset=(0, 0, 0))).tip(states)
+    like = LikeRod(robot, 1 / rate / math.ceil(1 / rate / step))
+    theirs = [like.advance(1 / rate) for _ in pressures]
+    distance, travel = (np.linalg.norm(ours[1:] - other, axis=1) for other in (theirs, ours[0]))
+    return float(distance.mean() / travel.max())
+
+
 def measure(configuration: Configuration, rounds: int) -> list[Measurement]:
     robot, rate = configuration.robot, configuration.rate
+    if len(robot.sections) > 1 or robot.cap_length or robot.cap_mass or robot.nodes < 4:
+        raise InputError(
+            "the comparison with PyElastica is for one section with no cap, and 4 nodes or more"
+        )
     step, predictor = largest_stable_step(robot), PhysicsPredictor(robot, rate)
-    like, rest = LikeRod(robot, step), equilibrium(robot)
-    pressures = np.tile([_LEVEL * robot.max_pressure, 0, 0], (round(rate / 2), 1))
+    apart = disagreement(robot, rate, step)
+    like, rest = LikeRod(robot, step), np.zeros(robot.state_size)
+    pressures = np.tile(_pressures(robot), (round(rate / 2), 1))
 
     def tick_by_tick() -> None:
         state = rest
@@ -126,6 +151,12 @@ def measure(configuration: Configuration, rounds: int) -> list[Measurement]:
     return [
         Measurement("Physics step, one rod", 1e6 * seconds["ours"] / len(pressures), "µs"),
         Measurement("PyElastica's largest stable step", 1e3 * step, "ms"),
+        Measurement(
+            "Distance between both motions, of the travel",
+            100 * apart,
+            "%",
+            at_most=100 * _AGREEMENT,
+        ),
         Measurement("One rod against PyElastica", seconds["theirs"] / seconds["ours"], "×", 20),
         Measurement("With a Python call for each tick", seconds["theirs"] / seconds["calls"], "×"),
     ]

@@ -7,8 +7,10 @@ from collections.abc import Callable
 import numpy as np
 import torch
 
+from cosserat_model.robot import Robot
 from cosserat_model.stepper import PhysicsPredictor
 from ddpinn.collocation import Domain, simulate_inputs
+from ddpinn.features import input_count, split_inputs
 from ddpinn.inference import NetworkPredictor, multiply_adds
 from softrod.loop.assembly import configured_network
 from softrod.loop.configuration import Configuration, load_configuration
@@ -17,15 +19,16 @@ from softrod.studies.speed.timing import Measurement, median_seconds
 _BATCH, _MATRIX = 1000, 1024
 
 
-def _paper_step(states: int) -> Callable[[], torch.Tensor]:
+def _paper_step(robot: Robot) -> Callable[[], torch.Tensor]:
     """The paper's network as plain PyTorch layers. The time does not depend on the weights."""
     paper = load_configuration(presets=["paper"]).train
+    states, width = robot.state_size, input_count(robot)
     layers = torch.nn.Sequential(
-        torch.nn.Linear(states + 4, paper.width),
+        torch.nn.Linear(width, paper.width),
         torch.nn.Tanh(),
         torch.nn.Linear(paper.width, 4 * paper.terms * states),
     )
-    inputs = torch.randn(_BATCH, states + 4)
+    inputs = torch.randn(_BATCH, width)
 
     def step() -> torch.Tensor:
         amplitude, frequency, phase, decay = layers(inputs).view(_BATCH, 4, -1, states).unbind(1)
@@ -52,7 +55,8 @@ def measure(configuration: Configuration, rounds: int) -> list[Measurement]:
     domain = Domain(robot, network.rate, robot.max_pressure, network.compliance_range)
     rows = simulate_inputs(domain, 2 * _BATCH, np.random.default_rng(0))
     rows = np.asfortranarray(rows[:_BATCH])
-    inputs = rows[:, :-4], rows[:, -4:-1], rows[:, -1]
+    states, pressures, compliance = (part.T for part in split_inputs(robot, rows.T))
+    inputs = states, pressures, compliance.squeeze()
     ours, physics = NetworkPredictor(network), PhysicsPredictor(robot, configuration.rate)
     products = _matrix_products()
     with torch.inference_mode():
@@ -60,7 +64,7 @@ def measure(configuration: Configuration, rounds: int) -> list[Measurement]:
             {
                 "ddpinn": lambda: ours.step(*inputs),
                 "physics": lambda: physics.step(*inputs),
-                "paper": _paper_step(robot.state_size),
+                "paper": _paper_step(robot),
                 **products,
             },
             rounds,

@@ -14,7 +14,7 @@ from scipy.spatial.transform import Rotation
 
 from cosserat_model.arrays import Array
 from cosserat_model.outputs import RodOutputs
-from cosserat_model.states import tip_noise, wrench_slice
+from cosserat_model.states import StateLayout, tip_noise
 from softrod.logs import Log
 from softrod.loop.assembly import build_plant
 from softrod.loop.configuration import Configuration
@@ -56,9 +56,10 @@ def cost_terms(configuration: Configuration, log: Log) -> tuple[Array, float]:
         differences = Rotation.from_quat(turns[seen]).inv() * measured
         # A marker body's axes are arbitrary, so a constant turn is no error.
         orientation_error = (differences.mean().inv() * differences).magnitude().mean()
-    moments = record.states[:, wrench_slice(robot.nodes)].reshape(-1, robot.nodes, 6)[..., 3:]
-    slopes = np.diff(moments * record.bending_compliance[:, None, None], axis=1)
-    kinks = sliding_window_view(slopes, min(3, robot.nodes - 1), axis=1).std(axis=-1).mean()
+    moments = record.states[:, StateLayout(robot).wrenches[..., 3:]]
+    compliance = record.bending_compliance.reshape(len(moments), -1, 1, 1)
+    slopes = np.diff(moments * compliance, axis=2)
+    kinks = sliding_window_view(slopes, min(3, robot.nodes - 1), axis=2).std(axis=-1).mean()
     errors = [np.nanmean(np.linalg.norm(tips - record.tip, axis=1)), orientation_error, kinks]
     return np.array(errors), figures["divergences"] + _DIVERGENCE_COST * (figures["repairs"] > 0)
 
