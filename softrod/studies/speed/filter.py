@@ -18,7 +18,7 @@ from ukf_node.model import RodModel
 
 
 def measure(configuration: Configuration, rounds: int) -> list[Measurement]:
-    """Both have the paper's 73 states. filterpy calls the model once per sigma point."""
+    """Both have the paper's states: the rod's, and the compliance. filterpy calls the model once per sigma point."""
     configuration = configuration.replace(
         ukf={"disturbance": False, "adapt_delays": False, "nodes": configuration.robot.nodes}
     )
@@ -30,13 +30,15 @@ def measure(configuration: Configuration, rounds: int) -> list[Measurement]:
     )
 
     def move(point: Array, _: float, pressures: Array) -> Array:
-        return np.append(predictor.step(point[None, :-1], pressures, point[-1]), point[-1])
+        state, compliance = point[None, : robot.state_size], point[robot.state_size :]
+        return np.append(predictor.step(state, pressures, compliance), compliance)
 
-    size = robot.state_size + 1
+    def see(point: Array) -> Array:
+        return outputs.tip(point[: robot.state_size], point[robot.state_size :])
+
+    size = robot.state_size + len(robot.sections)
     points = MerweScaledSigmaPoints(size, settings.alpha, settings.beta, settings.kappa)
-    theirs = UnscentedKalmanFilter(
-        size, 3, predictor.tick, lambda point: outputs.tip(point[:-1], point[-1]), move, points
-    )
+    theirs = UnscentedKalmanFilter(size, 3, predictor.tick, see, move, points)
     theirs.x = np.append(equilibrium(robot), robot.bending_compliance)
     scale = np.append(StateLayout(robot).typical, robot.bending_compliance)
     theirs.Q = np.diag(RodModel(robot, predictor, settings).noise * scale**2)
@@ -53,6 +55,6 @@ def measure(configuration: Configuration, rounds: int) -> list[Measurement]:
         {"ours": lambda: ours.step(*next(our_rows)), "theirs": step_theirs}, rounds
     )
     return [
-        Measurement("Filter step, 73 states", 1e3 * seconds["ours"], "ms"),
+        Measurement(f"Filter step, {size} states", 1e3 * seconds["ours"], "ms"),
         Measurement("The filter against filterpy", seconds["theirs"] / seconds["ours"], "×", 1),
     ]

@@ -39,10 +39,9 @@ def _growth(name: str, small: Configuration, large: Configuration, rounds: int) 
         controller.set_goal(
             load_scenario("setpoint").replace(duration=0.1).make_goal(robot, configuration.rate, 0)
         )
-        resting = Estimate(
-            0.0, equilibrium(robot), robot.bending_compliance, np.array([1.01, 0, 0, 0])
-        )
-        calls[label] = functools.partial(controller.step, resting, np.zeros(3))
+        empty = np.zeros(robot.chambers)
+        resting = Estimate(0.0, equilibrium(robot), robot.bending_compliance, np.r_[1.01, empty])
+        calls[label] = functools.partial(controller.step, resting, empty)
     seconds = median_seconds(calls, rounds)
     return Measurement(
         f"Controller's cost at ten times the {name}",
@@ -58,7 +57,8 @@ def _filter_growth(small: Configuration, large: Configuration, rounds: int) -> M
         estimator = build_filter(configuration, build_predictor(configuration))
         times = iter(np.arange(2 * rounds) / configuration.rate)
         tip = RodOutputs(configuration.robot).tip(equilibrium(configuration.robot))
-        calls[label] = lambda e=estimator, t=times, tip=tip: e.step(next(t), np.zeros(3), tip)
+        read = (np.zeros(configuration.robot.chambers), tip)
+        calls[label] = lambda e=estimator, t=times, read=read: e.step(next(t), *read)
     seconds = median_seconds(calls, rounds)
     return Measurement(
         "Filter's cost at ten times the nodes",
@@ -70,17 +70,20 @@ def _filter_growth(small: Configuration, large: Configuration, rounds: int) -> M
 
 def measure(configuration: Configuration, rounds: int) -> list[Measurement]:
     period, nempc, robot = 1e3 / configuration.rate, configuration.nempc, configuration.robot
-    papers = configuration.replace(nempc={"population": 1000, "horizon": 8, "evolve": "always"})
+    papers = configuration.replace(
+        nempc={"population": 1000, "horizon": 8, "segments": 1, "evolve": "always"}
+    )
     physics = configuration.replace(predictor="physics")
     finer = physics.replace(robot={"nodes": min(200, _GROWTH * robot.nodes)})
-    crowded = configuration.replace(nempc={"population": _GROWTH * nempc.population})
+    breeding = configuration.replace(nempc={"evolve": "always"})
+    crowded = breeding.replace(nempc={"population": _GROWTH * nempc.population})
     farsighted = configuration.replace(
-        nempc={"horizon": _GROWTH * nempc.horizon_for(robot, period / 1e3)}
+        nempc={"horizon": min(500, _GROWTH * nempc.horizon_for(robot, period / 1e3))}
     )
     return [
         *_whole_ticks("these settings", configuration, rounds, period / 3),
-        *_whole_ticks("1000 particles", papers, rounds, period),
-        _growth("particles", configuration, crowded, rounds),
+        *_whole_ticks("1000 plans", papers, rounds, period),
+        _growth("plans", breeding, crowded, rounds),
         _growth("horizon", configuration, farsighted, rounds),
         _growth("nodes", physics, finer, rounds),
         _filter_growth(physics, finer, rounds),
