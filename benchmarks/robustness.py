@@ -159,8 +159,9 @@ def _ablation_steps(ours: Configuration) -> dict[str, Configuration]:
             loop = loop.replace(**{section: values})
         steps[name] = loop
     return steps | {
-        "+ evolution only when needed: the defaults": ours,
+        "+ cheaper ticks: the defaults": ours,
         "The defaults with no evolution": ours.replace(nempc={"evolve": "never"}),
+        "The defaults with evolution in every tick": ours.replace(nempc={"evolve": "always"}),
     }
 
 

@@ -18,7 +18,7 @@ from ukf_node.model import RodModel
 
 
 def measure(configuration: Configuration, rounds: int) -> list[Measurement]:
-    """Both have the paper's states: the rod's, and the compliance. filterpy calls the model once per sigma point."""
+    """Both have the paper's states. filterpy calls the model once per sigma point."""
     configuration = configuration.replace(
         ukf={"disturbance": False, "adapt_delays": False, "nodes": configuration.robot.nodes}
     )

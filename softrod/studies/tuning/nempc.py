@@ -11,7 +11,7 @@ import optuna
 from cosserat_model.arrays import Array
 from cosserat_model.errors import SolverError
 from cosserat_model.interpolation import interpolate
-from cosserat_model.states import typical_sizes
+from cosserat_model.states import StateLayout
 from softrod.loop.configuration import Configuration
 from softrod.loop.scenarios import Scenario
 from softrod.loop.simulation import simulate
@@ -31,7 +31,6 @@ _SEARCH = {
     "mutation_chance": (0.05, 1.0),
     "mutation_noise": (0.01, 10.0),
     "change_weight": (0.003, 10.0),
-    "smoothness_weight": (0.1, 1000.0),
 }
 _KINDS = ("velocity", "angular_velocity", "shear_force", "axial_force", "moment", "tip_velocity")
 _WEIGHTS = {f"{kind}_weight": (1e-4, 30.0) for kind in _KINDS}
@@ -41,7 +40,7 @@ _WEIGHTS = {f"{kind}_weight": (1e-4, 30.0) for kind in _KINDS}
 def _errors(configuration: Configuration) -> Array:
     """For each task: the RMS error of the normalised states, the mean tip error, the chatter."""
     seeded = configuration.replace(seed=configuration.seed + TUNING_SEED, controller="nempc")
-    sizes, rows = typical_sizes(seeded.robot).per_state(seeded.robot.nodes), []
+    sizes, rows = StateLayout(seeded.robot).typical, []
     for task in _TASKS:
         goal = task.make_goal(seeded.robot, seeded.rate, seeded.seed)
         assert goal.states is not None
@@ -79,7 +78,12 @@ def tune(search: Search) -> Tuned:
         "smoothness_weight": nempc.smoothness_for(horizon),
     }
     configuration = configuration.replace(nempc=unset)
-    first = {**_SEARCH, "segments": (1, min(5, horizon - 1))}
+    smoothness = unset["smoothness_weight"] or 1.0
+    first = {
+        **_SEARCH,
+        "smoothness_weight": (smoothness / 10, smoothness * 10),
+        "segments": (1, min(5, horizon - 1)),
+    }
     for name, space in [("nempc-search", first), ("nempc-weights", _WEIGHTS)]:
         study = search.study(name, problem=sorted(changes.items()))
         study.sampler = optuna.samplers.TPESampler(seed=search.sampler_seed(study))

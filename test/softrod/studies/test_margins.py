@@ -43,7 +43,7 @@ def test_the_search_brackets_the_edge(robot, flaw, share):
         assert good == flaw.sizes[-1]
     else:
         assert not holds(bad)
-        assert abs(bad - good) < 0.12 * abs(flaw.sizes[-1] - flaw.none) + 0.05
+        assert bad - good <= 10 if flaw.is_delay else abs(np.log(bad / good)) < 0.23
 
 
 def test_a_delay_is_tried_up_to_its_limit_only(robot):
