@@ -22,7 +22,6 @@ from cosserat_model.actuation.map_settings import MapSettings
 from cosserat_model.robot import Robot, load_robot
 from hardware_bridge.plant_settings import PlantSettings
 from softrod.cli.text_table import text_table
-from softrod.loop.assembly import build_plant
 from softrod.loop.configuration import Configuration, load_configuration
 from softrod.loop.run_record import TRANSIENT_SECONDS
 from softrod.loop.scenarios import Scenario, load_scenario
@@ -77,7 +76,7 @@ STEPS = {
 def _simulated(configuration: Configuration, scenario: Scenario, seed: int) -> Score:
     seeded = configuration.replace(seed=seed)
     goal = scenario.make_goal(seeded.robot, seeded.rate, seed)
-    return run_trial(seeded, build_plant(seeded), goal, scenario.duration, TRANSIENT_SECONDS)
+    return run_trial(seeded, None, goal, scenario.duration, TRANSIENT_SECONDS)
 
 
 def _call(run: functools.partial[Score]) -> Score:

@@ -64,9 +64,11 @@ def score(record: RunRecord, goal: Goal, plant: Robot, from_seconds: float) -> S
 
 
 def run_trial(
-    configuration: Configuration, plant: Plant, goal: Goal, seconds: float, from_seconds: float
+    configuration: Configuration, actual: Robot | None, goal: Goal, seconds: float, from_seconds: float
 ) -> Score:
-    """The configured loop on a new `plant`."""
+    """The configured loop on its plant, which is the robot `actual` if that is given."""
+    robot, rate, seed = configuration.robot, configuration.rate, configuration.seed
+    plant = Plant(robot, configuration.plant, rate, seed, actual, configuration.ukf.sensors)
     controller = _baseline(configuration) if configuration.controller == "koopman" else None
     try:
         record = simulate(configuration, goal, seconds, controller, plant=plant)

@@ -83,11 +83,10 @@ def fit_bench(bench: Bench, rate: float) -> Robot:
 
 def track(configuration: Configuration, bench: Bench, goal_kind: str = "tip") -> Score:
     """The loop of `configuration`, whose robot is the fitted one, on the bench."""
-    robot, rate, seed = configuration.robot, configuration.rate, bench.seed
+    loop = configuration.replace(plant=bench.plant, seed=bench.seed)
     scenario = tracking_scenario(bench.robot, SECONDS).replace(goal=goal_kind)
-    plant = Plant(robot, bench.plant, rate, seed, true_robot(bench.robot, bench.plant))
-    goal = scenario.make_goal(robot, rate, seed)
-    return run_trial(configuration.replace(seed=seed), plant, goal, SECONDS, FROM_SECONDS)
+    goal = scenario.make_goal(loop.robot, loop.rate, loop.seed)
+    return run_trial(loop, true_robot(bench.robot, bench.plant), goal, SECONDS, FROM_SECONDS)
 
 
 def run_bench(configuration: Configuration, bench: Bench) -> BenchResult:

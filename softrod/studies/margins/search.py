@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 from cosserat_model import excitation
 from cosserat_model.states import reach
-from hardware_bridge.plant import Plant, true_robot
+from hardware_bridge.plant import true_robot
 from nempc_node.goals import Goal
 from softrod.loop.configuration import Configuration
 from softrod.studies.margins.flaws import FLAWS, Flaw
@@ -105,10 +105,9 @@ def _margin(configuration: Configuration, start: Margins, flaw: Flaw) -> Margin:
 
 
 def _run(configuration: Configuration, seconds: float, flaw: Flaw, size: float) -> Score:
-    settings, goal = configuration.plant, _goal(configuration, seconds)
-    robot = flaw.applied(true_robot(configuration.robot, settings), size)
-    plant = Plant(configuration.robot, settings, configuration.rate, configuration.seed, robot)
-    return run_trial(configuration, plant, goal, seconds, (1 - SCORED_SHARE) * seconds)
+    actual = flaw.applied(true_robot(configuration.robot, configuration.plant), size)
+    goal = _goal(configuration, seconds)
+    return run_trial(configuration, actual, goal, seconds, (1 - SCORED_SHARE) * seconds)
 
 
 @functools.lru_cache(maxsize=1)
