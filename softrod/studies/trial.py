@@ -64,7 +64,11 @@ def score(record: RunRecord, goal: Goal, plant: Robot, from_seconds: float) -> S
 
 
 def run_trial(
-    configuration: Configuration, actual: Robot | None, goal: Goal, seconds: float, from_seconds: float
+    configuration: Configuration,
+    actual: Robot | None,
+    goal: Goal,
+    seconds: float,
+    from_seconds: float,
 ) -> Score:
     """The configured loop on its plant, which is the robot `actual` if that is given."""
     robot, rate, seed = configuration.robot, configuration.rate, configuration.seed

@@ -55,7 +55,7 @@ class Flaw:
         return f"+ {size:g} ms" if self.is_delay else f"× {size:g}"
 
 
-_DELAYS_MS = (20, 40, 70, 110)
+_DELAYS_MS = (25, 60, 110)
 _MASSES = ("density", "cap_mass", "tip_mass")
 
 FLAWS = (

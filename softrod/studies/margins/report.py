@@ -74,7 +74,7 @@ def _margin_row(margin: Margin) -> list[Any]:
     words, there = margin.flaw.in_words, margin.scores[margin.tolerated]
     row = [f"{margin.flaw.name}, {margin.flaw.direction}", words(margin.tolerated), there.error_mm]
     if margin.fails_at is None:
-        return [*row, "nothing tried", ""]
+        return [*row, None, "no failure found"]
     failed = margin.scores[margin.fails_at]
     return [*row, words(margin.fails_at), "a fault" if failed.failure else _failure(failed)]
 
@@ -94,7 +94,10 @@ def _plot_margins(page: Page, result: Margins) -> None:
     groups = [list(g) for _, g in itertools.groupby(result.margins, lambda each: each.flaw.name)]
     columns = min(len(groups), 4)
     rows = -(-len(groups) // columns)
-    caption = "Mean tip error. Shaded: tolerated. Dotted: the limit. A cross is a fault."
+    caption = (
+        "Mean tip error. Shaded: tolerated. Dotted: the limit. "
+        "A cross is a fault, and errors beyond ten times the limit are drawn at that height."
+    )
     with page.figure(caption, rows, columns, wide=True, height=2.6 * rows, sharey=True) as panels:
         for axes, group in itertools.zip_longest(panels, groups):
             if group:
@@ -113,9 +116,14 @@ def _plot_flaw(axes: Axes, both_ways: Sequence[Margin], result: Margins) -> None
     tolerated = [flaw.none, *(each.tolerated for each in both_ways)]
     axes.axvspan(min(tolerated), max(tolerated), color=BLUE, alpha=0.1, lw=0)
     axes.axhline(result.tolerance_mm, color=INK, ls=":")
-    axes.plot(sizes, np.where(faults, np.nan, np.minimum(errors, top)), "o-", ms=4, clip_on=False)
-    axes.plot(sizes[faults], np.full(faults.sum(), top), "x", color=ORANGE, clip_on=False)
-    axes.set(title=flaw.name, yscale="log", ylim=(errors.min() / 3, top), xlabel="extra ms")
+    axes.plot(sizes, np.where(faults, np.nan, np.minimum(errors, top)), "o-", ms=4)
+    axes.plot(sizes[faults], np.full(faults.sum(), top), "x", color=ORANGE)
+    axes.set(
+        title=flaw.name,
+        yscale="log",
+        ylim=(result.nominal.error_mm / 3, 1.5 * top),
+        xlabel="extra ms",
+    )
     axes.yaxis.set_major_formatter("{x:g}")
     if not flaw.is_delay:
         axes.set(xscale="log", xlabel="factor")

@@ -15,8 +15,8 @@ from softrod.studies.margins.flaws import FLAWS, Flaw
 from softrod.studies.trial import Score, run_trial, tracking_scenario
 from softrod.studies.workers import map_on_cores
 
-SECONDS = 10.0
-SCORED_SHARE = 0.4
+SECONDS = 8.0
+SCORED_SHARE = 0.375
 """The last part of a run counts, when the loop has had time to learn."""
 TOLERANCE = 0.02
 """Of the arm's reach."""

@@ -43,13 +43,13 @@ def test_the_search_brackets_the_edge(robot, flaw, share):
         assert good == flaw.sizes[-1]
     else:
         assert not holds(bad)
-        assert bad - good <= 10 if flaw.is_delay else abs(np.log(bad / good)) < 0.23
+        assert bad - good <= 13 if flaw.is_delay else abs(np.log(bad / good)) < 0.23
 
 
 def test_a_delay_is_tried_up_to_its_limit_only(robot):
     late = robot.replace(command_delay=0.1)
     assert FLAWS[0].applied(late, FLAWS[0].ladder(late)[-1]).command_delay <= 0.15
-    assert FLAWS[0].ladder(late)[:2] == [20, 40]
+    assert FLAWS[0].ladder(late)[0] == FLAWS[0].sizes[0]
 
 
 def test_a_small_flaw_is_tolerated_and_a_huge_one_is_not():
