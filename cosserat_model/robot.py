@@ -20,8 +20,6 @@ from cosserat_model.shipped import find_file
 from cosserat_model.yaml_files import format_yaml
 
 FORMAT_VERSION = 2
-CHAMBERS = 3
-CHAMBER_NAMES = ("chamber_1", "chamber_2", "chamber_3")
 
 LONGEST_DELAY = 0.15
 """The limit of each of a robot's three delays, s."""

@@ -22,49 +22,6 @@ _TWIST = [f"{kind}_{axis}" for kind in ("velocity", "angular_velocity") for axis
 _WRENCH = [f"{kind}_{axis}" for kind in ("force", "moment") for axis in "xyz"]
 
 
-def state_names(nodes: int) -> list[str]:
-    """Names such as `node_3_moment_x`, in the order of the state vector."""
-    return [
-        *(f"node_{node}_{part}" for node in range(1, nodes) for part in _TWIST),
-        *(f"node_{node}_{part}" for node in range(nodes) for part in _WRENCH),
-        *(f"base_{part}" for part in _WRENCH),
-    ]
-
-
-def wrench_slice(nodes: int) -> slice:
-    """Where the nodes' elastic wrenches lie in the state vector."""
-    return slice(6 * (nodes - 1), 12 * nodes - 6)
-
-
-def bending_moments(nodes: int) -> Array:
-    """The indices of the moments that the bending compliance turns into curvature."""
-    return np.arange(12 * nodes)[wrench_slice(nodes)].reshape(nodes, 6)[:, 3:5].ravel()
-
-
-def refinement(coarse: int, nodes: int) -> Array:
-    """The matrix that interpolates the states of `coarse` nodes along the rod to `nodes`."""
-    places = np.linspace(0, coarse - 1, nodes)[:, None]
-    along = np.maximum(1 - np.abs(places - np.arange(coarse)), 0)
-    blocks = np.zeros((2 * nodes, 2 * coarse))
-    blocks[: nodes - 1, : coarse - 1], blocks[nodes - 1 : -1, coarse - 1 : -1] = (
-        along[1:, 1:],
-        along,
-    )
-    blocks[-1, -1] = 1
-    return np.kron(blocks, np.eye(6))
-
-
-def swing_modes(nodes: int) -> Array:
-    """Rows: an even bend about x and about y, then its rate. Relative to the typical sizes."""
-    along = np.linspace(0, 1, nodes)[1:]
-    modes = np.zeros((4, 2 * nodes, 6))
-    for axis, sign in enumerate([-1, 1]):
-        modes[axis, nodes - 1 :, 3 + axis] = 1
-        modes[2 + axis, : nodes - 1, 3 + axis] = along
-        modes[2 + axis, : nodes - 1, 1 - axis] = sign * along**2 / 2 / _TIP_SPEED
-    return modes.reshape(4, -1)
-
-
 @dataclasses.dataclass(frozen=True)
 class Groups:
     """One number for each kind of state: some single states are always zero, and have no size."""
@@ -74,12 +31,6 @@ class Groups:
     shear_force: float
     axial_force: float
     moment: float
-
-    def per_state(self, nodes: int) -> Array:
-        """The number for each of the 12 × nodes states."""
-        twist = [self.velocity] * 3 + [self.angular_velocity] * 3
-        wrench = [self.shear_force] * 2 + [self.axial_force] + [self.moment] * 3
-        return np.array(twist * (nodes - 1) + wrench * (nodes + 1), dtype=float)
 
 
 def _pushes(robot: Robot) -> Array:
