@@ -10,6 +10,7 @@ import numpy as np
 from cosserat_model.arrays import Array
 from cosserat_model.errors import SolverError
 from cosserat_model.robot import Robot
+from cosserat_model.states import reach
 from cosserat_model.swing import swing_period
 from hardware_bridge.plant import Plant
 from nempc_node.controller import Controller
@@ -23,6 +24,8 @@ from softrod.runs.metrics import chatter, distance_mm
 _APPROACH_SECONDS = 1.0
 _SHIFT_STEP = 0.25e-3
 _SWINGS_PER_CYCLE = 2.5
+_LOST = 0.2
+"""A mean error of this share of the arm's reach is a failure, whether or not anything vented."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -78,7 +81,10 @@ def run_trial(
         record = simulate(configuration, goal, seconds, controller, plant=plant)
     except SolverError as error:
         return Score(failure=str(error))
-    return score(record, goal, plant.robot, from_seconds)
+    result = score(record, goal, plant.robot, from_seconds)
+    if result.error_mm > 1e3 * _LOST * reach(robot):
+        return Score(failure=f"the tip lost its goal, by {result.error_mm:.3g} mm on average")
+    return result
 
 
 def tracking_scenario(robot: Robot, seconds: float) -> Scenario:

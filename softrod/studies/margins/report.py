@@ -67,7 +67,7 @@ def summarise_margins(result: Margins) -> Summary:
 
 
 def _failure(score: Score) -> str:
-    return f"a fault ({score.failure})" if score.failure else f"{score.error_mm:.3g} mm of error"
+    return f"a fault: {score.failure}" if score.failure else f"{score.error_mm:.3g} mm of error"
 
 
 def _margin_row(margin: Margin) -> list[Any]:
