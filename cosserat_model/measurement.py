@@ -12,6 +12,8 @@ from cosserat_model.robot import Robot
 
 VALUES = {"tip_position": 3, "tip_orientation": 4, "imu": 4, "marker": 3, "base_wrench": 6}
 """Each kind of sensor, and how many values it reads."""
+FROM_POSE = ("tip_position", "tip_orientation")
+"""The sensors that a tracker's pose of the tip gives."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,6 +41,11 @@ def kind_and_section(sensor: str) -> tuple[str, int | None]:
 def sees_shape(sensor: str) -> bool:
     """A base force sensor alone does not: many shapes load the mount alike."""
     return sensor != "base_wrench"
+
+
+def sees_whole_arm(sensor: str, robot: Robot) -> bool:
+    """Whether it would do alone: one further down knows nothing of the sections beyond it."""
+    return sees_shape(sensor) and kind_and_section(sensor)[1] in (None, len(robot.sections))
 
 
 def check_sensors(sensors: Sequence[str], robot: Robot) -> None:

@@ -12,6 +12,7 @@ from typing import Any
 _HOMES = {
     "cosserat_model.errors": ["InputError", "SolverError"],
     "cosserat_model.estimate": ["Estimate"],
+    "cosserat_model.measurement": ["Measurement"],
     "cosserat_model.outputs": ["RodOutputs"],
     "cosserat_model.predictor": ["Predictor"],
     "cosserat_model.robot": ["Robot", "load_robot"],

@@ -30,7 +30,7 @@ COMMANDS = {
     "reproduce": "the paper's experiments, in simulation",
     "benchmark": "speed, side by side on one core",
     "check": "test a bench before it is pressurised",
-    "calibrate": "find a bench's base frame, or start its valve calibration file",
+    "calibrate": "find a bench's base frame or an IMU's mounting, or start a valve calibration",
 }
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from cosserat_model.errors import InputError
 from softrod.logs.bag_files import natural_order
 from softrod.logs.log import MAX_CHAMBERS
+from softrod.logs.names import is_further, is_quaternion
 from softrod.logs.options import LogOptions
 from softrod.logs.questions import OpenQuestion
 
@@ -84,7 +85,7 @@ def choose_topics(
     free = [t for t in topics if t.first is not None and not any(t in g for g in chosen.values())]
     is_own = any(topic.name.endswith(_OWN["pressures"]) for topic in topics)
     for signal in [signal for signal in TYPES if signal not in chosen]:
-        typed = [topic for topic in free if topic.kind in TYPES[signal]]
+        typed = [t for t in free if t.kind in TYPES[signal] and not (is_own and "/goal/" in t.name)]
         found = [topic for topic in typed if topic.name.endswith(_OWN[signal])]
         if signal == "tip" and (not found or options.body):
             found = _pose_candidates(typed, options.body, notes) or found
@@ -107,7 +108,19 @@ def choose_topics(
                 f"--topic {signal}: expected one topic, or for pressures up to {MAX_CHAMBERS} "
                 f"of one number each, got {listing(group)}"
             )
-    return chosen
+    return chosen | _further(free, chosen)
+
+
+def _further(free: Sequence[Topic], chosen: dict[str, list[Topic]]) -> dict[str, list[Topic]]:
+    """Sensors by their topics' names. Beside a pose, a single IMU of any name is the tip's."""
+    found: dict[str, list[Topic]] = {}
+    for topic in free:
+        name = topic.name.rpartition("/")[2]
+        if topic.kind == "Imu" and not is_further(name) and [topic] != chosen.get("orientation"):
+            name = "imu"
+        if is_further(name) and topic.kind == ("Imu" if is_quaternion(name) else "PointStamped"):
+            found.setdefault(name, []).append(topic)
+    return {name: topics for name, topics in found.items() if len(topics) == 1}
 
 
 def _is_one_source(topics: Sequence[Topic]) -> bool:

@@ -12,6 +12,7 @@ from cosserat_model.errors import InputError
 from cosserat_model.text_files import UNDECODED
 from softrod.logs.blocks import Channel
 from softrod.logs.log import MAX_CHAMBERS
+from softrod.logs.names import is_further, is_quaternion
 from softrod.logs.options import LogOptions
 from softrod.logs.questions import printable
 from softrod.logs.units import ABSOLUTE, UNITS, unit_named
@@ -35,9 +36,10 @@ _PATTERNS = [
     ("commands", "pressure", rf"command{_CHAMBER}"),
     ("force", "force", rf"force_?{_AXIS}"),
     ("torque", "torque", rf"torque_?{_AXIS}"),
+    ("imu{}", "number", r"imu(?:_?(?P<end>[1-9]))?_?q_?(?P<part>[xyzw])"),
+    ("marker{}", "length", rf"marker_?(?P<end>[1-9])_?{_AXIS}"),
 ]
 _COMPILED = [re.compile(rf"{pattern}(?:_(?P<unit>.+))?") for _, _, pattern in _PATTERNS]
-_PARTS = {"orientation": list("xyzw")}
 NAMES = "t_s, p1_pa, p2_pa, p3_pa, tip_x_m, tip_y_m, tip_z_m"
 
 
@@ -79,12 +81,18 @@ def recognise(name: str) -> Column | None:
     """The meaning of a header, if it has one."""
     plain = plain_name(name[:200])
     found = [
-        Column(*_PATTERNS[rank][:2], match["part"], unit_named(match["unit"] or ""), rank)
+        _column(rank, match)
         for rank, pattern in enumerate(_COMPILED)
         if (match := pattern.fullmatch(plain))
     ]
     # 'x_position' is not x in the unit 'position'.
     return min(found, key=lambda column: len(column.unit), default=None)
+
+
+def _column(rank: int, match: re.Match[str]) -> Column:
+    (signal, quantity, _), end = _PATTERNS[rank], match.groupdict().get("end")
+    signal = signal.format(f"_{end}" if end else "")
+    return Column(signal, quantity, match["part"], unit_named(match["unit"] or ""), rank)
 
 
 def mapped_columns(options: LogOptions) -> list[tuple[Column, str]]:
@@ -223,6 +231,11 @@ def group_by_signal(columns: Sequence[Column], notes: list[str]) -> dict[str, li
             if len(named) >= 3:
                 notes.append(_unknown_unit(named[0]))
             continue
+        # Many files number their markers. Most commands need none, so these raise no question.
+        is_unasked = is_further(signal) and all(column.rank >= 0 for column in usable)
+        if is_unasked and not _is_whole(signal, usable):
+            notes.append(f"{signal}: not read, since a column or its unit is missing.")
+            continue
         best = min((column.rank for column in usable if column.rank >= 0), default=-1)
         by_name = [column for column in usable if column.rank == best >= 0]
         mapped = _by_part([column for column in usable if column.rank < 0])
@@ -231,6 +244,15 @@ def group_by_signal(columns: Sequence[Column], notes: list[str]) -> dict[str, li
         chosen = _by_part(by_name) | mapped
         groups[signal] = _complete(signal, chosen, notes)
     return groups
+
+
+def _parts_of(signal: str) -> list[str]:
+    return list("xyzw" if is_quaternion(signal) else "xyz")
+
+
+def _is_whole(signal: str, columns: Sequence[Column]) -> bool:
+    has_units = all(column.unit or column.quantity == "number" for column in columns)
+    return has_units and sorted(column.part for column in columns) == sorted(_parts_of(signal))
 
 
 def _by_part(columns: Sequence[Column]) -> dict[str, Column]:
@@ -267,7 +289,7 @@ def _complete(signal: str, parts: dict[str, Column], notes: list[str]) -> list[C
         if chambers[0].part == "0":
             notes.append(f"{signal}: chambers are counted from 0 in the file, and from 1 here.")
         return chambers
-    wanted = _PARTS.get(signal, list("xyz"))
+    wanted = _parts_of(signal)
     if missing := [part for part in wanted if part not in parts]:
         raise InputError(
             f"{signal} has {headers} but no column for {', '.join(missing)} in a known unit. "

@@ -13,17 +13,11 @@ from cosserat_model.errors import InputError
 from cosserat_model.frames import BaseFrame
 from cosserat_model.robot import Robot
 from softrod.logs.blocks import Extent
+from softrod.logs.names import SIGNALS, is_quaternion
 from softrod.logs.plausibility import check_chambers, check_pace, check_reach
 from softrod.logs.series import Series
 
 MAX_CHAMBERS = 24
-SIGNALS = {
-    "tip": "tip positions (columns tip_x_m, tip_y_m, tip_z_m, a rigid body or a pose topic)",
-    "orientation": "tip orientations (columns tip_qx, tip_qy, tip_qz, tip_qw, or an Imu topic)",
-    "pressures": "chamber pressures (columns p1_pa, p2_pa and so on, a topic, or --pressures FILE)",
-    "commands": "pressure commands (columns command1_pa and so on, or a topic)",
-    "wrench": "base wrench (columns force_x_n to torque_z_nm, or a WrenchStamped topic)",
-}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -43,6 +37,8 @@ class Log:
     """(n, chambers), gauge Pa."""
     wrench: Series | None = None
     """(n, 6): force in N and torque in N m, at the base and in the base frame."""
+    further: Mapping[str, Series] = dataclasses.field(default_factory=dict)
+    """IMUs (n, 4) in their own level frames, and markers (n, 3) at section ends, by name."""
     start: float = 0.0
     """The file's own stamp of time zero, s."""
     notes: tuple[str, ...] = ()
@@ -55,11 +51,18 @@ class Log:
     """For `inspect`, the other columns of a log that lacks its tip or its pressures."""
     up_axis: str = "z"
     is_in_base_frame: bool = False
+    markers_in_base_frame: bool | None = None
+    """None: they are in the frame of the poses."""
 
     @property
     def signals(self) -> dict[str, Series]:
         """The signals that this log has, by name."""
-        return {name: getattr(self, name) for name in SIGNALS if getattr(self, name) is not None}
+        own = {name: getattr(self, name) for name in SIGNALS if getattr(self, name) is not None}
+        return {**own, **self.further}
+
+    @property
+    def _markers(self) -> dict[str, Series]:
+        return {name: each for name, each in self.further.items() if not is_quaternion(name)}
 
     @property
     def duration(self) -> float:
@@ -68,7 +71,9 @@ class Log:
 
     def with_signals(self, signals: Mapping[str, Series], **changes: Any) -> Log:
         """A copy in which the named signals, and any other fields, are replaced."""
-        changes.update(signals)
+        changes["further"] = dict(self.further)
+        for name, series in signals.items():
+            (changes if name in SIGNALS else changes["further"])[name] = series
         return dataclasses.replace(self, **changes)
 
     def require(self, *names: str) -> tuple[Series, ...]:
@@ -88,20 +93,18 @@ class Log:
         if self.up_axis == "z":
             return self
 
-        def turned(series: Series | None) -> Series | None:
-            if series is None:
-                return None
+        def turned(series: Series) -> Series:
             values = series.values.copy()
             values[:, 1], values[:, 2] = -series.values[:, 2], series.values[:, 1]
             return Series(series.time, values)
 
-        return dataclasses.replace(
-            self, tip=turned(self.tip), orientation=turned(self.orientation), up_axis="z"
-        )
+        names = self.signals.keys() & {"tip", "orientation", *self._markers}
+        return self.with_signals({name: turned(self.signals[name]) for name in names}, up_axis="z")
 
     def in_base_frame(self, robot: Robot) -> Log:
         """The same log with its poses seen from the robot's base, if it can be of that robot."""
-        log = self if self.is_in_base_frame else self._moved_to_base(robot)
+        log = self._markers_moved_to_base(robot)
+        log = log if log.is_in_base_frame else log._moved_to_base(robot)
         try:
             check_chambers(log.signals, robot)
             check_pace(min(log.signals.values(), key=lambda series: series.period))
@@ -110,6 +113,17 @@ class Log:
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from None
         return log
+
+    def _markers_moved_to_base(self, robot: Robot) -> Log:
+        known = self.markers_in_base_frame
+        if self.is_in_base_frame if known is None else known:
+            return self
+        log, frame = self.with_z_up(), BaseFrame(robot)
+        moved = {
+            name: Series(each.time, frame.from_tracker(each.values, np.empty((0, 4)))[0])
+            for name, each in log._markers.items()
+        }
+        return log.with_signals(moved, markers_in_base_frame=True)
 
     def _moved_to_base(self, robot: Robot) -> Log:
         log, frame = self.with_z_up(), BaseFrame(robot)

@@ -43,6 +43,7 @@ def _read(path: Path, options: LogOptions, with_ranges: bool) -> Log:
         notes=(*log.notes, *_doubts(log)),
         up_axis=options.up_axis or log.up_axis,
         is_in_base_frame=in_base_frame,
+        markers_in_base_frame=None if options.frame else log.markers_in_base_frame,
     )
 
 
@@ -98,7 +99,7 @@ def _joined(poses: Log, second: Log, offset: float | None) -> Log:
     taken = {
         name: Series(series.time + shift, series.values)
         for name, series in second.signals.items()
-        if name == "pressures" or (name in ("commands", "wrench") and name not in poses.signals)
+        if name == "pressures" or name not in ("tip", "orientation", *poses.signals)
     }
     clock = f"Pressures begin {begin - reference[0]:+.3f} s from the poses" + (
         ", taking both files' stamps as one clock. --pressures-offset shifts them."

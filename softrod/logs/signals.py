@@ -19,7 +19,8 @@ from softrod.logs.columns import (
     recognise_all,
     time_column,
 )
-from softrod.logs.log import SIGNALS, Log
+from softrod.logs.log import Log
+from softrod.logs.names import SIGNALS, is_further
 from softrod.logs.questions import OpenQuestion, some_of
 from softrod.logs.series import Series
 from softrod.logs.source import Source
@@ -198,7 +199,7 @@ def _load(source: Source, block: Block, groups: Groups) -> dict[str, Series]:
         notes.append("A wrench needs both force and torque, so it was not read.")
     blank_hidden_poses(values, notes)
     signals = {}
-    for name in (name for name in SIGNALS if name in values):
+    for name in filter(values.__contains__, [*SIGNALS, *filter(is_further, values)]):
         series = clean_series(name, time, values[name], place, notes)
         absolute = {column.unit.endswith(ABSOLUTE) for column in groups.get(name, [])}
         if len(absolute) > 1:

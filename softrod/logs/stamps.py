@@ -8,6 +8,7 @@ import numpy as np
 
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
+from softrod.logs.names import is_quaternion
 from softrod.logs.series import Series
 
 MAX_DURATION = 48 * 3600.0
@@ -47,7 +48,7 @@ def clean_series(
 ) -> Series | None:
     """Finite values on strictly rising stamps, or None. `place(row)` names a row in errors."""
     present = np.isfinite(time) & (np.abs(values) < _LARGEST).all(axis=1)
-    if name == "orientation":
+    if is_quaternion(name):
         present[present] = np.abs(np.linalg.norm(values[present], axis=1) - 1) < 0.05
     rows = np.flatnonzero(present)
     if not len(rows):
@@ -64,7 +65,7 @@ def clean_series(
             "Check that stamp and the unit of time."
         )
     series = _without_repeats(name, time[rows], values[rows], place(rows[0]), notes)
-    return Series(series.time, _continuous(series.values)) if name == "orientation" else series
+    return Series(series.time, _continuous(series.values)) if is_quaternion(name) else series
 
 
 def _in_order(

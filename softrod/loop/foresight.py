@@ -26,6 +26,7 @@ class Filtered:
     disturbances: Array
     damping_times: Array
     hose_times: Array
+    forces: Array | None = None
 
 
 def tips_foreseen(
@@ -52,6 +53,7 @@ def tips_foreseen(
                 compliance.reshape(len(rows), -1).T,
                 disturbances[:, 0],
                 filtered.damping_times[rows],
+                None if filtered.forces is None else filtered.forces[rows],
             )
             tips[rows + horizon] = outputs.tip(moved[-1].T, compliance)
         except SolverError:  # halve the batch until the ticks at fault are found

@@ -8,9 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from cosserat_model.arrays import Array
+from cosserat_model.measurement import VALUES, kind_and_section
 from cosserat_model.progress import progress_bar
 from hardware_bridge.plant import Plant
 from softrod.logs import Log, Series
+from softrod.logs.names import is_further
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,17 +28,24 @@ class OpenLoopRun:
     wrench: Array
     true_tip: Array
     true_pressures: Array
+    further: dict[str, Array] = dataclasses.field(default_factory=dict)
+    """The plant's IMUs and markers by name, as `tip`."""
 
     def as_log(self) -> Log:
         """What the sensors gave, as if it had been read from a file."""
-        seen = np.isfinite(self.tip[:, 0])
+
+        def arrived(values: Array) -> Series:
+            seen = np.isfinite(values[:, 0])
+            return Series(self.time[seen], values[seen])
+
         return Log(
             path=Path("simulation"),
             kind="simulation",
-            tip=Series(self.time[seen], self.tip[seen]),
-            orientation=Series(self.time[seen], self.orientation[seen]),
+            tip=arrived(self.tip),
+            orientation=arrived(self.orientation),
             pressures=Series(self.time, self.pressures),
             commands=Series(self.time, self.commands),
+            further={name: arrived(values) for name, values in self.further.items()},
             is_in_base_frame=True,
         )
 
@@ -47,6 +56,10 @@ def record_open_loop(plant: Plant, commands: Array, progress: bool = False) -> O
     tips, true_tips = np.full((2, len(commands), 3), np.nan)
     pressures, true_pressures = np.empty((2, len(commands), plant.robot.chambers))
     orientations, wrenches = np.full((len(commands), 4), np.nan), np.empty((len(commands), 6))
+    further = {
+        name: np.full((len(commands), VALUES[kind_and_section(name)[0]]), np.nan)
+        for name in filter(is_further, plant.sensors)
+    }
     for index in progress_bar(range(len(commands)), "recording", progress):
         readings = plant.sense()
         times[index], pressures[index], wrenches[index] = (
@@ -58,7 +71,11 @@ def record_open_loop(plant: Plant, commands: Array, progress: bool = False) -> O
         if readings.pose:
             row = np.searchsorted(times[: index + 1], readings.pose.captured)
             tips[row], orientations[row] = readings.pose.position, readings.pose.orientation
+        for each in readings.measurements:
+            if each.sensor in further:
+                row = np.searchsorted(times[: index + 1], each.captured)
+                further[each.sensor][row] = each.values
         plant.step(commands[index])
     return OpenLoopRun(
-        times, commands, pressures, tips, orientations, wrenches, true_tips, true_pressures
+        times, commands, pressures, tips, orientations, wrenches, true_tips, true_pressures, further
     )

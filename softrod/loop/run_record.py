@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import re
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -11,6 +12,15 @@ from cosserat_model.arrays import Array, ArrayLike
 
 TRANSIENT_SECONDS = 2.0
 """Errors count from here on, as in the paper, which leaves out the approach to the goal."""
+FORCE, FORCE_STD, TRUE_FORCE = "est_force_{}_n", "est_force_std_{}_n", "true_force_{}_n"
+BASE_SHIFT, UNSEEN = "base_shift_{}_m", "unseen_s"
+"""Further columns that the summary and the report know, with {} for x, y and z."""
+_COLUMNS = {
+    r"force_(std_)?[xyz]": "est_{}_n",
+    r"base_shift_[xyz]": "{}_m",
+    r".*_mounting_[xyz]": "{}_deg",
+    r".*_(time|delay)": "{}_s",
+}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -36,6 +46,18 @@ class RunRecord:
     columns: dict[str, Array] = dataclasses.field(default_factory=dict)
     """Further (ticks,) columns for `run.csv`, named with their unit."""
 
+    def vectors(self, template: str) -> Array | None:
+        """The further columns (ticks, 3) for x, y and z, if the run has them."""
+        if template.format("x") not in self.columns:
+            return None
+        return np.column_stack([self.columns[template.format(axis)] for axis in "xyz"])
+
+    @property
+    def base_shift(self) -> Array:
+        """(ticks, 3), to add to any point of the estimated rod."""
+        shift = self.vectors(BASE_SHIFT)
+        return np.zeros((len(self.time), 3)) if shift is None else np.nan_to_num(shift)
+
 
 def named(template: str, labels: Iterable[object], values: ArrayLike) -> dict[str, Array]:
     """The columns of `values` (rows, labels) by name: `named("tip_{}_m", "xyz", tips)`."""
@@ -45,9 +67,14 @@ def named(template: str, labels: Iterable[object], values: ArrayLike) -> dict[st
 def learned_columns(rows: Sequence[Mapping[str, float]]) -> dict[str, Array]:
     """What filter and controller had learned in each tick, as columns named with their units."""
     names = dict.fromkeys(name for row in rows for name in row)
-    return {
-        name + ("_s" if name.endswith(("_time", "_delay")) else ""): np.array(
-            [row.get(name, np.nan) for row in rows]
-        )
-        for name in names
-    }
+    return {_column(name): np.array([row.get(name, np.nan) for row in rows]) for name in names}
+
+
+def _column(name: str) -> str:
+    templates = (template for pattern, template in _COLUMNS.items() if re.fullmatch(pattern, name))
+    return next(templates, "{}").format(name)
+
+
+def unseen_column(seconds: Array, timeout: float) -> dict[str, Array]:
+    """How long no sensor had seen the shape, if that was ever for longer than `timeout`."""
+    return {UNSEEN: seconds} if seconds.max(initial=0) > timeout else {}

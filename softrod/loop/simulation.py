@@ -7,14 +7,14 @@ import time
 
 import numpy as np
 
-from cosserat_model.errors import SolverError
+from cosserat_model.errors import InputError, SolverError
 from cosserat_model.progress import progress_bar
 from hardware_bridge.plant import Plant
 from nempc_node.controller import Controller
 from nempc_node.goals import Goal
 from softrod.loop.assembly import build_controller, build_filter, build_plant, build_predictor
 from softrod.loop.configuration import Configuration
-from softrod.loop.run_record import RunRecord, learned_columns
+from softrod.loop.run_record import TRUE_FORCE, RunRecord, learned_columns, named, unseen_column
 from softrod.loop.scenarios import tick_times
 
 
@@ -30,7 +30,9 @@ def simulate(
 
     `controller` and `plant` replace the configured ones.
     """
-    predictor, plant = build_predictor(configuration), plant or build_plant(configuration)
+    plant, predictor = plant or build_plant(configuration), build_predictor(configuration)
+    if missing := set(configuration.ukf.sensors) - set(plant.sensors):
+        raise InputError(f"the plant lacks {', '.join(sorted(missing))}: build it with sensors=")
     estimator = build_filter(configuration, predictor)
     controller = controller or build_controller(configuration, predictor)
     controller.set_goal(goal, start=0.0)
@@ -44,11 +46,11 @@ def simulate(
     tips, seconds = np.empty((len(times), 3)), np.empty(len(times))
     compliance = np.empty((len(times), *np.shape(configuration.robot.bending_compliance)))
     states, learned = np.empty((len(times), configuration.robot.state_size)), []
+    forces, unseen = np.empty((len(times), 3)), np.empty(len(times))
     for index in progress_bar(range(len(times)), "simulating", progress):
         readings = plant.sense()
-        pose = (readings.pose.position, readings.pose.captured) if readings.pose else (None, None)
-        started = time.perf_counter()
-        estimate = estimator.step(plant.time, readings.pressures, *pose)
+        arrived, started = readings.measurements, time.perf_counter()
+        estimate = estimator.step(plant.time, readings.pressures, measurements=arrived)
         if estimator.health.problem:
             raise SolverError(f"at t = {plant.time:.2f} s {estimator.health.problem}")
         commands[index] = controller.step(estimate, readings.pressures)
@@ -56,6 +58,7 @@ def simulate(
         pressures[index], tips[index] = plant.pressures, plant.tip
         states[index], compliance[index] = estimate.state, estimate.bending_compliance
         learned.append({**controller.learned, **estimate.learned})
+        forces[index], unseen[index] = plant.tip_force, estimator.health.unseen
         plant.step(applied)
         applied = commands[index]
     for notice in (estimator.health.notice, controller.notice):
@@ -70,5 +73,9 @@ def simulate(
         states=states,
         bending_compliance=compliance,
         tick_seconds=seconds,
-        columns=learned_columns(learned),
+        columns={
+            **learned_columns(learned),
+            **(named(TRUE_FORCE, "xyz", forces) if forces.any() else {}),
+            **unseen_column(unseen, configuration.mocap.timeout),
+        },
     )

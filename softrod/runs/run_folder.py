@@ -21,6 +21,7 @@ from softrod.runs.outputs import save
 from softrod.runs.report.page import format_value
 from softrod.runs.report.run_report import run_report
 from softrod.runs.report.shape import tips
+from softrod.runs.senses import sensed, sensed_in_words
 from softrod.runs.tables import chamber_columns, section_columns, write_csv
 
 FORMAT_VERSION = 2
@@ -42,11 +43,13 @@ def write_run(
     save(folder / "states.npz", lambda path: _write_arrays(path, record))
     save(folder / "configuration.yaml", format_configuration(configuration))
     tip_estimates = tips(configuration.robot, record.states, record.bending_compliance)
+    tip_estimates += record.base_shift
     save(folder / "run.csv", lambda path: write_csv(path, _columns(record, tip_estimates)))
     summary = {
         "format_version": FORMAT_VERSION,
         "title": title,
         **run_metrics(record, tip_estimates),
+        **sensed(record, configuration.robot),
         **(extra or {}),
     }
     save(folder / "summary.json", to_json(summary) + "\n")
@@ -67,7 +70,7 @@ def describe(summary: Mapping[str, Any], folder: Path) -> str:
     }
     shown = {key: format_value(value) for key, value in summary.items()} | {"span": span}
     lines = [text.format_map(shown) for key, text in templates.items() if summary[key] is not None]
-    lines += filter(None, [learned_in_words(summary)])
+    lines += filter(None, [learned_in_words(summary), *sensed_in_words(summary)])
     return "\n".join([*lines, f"Report: {folder / 'report.html'}"])
 
 

@@ -1,24 +1,29 @@
-"""`softrod calibrate`: a bench's base frame, and the form for its valves."""
+"""`softrod calibrate`: a bench's base frame, an IMU's mounting, and the form for its valves."""
 
 from __future__ import annotations
 
 import argparse
 import contextlib
+import dataclasses
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
 from cosserat_model.frames import BaseFrame
+from cosserat_model.measurement import sees_whole_arm
 from cosserat_model.robot import Robot, format_robot
+from cosserat_model.yaml_files import format_yaml
 from hardware_bridge.base_frame import SURVEY_LEVEL, fit_base_frame, survey
 from hardware_bridge.ethercat.calibration import blank_calibration, load_calibration
 from hardware_bridge.ethercat.valves import EthercatValves
 from hardware_bridge.natnet.source import NatNetSource
 from softrod.logs import Log, add_log_arguments, log_from_arguments
 from softrod.logs.plausibility import check_chambers
-from softrod.loop.configuration import Configuration
+from softrod.loop.configuration import FORMAT_VERSION, Configuration
+from softrod.loop.imu_mounting import find_mountings
 from softrod.loop.pressure_limit import assumed_limit_warning, confirm_limit
 from softrod.runs.outputs import Outcome, new_file, save
 
@@ -30,11 +35,16 @@ _MOST_POSES = 200
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "what",
-        choices=["base", "valves"],
-        help="base: write a robot file with the base frame; valves: write the form to fill in",
+        choices=["base", "imu", "valves"],
+        help="base: write a robot file with the base frame; imu: write a preset with the IMU's "
+        "mounting; valves: write the form to fill in",
     )
     parser.add_argument(
-        "log", nargs="?", type=Path, help="for base: the tip at rest and held under each chamber"
+        "log",
+        nargs="?",
+        type=Path,
+        help="for base: the tip at rest and held under each chamber; for imu: a motion, with "
+        "pressures, tip positions and the IMU",
     )
     parser.add_argument(
         "--pressurise",
@@ -47,6 +57,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
+    if args.what == "imu":
+        return _calibrate_imu(args, configuration)
     if args.what == "valves":
         if args.log or args.pressurise:
             raise InputError("calibrate valves only writes a form: give it --out alone")
@@ -84,6 +96,28 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
         f"pressure; `softrod identify` fits the rest.\nWrote {out}: pass it as --robot."
     )
     return Outcome(values, text)
+
+
+def _calibrate_imu(args: argparse.Namespace, configuration: Configuration) -> Outcome:
+    if not args.log or args.pressurise:
+        raise InputError("calibrate imu needs a log with pressures, tip positions and the IMU")
+    new_file(args.out)
+    found = find_mountings(log_from_arguments(args.log, args), configuration)
+    is_enough = any(sees_whole_arm(name, configuration.robot) for name in found)
+    ukf: dict[str, list[Any]] = {
+        "sensors": ["tip_position"] * (not is_enough) + list(found),
+        "imu_mounting_deg": [angle for each in found.values() for angle in each.rotation_deg],
+    }
+    out = save(args.out, format_yaml({"format_version": FORMAT_VERSION, "ukf": ukf}))
+    lines = [
+        f"{name} is turned by ({', '.join(f'{angle:.1f}' for angle in each.rotation_deg)})°, which "
+        f"fits within {each.misfit_deg:.2f}° (RMS). Its heading drifts by "
+        f"{each.drift_deg_per_s:.2f}°/s."
+        for name, each in found.items()
+    ]
+    lines.append(f"Wrote {out}: pass it as --preset, to run on {', '.join(ukf['sensors'])}.")
+    mountings = {name: dataclasses.asdict(each) for name, each in found.items()}
+    return Outcome({"out": out, **ukf, "mountings": mountings}, "\n".join(lines))
 
 
 def _survey_bench(configuration: Configuration) -> tuple[Array, Array]:

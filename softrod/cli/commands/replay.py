@@ -9,6 +9,7 @@ from pathlib import Path
 from softrod.logs import add_log_arguments, log_from_arguments
 from softrod.loop.assembly import build_predictor, warn_outside_training
 from softrod.loop.configuration import Configuration
+from softrod.loop.log_sensors import with_sensors_of
 from softrod.loop.replay import replay
 from softrod.loop.task import add_predictor_argument
 from softrod.runs.outputs import Outcome, new_folder
@@ -17,7 +18,7 @@ from softrod.runs.run_folder import describe, write_run
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("log", type=Path, help="a log with chamber pressures and tip positions")
+    parser.add_argument("log", type=Path, help="a log of pressures, and a tracker or an IMU")
     add_predictor_argument(parser)
     parser.add_argument("--out", type=Path, metavar="DIR", help="default: a new folder in runs/")
     add_log_arguments(parser)
@@ -25,18 +26,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     log = log_from_arguments(args.log, args).in_base_frame(configuration.robot)
-    pressures, _ = log.require("pressures", "tip")
+    configuration = with_sensors_of(log, configuration)
+    (pressures,) = log.require("pressures")
     build_predictor(configuration)  # a refused network should leave no empty folder behind
     warn_outside_training(configuration, pressures.values)
     folder, started = new_folder(args.out, "replay"), time.perf_counter()
     record, figures = replay(configuration, log, progress=True)
     figures["times_real_time"] = log.duration / (time.perf_counter() - started)
     summary = write_run(folder, record, configuration, f"Replay: {args.log.name}", figures)
-    lines = [
-        f"Mean innovation: {format_value(figures['mean_innovation_mm'])} mm. Mean error over "
-        f"{figures['horizon_ticks']} ticks: {format_value(figures['mean_horizon_error_mm'])} mm",
-        describe(summary, folder),
-    ]
+    means = {
+        "Mean innovation": figures["mean_innovation_mm"],
+        f"Mean error over {figures['horizon_ticks']} ticks": figures["mean_horizon_error_mm"],
+    }
+    known = [f"{label}: {format_value(mm)} mm" for label, mm in means.items() if mm is not None]
+    lines = [". ".join([f"Sensors: {', '.join(figures['sensors'])}", *known])]
+    lines.append(describe(summary, folder))
     if figures["divergences"]:
         lines.insert(
             0,

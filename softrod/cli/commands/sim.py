@@ -12,7 +12,7 @@ from softrod.loop.simulation import simulate
 from softrod.loop.task import add_task_arguments, scenario_from_arguments, task_from_arguments
 from softrod.runs.outputs import Outcome, new_folder, save
 from softrod.runs.run_folder import describe, write_run
-from softrod.runs.sensor_table import sensor_columns
+from softrod.runs.sensor_table import further_columns, sensor_columns
 from softrod.runs.tables import chamber_columns, write_csv
 
 
@@ -45,6 +45,7 @@ def _open_loop(args: argparse.Namespace, configuration: Configuration) -> Outcom
     folder = new_folder(args.out, "open-loop")
     log = record_open_loop(build_plant(configuration), commands, progress=True)
     columns = sensor_columns(robot, log.time, log.pressures, (log.tip, log.orientation), log.wrench)
+    columns |= further_columns(robot, log.further)
     columns |= chamber_columns("command{}_pa", commands)
     path = save(folder / "sensors.csv", lambda file: write_csv(file, columns))
     save(folder / "configuration.yaml", format_configuration(configuration))

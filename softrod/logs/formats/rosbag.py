@@ -59,7 +59,7 @@ def read(source: Source) -> Log:
             for signal in ("pressures", "commands")
             if signal in chosen
         }
-        rows, frames = _read_rows(path, ros1, chosen, options.body, notes)
+        rows, frames, marker_frames = _read_rows(path, ros1, chosen, options.body, notes)
     except InputError as error:
         error.args = (f"{path}: {error}",)
         raise
@@ -81,6 +81,10 @@ def read(source: Source) -> Log:
             if "orientation" in chosen:
                 del pose["orientation"]
             found = {name: series(name, names[0], values) for name, values in pose.items()}
+        elif signal.startswith("marker"):
+            marker = {"tip": rows[names[0]][:, 2:5]}
+            blank_hidden_poses(marker, [])
+            found = {signal: series(signal, names[0], marker["tip"])}
         else:
             found = {signal: _merged([series(signal, name, rows[name][:, 2:]) for name in names])}
         if found[signal] is None:
@@ -104,6 +108,7 @@ def read(source: Source) -> Log:
         notes=tuple(notes),
         sources=sources,
         is_in_base_frame=frames == [BASE_FRAME_ID],
+        markers_in_base_frame=marker_frames == {BASE_FRAME_ID} if marker_frames else None,
     )
     return log.with_signals(signals)
 
@@ -159,8 +164,8 @@ def _pressure_unit(topic: Topic, options: LogOptions) -> str:
 
 def _read_rows(
     path: Path, ros1: bool, chosen: dict[str, list[Topic]], body: str | None, notes: list[str]
-) -> tuple[dict[str, Array], list[str]]:
-    """Per topic, rows of header stamp, receive time and values. And the frames of the tip."""
+) -> tuple[dict[str, Array], list[str], set[str]]:
+    """Per topic, rows of header stamp, receive time and values. The tip's and markers' frames."""
     kinds = {topic.name: topic.kind for group in chosen.values() for topic in group}
     numbers: dict[tuple[str, str], array.array[float]] = collections.defaultdict(
         lambda: array.array("d")
@@ -169,6 +174,8 @@ def _read_rows(
     widths: dict[str, int] = {}
     unread = collections.Counter[str]()
     poses = {topic.name for topic in chosen.get("tip", [])}
+    markers = {group[0].name for signal, group in chosen.items() if signal.startswith("marker")}
+    marker_frames = set()
     for message in bag_messages(path):
         if message.topic not in kinds:
             continue
@@ -182,6 +189,8 @@ def _read_rows(
             numbers[message.topic, child].extend([stamp, message.received_ns * 1e-9, *values])
             if message.topic in poses:
                 frames[child].add(header.frame_id.lstrip("/"))
+            if message.topic in markers:
+                marker_frames.add(header.frame_id.lstrip("/"))
     for topic, kind in kinds.items():
         if topic not in widths:
             raise InputError(f"{topic}: no message holds what a {kind} of this signal should")
@@ -195,7 +204,7 @@ def _read_rows(
         for (topic, child), values in numbers.items()
         if child in ("", tip)
     }
-    return rows, sorted(frames[tip])
+    return rows, sorted(frames[tip]), marker_frames
 
 
 def _chosen_frame(children: list[str], body: str | None) -> str:

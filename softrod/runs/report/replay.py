@@ -41,6 +41,7 @@ def add_replay(page: Page, record: RunRecord, robot: Robot) -> None:
     error = distance_mm(record.tip, record.goal)
     frames = replay_frames(record.time, error)
     body = solids(robot, record.states[frames], record.bending_compliance[frames])
+    body = [solid._replace(line=solid.line + record.base_shift[frames, None]) for solid in body]
     scene = {
         "times": _encoded(record.time[frames], "<f4"),
         "errors": _encoded(error[frames], "<f4"),

@@ -16,6 +16,8 @@ from softrod.runs.metrics import LEARNED, SETTLED_MM, distance_mm, learned_in_wo
 from softrod.runs.report.page import Page, format_value
 from softrod.runs.report.plots import BLUE, COLOURS, GREEN, GREY, ORANGE, legend, plot_series
 from softrod.runs.report.replay import add_replay
+from softrod.runs.report.senses import add_force, drawn_apart
+from softrod.runs.senses import sensed_in_words
 
 _HEADLINES = (
     ("Mean tip error", "mean_error_mm", "mm"),
@@ -28,7 +30,7 @@ _HEADLINES = (
 _LONG_RUN_SECONDS, _CLOSE_UP_SECONDS = 60.0, 10.0
 _ALL = slice(None)
 _COMPONENT = re.compile(r"_([xyz])(?=_|$)")
-_SHOWN_UNITS = {"m": ("mm", 1e3), "pa": ("kPa", 1e-3)}
+_SHOWN_UNITS = {"m": ("mm", 1e3), "pa": ("kPa", 1e-3), "n": ("N", 1.0), "deg": ("°", 1.0)}
 
 
 def run_report(
@@ -49,11 +51,12 @@ def run_report(
         add_replay(page, record, robot)
         _add_tip(page, record, tip_estimates)
         _add_errors(page, record, tip_estimates)
+        add_force(page, record, summary)
         _add_pressures(page, record, robot)
         _add_compliance(page, record)
         _add_learned(page, record, summary)
         _add_tick_times(page, record, 1e3 / configuration.rate)
-        _add_columns(page, record)
+        _add_columns(page, record, {*LEARNED, *drawn_apart(summary)})
         if summary["duration_s"] > _LONG_RUN_SECONDS:
             _add_close_up(page, record, robot, tip_estimates)
     else:
@@ -77,6 +80,8 @@ def _add_headlines(page: Page, summary: Mapping[str, Any]) -> None:
         page.paragraph(f"These errors count from {TRANSIENT_SECONDS:g} s on.")
     if summary["mean_error_mm"] is not None and summary["settling_time_s"] is None:
         page.note(f"The tip ends more than {SETTLED_MM:g} mm from its goal.")
+    for line in sensed_in_words(summary):
+        page.note(f"{line}.")
 
 
 def _add_tip(page: Page, record: RunRecord, tip_estimates: Array, ticks: slice = _ALL) -> None:
@@ -192,11 +197,11 @@ def _add_tick_times(page: Page, record: RunRecord, period_ms: float) -> None:
         legend(axes)
 
 
-def _add_columns(page: Page, record: RunRecord) -> None:
+def _add_columns(page: Page, record: RunRecord, drawn: set[str]) -> None:
     """One plot per quantity, with `name_x_m`, `name_y_m` and `name_z_m` together."""
     groups: dict[str, list[str]] = {}
     for name, values in record.columns.items():
-        if name not in LEARNED and _known(values):
+        if name not in drawn and _known(values):
             groups.setdefault(_COMPONENT.sub("", name), []).append(name)
     for group, names in groups.items():
         quantity, _, suffix = group.rpartition("_")
@@ -228,7 +233,7 @@ def _summary_rows(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple
     for key, value in values.items():
         if isinstance(value, Mapping):
             yield from _summary_rows(value, f"{prefix}{key}.")
-        elif key not in ("format_version", "title"):
+        elif key not in ("format_version", "title", "pushes"):
             yield f"{prefix}{key}", value
 
 
