@@ -18,10 +18,17 @@ class Inbox:
     def __init__(self, tick: float) -> None:
         self._tick = tick
         self._waiting: list[Measurement] = []
+        self._stamps: dict[str, float] = {}
         self._heard: dict[str, tuple[float, int]] = {}
 
     def put(self, measurement: Measurement, now: float) -> None:
-        """A sensor's latency is that of the newest reading that it delivers in a tick."""
+        """A sensor's latency is that of the newest reading that it delivers in a tick.
+
+        A reading with the stamp of the one before is that reading again, and says nothing new.
+        """
+        if measurement.captured == self._stamps.get(measurement.sensor):
+            return
+        self._stamps[measurement.sensor] = measurement.captured
         heard, late = self._heard.get(measurement.sensor, (math.nan, 0))
         ticks = self._ticks_ago(measurement, now)
         self._heard[measurement.sensor] = now, min(ticks, late) if heard == now else ticks

@@ -210,7 +210,7 @@ class Parameters:
         The compliance times the mass ratio must stay where the predictor is valid too.
         """
         scaled = np.minimum(np.maximum(scaled, self._low), self._high)
-        at_an_end = self._words[np.array([scaled == self._low, scaled == self._high])]
+        at_an_end = self._words[np.array([scaled < 1.01 * self._low, scaled > 0.98 * self._high])]
         notice = next(filter(None, at_an_end), "")
         if mass := self.columns.get("mass_ratio"):
             ratios = self._valid / self.named(scaled[None])["bending_compliance"]

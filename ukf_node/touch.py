@@ -49,6 +49,7 @@ class Touch:
     def follow(self, load: Array, pressures: Array, state: Array, compliance: Array) -> None:
         """Take the next tick's load, felt pressures and shape."""
         if self._is_measured:
+            self.is_felt = math.hypot(*load) > _FAINTEST * self._size
             return
         levers = (points := self._outputs.backbone(state, compliance))[-1] - points[1:]
         stiff = np.linalg.norm(levers, axis=1) @ levers

@@ -35,8 +35,8 @@ class Valves:
 @functools.lru_cache(maxsize=64)
 def _response(valves: Valves, tick: float, sent: int, ticks: int) -> Array:
     lag, hose = 1 / valves.lag_rate, max(valves.hose_time, _SHORTEST)
-    if math.isclose(lag, hose, rel_tol=1e-4):
-        hose *= 1.001
+    if math.isclose(lag, hose, rel_tol=1e-5):
+        hose *= 1.0001
     starts = np.maximum(np.arange(-sent, ticks + 1) * tick + valves.command_delay, 0)
     since = np.maximum(np.arange(ticks + 1)[:, None] * tick - np.append(0, starts), 0)
     decayed = -np.expm1(-since / hose) * hose

@@ -158,9 +158,12 @@ def test_a_resting_rod_does_not_drag_the_compliance(robot, kpa, disturbance):
     """A bench waits like this until it is enabled."""
     log = record_open_loop(Plant(robot), np.tile(kpa, (70 * 12, 1)) * 1e3)
     estimates = follow(new_filter(robot, disturbance=disturbance), log)
-    assert estimates[-1].bending_compliance == pytest.approx(49.9, rel=0.01)
+    # With offsets, the one step of the pressures leaves it about a per cent uncertain.
+    assert estimates[-1].bending_compliance == pytest.approx(
+        49.9, rel=0.015 if disturbance else 0.01
+    )
     if disturbance:  # the offsets have taken over
-        assert np.ptp([estimate.bending_compliance for estimate in estimates[-280:]]) < 1e-6
+        assert np.ptp([estimate.bending_compliance for estimate in estimates[-560:]]) < 1e-6
 
 
 def test_after_a_long_wait_it_is_as_uncertain_as_at_first_and_learns(robot):
@@ -209,3 +212,41 @@ def test_a_jump_back_in_time_starts_afresh(robot, nominal):
     estimator = new_filter(robot)
     first, second = follow(estimator, nominal), follow(estimator, nominal)
     assert np.array_equal(first[-1].state, second[-1].state)
+
+
+def test_no_time_passes_between_two_steps_with_one_stamp(robot, nominal):
+    estimator = new_filter(robot)
+    rows = zip(nominal.time, nominal.pressures, nominal.tip, strict=True)
+    estimates = [[estimator.step(*row) for _ in range(2)][1] for row in rows]
+    once = follow(new_filter(robot), nominal)
+    assert np.array_equal(estimates[-1].state, once[-1].state)
+
+
+def test_twenty_markers_do_not_stop_the_learning(robot, stiffer):
+    class Markers:
+        noise = np.full(60, 2e-4)
+
+        def expect(self, states, bending_compliance):
+            return np.tile(RodOutputs(robot).tip(states, bending_compliance), 20)
+
+    noise = np.random.default_rng(0).normal(0, 2e-4, (len(stiffer.time), 60))
+    readings = np.hstack([stiffer.tip, np.tile(stiffer.true_tip, 20) + noise])
+    estimator = ShapeFilter(robot, PhysicsPredictor(robot), sensors=[Markers()])
+    assert follow(estimator, stiffer, readings)[-1].bending_compliance == pytest.approx(
+        45, rel=0.02
+    )
+    assert estimator.health.outliers < 5
+
+
+def test_a_moved_base_is_reported_and_followed(robot, nominal):
+    estimator, shift = new_filter(robot), np.array([0.008, -0.006, 0.003])
+    estimates = follow(estimator, nominal, nominal.tip + shift)
+    assert estimates[-1].vector("base_shift") == pytest.approx(shift, abs=4e-4)
+    assert errors_mm(robot, estimates, nominal.true_tip)[70:].mean() < 0.5
+    assert "(8, -6, 3) mm" in estimator.health.notice
+
+
+def test_a_delay_that_is_learned_up_to_its_limit_is_named(robot, nominal):
+    estimator = new_filter(robot.replace(tip_delay=0.14))
+    follow(estimator, nominal, np.vstack([nominal.tip[[0] * 12], nominal.tip[:-12]]))
+    assert "robot.tip_delay" in estimator.health.notice

@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+
+from cosserat_model.disturbance import DisturbedRod
+from cosserat_model.outputs import RodOutputs
+from cosserat_model.predictor import roll_out, stepwise_motion
+from cosserat_model.states import StateLayout
+from cosserat_model.statics import equilibrium
+from cosserat_model.stepper import PhysicsPredictor
+from softrod import build_predictor, load_configuration
+
+COMPLIANCE = np.array([[49.9]])
+
+
+@pytest.fixture(scope="module")
+def network():
+    return build_predictor(load_configuration())
+
+
+@pytest.mark.parametrize("batch", [1, 16, 37])
+def test_a_networks_compiled_motion_is_its_steps(robot, network, batch):
+    random, layout = np.random.default_rng(batch), StateLayout(robot)
+    start, pressures = equilibrium(robot)[:, None], random.uniform(0, 2e4, (5, 3, batch))
+    inputs = start, pressures, COMPLIANCE, random.uniform(0.9, 1, batch)
+    difference = network.motion(*inputs) - stepwise_motion(network, layout.velocities, *inputs)
+    assert np.abs(difference / layout.typical[:, None, None]).max() < 1e-4
+
+
+def released(robot, predictor, mass_ratio=1.0, damping_time=0.005):
+    start, vented = equilibrium(robot, [15e3, 0, 0])[:, None], np.zeros((50, 3, 1))
+    states = DisturbedRod(robot, predictor).motion(
+        start, vented, COMPLIANCE, mass_ratio, damping_time
+    )
+    return RodOutputs(robot).tip(states[..., 0])
+
+
+@pytest.mark.parametrize("damping_time", [0.0015, 0.015])
+def test_other_damping_dies_away_as_the_real_one_does(robot, network, damping_time):
+    real = robot.replace(damping_time=damping_time)
+    states = roll_out(
+        PhysicsPredictor(real), equilibrium(real, [15e3, 0, 0]), np.zeros((50, 3)), 49.9
+    )
+    truth = RodOutputs(real).tip(states)
+    told, untold = (
+        np.abs(released(robot, network, damping_time=each) - truth)[10:].mean()
+        for each in (damping_time, robot.damping_time)
+    )
+    assert told < untold / 3
+
+
+def test_the_physics_stands_in_for_a_load_beyond_the_network(robot, network):
+    assert network.compliance_range[1] < 1.6 * 49.9
+    by_physics = released(robot, PhysicsPredictor(robot), 1.6)
+    assert released(robot, network, 1.6) == pytest.approx(by_physics, abs=1e-5)
+    assert np.abs(released(robot, network) - by_physics).max() > 0.02
