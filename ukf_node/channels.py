@@ -161,13 +161,13 @@ class BaseWrench(Channel):
         ]
 
     def misses(self, states: Array, values: Values, reading: Array) -> Array:
-        # A heavier rod's states hold its moments, but the model's forces.
-        states = states.copy()
-        states[:, -6:-3] *= values["mass_ratio"]
         wrench = self._outputs.base_wrench(states)
         if self._zero is None:
-            self._zero = reading - wrench[0]
-        return wrench + self._zero + values["wrench_zero"] - reading
+            self._zero = np.array([wrench[0], reading])
+        change = wrench - self._zero[0]
+        # A heavier rod's states hold its moments, but the model's forces.
+        change[:, :3] *= values["mass_ratio"]
+        return change + self._zero[1] + values["wrench_zero"] - reading
 
 
 def channels_of(
