@@ -11,7 +11,6 @@ import dataclasses
 import math
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from cosserat_model.arrays import Array
 from cosserat_model.robot import Robot
@@ -137,6 +136,8 @@ class StateLayout:
 
         The matrix interpolates along each section, and is for states relative to their sizes.
         """
+        from scipy.linalg import block_diag  # 30 MB, which most nodes never need
+
         robot, fewer = self._robot, min(nodes, self._robot.nodes)
         coarse = StateLayout(robot.replace(nodes=fewer))
         places = np.linspace(0, fewer - 1, robot.nodes)[:, None]

@@ -4,10 +4,17 @@ from __future__ import annotations
 
 import dataclasses
 import ipaddress
-from typing import Literal
+from typing import Any, Literal
 
 from cosserat_model.errors import InputError
 from cosserat_model.settings import Settings, setting
+from hardware_bridge.bridge_settings import ValveSettings
+
+
+def _of_valves(key: str) -> Any:
+    """A second name for a limit that both back ends keep. `Configuration` holds the two equal."""
+    field = ValveSettings.__dataclass_fields__[key]
+    return setting(field.default, **{**field.metadata, "description": f"The same as valves.{key}"})
 
 
 def _address(key: str, text: str) -> ipaddress.IPv4Address:
@@ -56,6 +63,8 @@ class EthercatSettings(Settings):
     exhaust_boost: float = setting(
         2.1, "Extra gain when emptying, which less pressure drives than filling", above=0
     )
+    overpressure: float = _of_valves("overpressure")
+    response_tolerance: float = _of_valves("response_tolerance")
     stuck_time: float = setting(0.05, "Vent when a reading has no noise for this long, s", above=0)
     command_timeout: float = setting(0.08, "Vent when commands stop for this long, s", above=0)
     watchdog: float = setting(

@@ -62,16 +62,21 @@ class ValveSettings(Settings):
     )
     overpressure: float = setting(
         1.15,
-        "Vent above this multiple of robot.max_pressure. Also named ethercat.overpressure",
+        "Vent above this multiple of robot.max_pressure",
         above=1,
         at_most=1.5,
     )
     response_tolerance: float = setting(
         0.04,
-        "Vent when a pressure falls this far behind its valve, as a share of robot.max_pressure. "
-        "Also named ethercat.response_tolerance",
+        "Vent when a pressure falls this far behind its valve, as a share of robot.max_pressure",
         above=0,
         at_most=0.5,
+    )
+    thrashing: float | None = setting(
+        0.15,
+        "Vent when the tip keeps swinging against its goal by this share of the arm's length, "
+        "from side to side; null: never",
+        above=0,
     )
     soft_start: float = setting(
         1.0,

@@ -7,12 +7,14 @@ import math
 import numpy as np
 
 from cosserat_model.arrays import Array
+from cosserat_model.errors import SolverError
 from cosserat_model.estimate import Estimate
 from cosserat_model.interpolation import interpolate
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.robot import Robot
 from nempc_node.controller import Controller
 from nempc_node.goals import Goal, pointing
+from nempc_node.thrashing import ThrashingWatch
 
 _LOOK_AHEAD = 2.0
 """How far a fade-in goes on past its end, for the plans that are made just before, s."""
@@ -21,7 +23,15 @@ _LOOK_AHEAD = 2.0
 class GoalKeeper:
     """A goal's clock starts at the first armed tick after it was set, and runs on when vented."""
 
-    def __init__(self, controller: Controller, robot: Robot, tick: float, fade_in: float) -> None:
+    def __init__(
+        self,
+        controller: Controller,
+        robot: Robot,
+        tick: float,
+        fade_in: float,
+        watch: ThrashingWatch | None = None,
+    ) -> None:
+        self._watch = watch
         self._controller, self._outputs = controller, RodOutputs(robot)
         self._tick, self._fade_in = tick, fade_in
         self._goal: Goal | None = None
@@ -40,9 +50,11 @@ class GoalKeeper:
         if self._rest is not None:
             self._rest = None
             self._controller.reset()
+            if self._watch:
+                self._watch.reset()
 
     def step(self, estimate: Estimate, pressures: Array) -> Array:
-        """As `Controller.step`."""
+        """As `Controller.step`, whose `SolverError` may also come from the watch."""
         if self._rest is None:
             self._rest, self._armed_at, self._is_outdated = estimate, estimate.time, True
         if math.isnan(self._start):
@@ -53,7 +65,13 @@ class GoalKeeper:
             if is_fading and self._goal is not None:
                 self._followed = self._faded_in(self._goal, self._rest)
             self._controller.set_goal(self._followed, self._start)
-        return self._controller.step(estimate, pressures)
+        command = self._controller.step(estimate, pressures)
+        if self._watch and self._followed is not None:
+            tip = self._outputs.tip(estimate.state, estimate.bending_compliance)
+            goal = self._followed.tips_at(estimate.time - self._start)
+            if problem := self._watch.check(estimate.time, tip, goal, command):
+                raise SolverError(problem)
+        return command
 
     def tip_at(self, time: float) -> Array:
         """Where the goal wants the tip, without any fading; NaN if there is no goal."""

@@ -22,10 +22,12 @@ from cosserat_model.statics import equilibrium
 from nempc_node.controller import Controller
 from nempc_node.goal_keeper import GoalKeeper
 from nempc_node.goals import Goal, pointing
+from nempc_node.thrashing import ThrashingWatch
 from ros_common import markers, messages, topics, wire
 from ros_common.diagnostics import Diagnosis, Rhythm
 from ros_common.loop_node import LoopNode, Throttle
 from ros_common.orders import Orders
+from ros_common.states import States
 from ros_common.topics import Topic
 
 _PATH, _GOAL = (0.9, 0.5, 0.1, 1.0), (0.1, 0.7, 0.3, 0.8)
@@ -52,9 +54,11 @@ class ControllerNode:
         fade_in: float,
         controller: Controller,
         goal: Goal | None,
+        thrashing: float | None,
     ) -> None:
         self._node, self._robot, self._rate, self._controller = node, robot, rate, controller
-        self._keeper = GoalKeeper(controller, robot, 1 / rate, fade_in)
+        watch = ThrashingWatch(robot, thrashing)
+        self._keeper = GoalKeeper(controller, robot, 1 / rate, fade_in, watch)
         self._warm_up()
         self._keeper.set_goal(goal)
         self._ticks: collections.deque[_Tick] = collections.deque(maxlen=100)
@@ -65,7 +69,7 @@ class ControllerNode:
         self._worker = concurrent.futures.ThreadPoolExecutor(1)
         self._next_goal: concurrent.futures.Future[TimedGoal] | None = None
         self._waiting_goal: Callable[[], TimedGoal] | None = None
-        self._pressures, self._states = messages.Pressures(robot), messages.States(robot)
+        self._pressures, self._states = messages.Pressures(robot), States(robot)
         self._orders = Orders(node, robot, rate)
         self._plans = node.advertise(topics.PLAN)
         self._report_fault = node.fault_reporter()

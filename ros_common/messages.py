@@ -13,10 +13,8 @@ from std_msgs.msg import Header
 
 from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.errors import InputError
-from cosserat_model.estimate import Estimate
 from cosserat_model.frames import BASE_FRAME_ID
 from cosserat_model.robot import Robot
-from cosserat_model.states import StateLayout
 from ros_common import wire
 
 TIP_NAMES = ("tip_x", "tip_y", "tip_z")
@@ -97,56 +95,3 @@ class Pressures:
         else:
             flaw = f"it names {', '.join(names)[:200]}"
         raise InputError(f"does not name {own[0]} to {own[-1]}, each with one effort: {flaw}")
-
-
-class States:
-    """`state`: the rod states, the compliance, the disturbance, then learned values by name."""
-
-    def __init__(self, robot: Robot) -> None:
-        self._size, self._reader = robot.state_size, wire.Reader()
-        self._chambers, self._sections = robot.chambers, np.size(robot.bending_compliance)
-        numbers = [f"_{number}" for number in range(1, self._sections + 1)]
-        self._names = (
-            *StateLayout(robot).names,
-            *(f"bending_compliance{each}" for each in (numbers if numbers[1:] else [""])),
-            "mass_ratio",
-            *(f"pressure_offset_{number}" for number in range(1, robot.chambers + 1)),
-        )
-        self._seen: tuple[tuple[str, ...], int] | None = None
-        self._end = 0
-
-    def encode(self, stamp: float, estimate: Estimate) -> bytes:
-        values = estimate.state.tolist() + np.ravel(estimate.bending_compliance).tolist()
-        values += [*estimate.disturbance.tolist(), *estimate.learned.values()]
-        return wire.joints((*self._names, *estimate.learned))(stamp, values)
-
-    def read(self, data: bytes) -> Estimate:
-        """Another filter may leave out the disturbance, the learned values, or both."""
-        stamp, names, values, _ = self._reader.joints(data)
-        if self._seen != (names, len(values)):
-            self._end, self._seen = self._learned_from(names, len(values)), (names, len(values))
-        size, rod, end = self._size, self._size + self._sections, self._end
-        array = np.array(values)
-        return Estimate(
-            stamp,
-            array[:size],
-            values[size] if self._sections == 1 else array[size:rod],
-            array[rod:end] if end > rod else np.r_[1.0, np.zeros(self._chambers)],
-            dict(zip(names[end:], values[end:], strict=False)),
-        )
-
-    def _learned_from(self, names: tuple[str, ...], count: int) -> int:
-        """Where the learned values begin. Without any, the names do not matter."""
-        offsets = sum(name.startswith("pressure_offset") for name in names)
-        if offsets not in (0, self._chambers):
-            raise InputError(f"has {offsets} chambers, and the robot has {self._chambers}")
-        ends = len(self._names), self._size + self._sections
-        for end in ends:
-            if len(names) == count and names[:end] == self._names[:end]:
-                return end
-        if count in ends:
-            return count
-        raise InputError(
-            f"does not fit the robot: it has {count} values, and the robot has {self._size} "
-            "states. Give all nodes the same robot"
-        )

@@ -18,6 +18,7 @@ from cosserat_model.robot import Robot
 from ros_common import markers, messages, topics, wire
 from ros_common.diagnostics import Diagnosis, Rhythm
 from ros_common.loop_node import LoopNode, Throttle
+from ros_common.states import States
 from ros_common.topics import Topic
 from ros_common.transforms import Transforms
 from ukf_node.filter import ShapeFilter
@@ -43,7 +44,7 @@ class FilterNode:
         self._covariance = np.zeros((6, 6))
         self._learned: Mapping[str, float] = {}
         self._pressures, self._transforms = messages.Pressures(robot), Transforms(node, robot)
-        self._send_state = node.sender(topics.STATE, messages.States(robot).encode)
+        self._send_state = node.sender(topics.STATE, States(robot).encode)
         self._send_tip = node.sender(topics.TIP, wire.numbers())
         self._shapes = node.advertise(topics.SHAPE)
         self._report_fault = node.fault_reporter()

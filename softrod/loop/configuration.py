@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -22,7 +22,7 @@ from softrod.loop.pressure_limit import keep_lower_limit
 from ukf_node.settings import UkfSettings
 
 FORMAT_VERSION = 2
-_VALVE_LIMITS = {"overpressure", "response_tolerance"}
+_SHARED_LIMITS = ("overpressure", "response_tolerance")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -48,16 +48,20 @@ class Configuration(Settings):
     force_sensor: ForceSensorSettings = setting(ForceSensorSettings(), "The bench's force sensor")
 
     def replace(self, **changes: Any) -> Configuration:
-        """Two limits of `valves` may be given under `ethercat`. Of both, the lower holds."""
-        if isinstance(given := changes.get("ethercat"), Mapping) and given.keys() & _VALVE_LIMITS:
-            changes["ethercat"] = {key: given[key] for key in given.keys() - _VALVE_LIMITS}
-            moved = {key: given[key] for key in given.keys() & _VALVE_LIMITS}
-            checked, changed = super().replace(valves=moved).valves, super().replace(**changes)
-            own = changes.get("valves")
-            for key in moved.keys() & (own.keys() if isinstance(own, Mapping) else ()):
-                moved[key] = min(getattr(checked, key), getattr(changed.valves, key))
-            return changed.replace(valves=moved)
-        return super().replace(**changes)
+        """Two limits of `valves` have a second name under `ethercat`. Of two, the lower holds."""
+        changed, limits = super().replace(**changes), {}
+        for key in _SHARED_LIMITS:
+            values = {getattr(changed.valves, key), getattr(changed.ethercat, key)}
+            if len(values) > 1:
+                limits[key] = min(values - {getattr(self.valves, key)})
+        return Settings.replace(changed, valves=limits, ethercat=limits) if limits else changed
+
+    def to_mapping(self) -> dict[str, Any]:
+        """Each limit stands once, so that an edit of the file takes effect."""
+        values = super().to_mapping()
+        for key in _SHARED_LIMITS:
+            del values["ethercat"][key]
+        return values
 
 
 def load_configuration(

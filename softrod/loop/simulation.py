@@ -8,10 +8,12 @@ import time
 import numpy as np
 
 from cosserat_model.errors import InputError, SolverError
+from cosserat_model.outputs import RodOutputs
 from cosserat_model.progress import progress_bar
 from hardware_bridge.plant import Plant
 from nempc_node.controller import Controller
 from nempc_node.goals import Goal
+from nempc_node.thrashing import ThrashingWatch
 from softrod.loop.assembly import build_controller, build_filter, build_plant, build_predictor
 from softrod.loop.configuration import Configuration
 from softrod.loop.run_record import TRUE_FORCE, RunRecord, learned_columns, named, unseen_column
@@ -28,7 +30,7 @@ def simulate(
 ) -> RunRecord:
     """Steer the simulated plant along `goal`, for `duration` or else as long as the goal lasts.
 
-    `controller` and `plant` replace the configured ones.
+    `controller` and `plant` replace the configured ones. An arm that thrashes is a `SolverError`.
     """
     plant, predictor = plant or build_plant(configuration), build_predictor(configuration)
     if missing := set(configuration.ukf.sensors) - set(plant.sensors):
@@ -47,6 +49,8 @@ def simulate(
     compliance = np.empty((len(times), *np.shape(configuration.robot.bending_compliance)))
     states, learned = np.empty((len(times), configuration.robot.state_size)), []
     forces, unseen = np.empty((len(times), 3)), np.empty(len(times))
+    outputs, goals = RodOutputs(configuration.robot), goal.tips_at(times)
+    watch = ThrashingWatch(configuration.robot, configuration.valves.thrashing)
     for index in progress_bar(range(len(times)), "simulating", progress):
         readings = plant.sense()
         arrived, started = readings.measurements, time.perf_counter()
@@ -55,6 +59,9 @@ def simulate(
             raise SolverError(f"at t = {plant.time:.2f} s {estimator.health.problem}")
         commands[index] = controller.step(estimate, readings.pressures)
         seconds[index] = time.perf_counter() - started
+        tip = outputs.tip(estimate.state, estimate.bending_compliance)
+        if problem := watch.check(plant.time, tip, goals[index], commands[index]):
+            raise SolverError(f"at t = {plant.time:.2f} s {problem}")
         pressures[index], tips[index] = plant.pressures, plant.tip
         states[index], compliance[index] = estimate.state, estimate.bending_compliance
         learned.append({**controller.learned, **estimate.learned})
@@ -69,7 +76,7 @@ def simulate(
         pressures=pressures,
         commands=commands,
         tip=tips,
-        goal=goal.tips_at(times),
+        goal=goals,
         states=states,
         bending_compliance=compliance,
         tick_seconds=seconds,

@@ -15,6 +15,7 @@ from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
 from hardware_bridge.supervisor import FAULT
 from ros_common import messages, topics, wire
+from ros_common.states import States
 from ros_common.topics import Topic
 from softrod.logs import Series, bag_messages
 from softrod.loop.configuration import Configuration
@@ -47,7 +48,7 @@ class GraphBag:
     def __init__(self, path: Path, namespace: str, configuration: Configuration) -> None:
         self._robot = robot = configuration.robot
         self._rate, self.faults = configuration.rate, list[str]()
-        self._pressures, self._states = messages.Pressures(robot), messages.States(robot)
+        self._pressures, self._states = messages.Pressures(robot), States(robot)
         self._learned = collections.defaultdict[float, dict[str, float]](dict)
         self._reports = wire.Reader()
         estimated = robot.state_size + np.size(robot.bending_compliance)

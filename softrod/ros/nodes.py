@@ -84,8 +84,8 @@ def nempc() -> int:
 
         goal = declare_settings(node, FirstGoal()).load(configuration)
         controller = build_controller(configuration, build_predictor(configuration))
-        fade_in = configuration.valves.soft_start
-        ControllerNode(node, configuration.robot, configuration.rate, fade_in, controller, goal)
+        robot, rate, valves = configuration.robot, configuration.rate, configuration.valves
+        ControllerNode(node, robot, rate, valves.soft_start, controller, goal, valves.thrashing)
 
     keys = (*_MODEL, "seed", "controller", "nempc", "koopman", "valves")
     return _run("nempc", keys, equip)

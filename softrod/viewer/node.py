@@ -18,6 +18,7 @@ from cosserat_model.errors import InputError
 from cosserat_model.robot import Robot
 from ros_common import messages, topics, wire
 from ros_common.loop_node import LoopNode
+from ros_common.states import States
 from softrod.viewer.page import Page
 from softrod.viewer.snapshot import Snapshot
 
@@ -33,7 +34,7 @@ class Viewer:
         self._node, self._robot, self._page = node, robot, Page(robot)
         node.on_end(self._page.close)
         self._send_goal = node.sender(topics.GOAL_TIP, wire.numbers())
-        self._pressures, self._states = messages.Pressures(robot), messages.States(robot)
+        self._pressures, self._states = messages.Pressures(robot), States(robot)
         self._unknown_compliance = np.nan * np.ravel(robot.bending_compliance)
         self._shape: MarkerArray | None = None
         # Only the ticks that have a picture are decoded.

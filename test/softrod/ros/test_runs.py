@@ -94,8 +94,14 @@ def test_only_humble_gets_its_own_variable_and_a_second_shell_is_told(
 def test_the_valves_limits_keep_their_names_under_ethercat(robot):
     old = load_configuration(changes=["ethercat.overpressure=1.05", "ethercat.rate=500"])
     assert (old.valves.overpressure, old.ethercat.rate) == (1.05, 500)
-    both = old.replace(ethercat={"overpressure": 1.3}, valves={"overpressure": 1.2})
-    assert both.valves.overpressure == 1.2
+    assert old.ethercat.overpressure == 1.05
+    for raised, expected in [
+        (old.replace(valves={"overpressure": 1.3}), 1.3),
+        (old.replace(ethercat=old.ethercat.replace(overpressure=1.25)), 1.25),
+        (old.replace(ethercat={"overpressure": 1.3}, valves={"overpressure": 1.2}), 1.2),
+        (old.replace(valves={"timeout": 0.1}), 1.05),
+    ]:
+        assert raised.valves.overpressure == raised.ethercat.overpressure == expected
     with pytest.raises(InputError, match="response_tolerance: expected a value at most"):
         old.replace(ethercat={"response_tolerance": 2})
 

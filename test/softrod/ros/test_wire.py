@@ -15,6 +15,7 @@ from cosserat_model.errors import InputError
 from cosserat_model.estimate import Estimate
 from cosserat_model.robot import load_robot
 from ros_common import messages, wire
+from ros_common.states import States
 
 WORDS = st.text("abc_1é", max_size=12)
 NAMES = st.lists(WORDS, max_size=5).map(tuple)
@@ -119,9 +120,9 @@ def test_a_state_carries_what_was_learned_by_name(name):
     learned = {"tip_delay": 0.02, "force_x": -1.0}
     parts = random.random(robot.state_size), robot.bending_compliance
     sent = Estimate(4.0, *parts, random.random(1 + robot.chambers), learned)
-    data = messages.States(robot).encode(4.0, sent)
+    data = States(robot).encode(4.0, sent)
     assert deserialize_message(data, JointState).name[-2:] == ["tip_delay", "force_x"]
-    read = messages.States(robot).read(data)
+    read = States(robot).read(data)
     for field in ("time", "state", "bending_compliance", "disturbance"):
         assert np.array_equal(getattr(read, field), getattr(sent, field))
     assert read.learned == learned
@@ -129,7 +130,7 @@ def test_a_state_carries_what_was_learned_by_name(name):
 
 @pytest.mark.parametrize("disturbance", [[], [1.2, 5.0, 6.0, 7.0]])
 def test_another_filter_may_send_a_bare_state(robot, disturbance):
-    read = messages.States(robot).read(wire.joints(())(1.0, [0.0] * 72 + [50.0, *disturbance]))
+    read = States(robot).read(wire.joints(())(1.0, [0.0] * 72 + [50.0, *disturbance]))
     assert (read.bending_compliance, read.learned) == (50.0, {})
     assert read.disturbance.tolist() == (disturbance or [1, 0, 0, 0])
 
@@ -137,7 +138,7 @@ def test_another_filter_may_send_a_bare_state(robot, disturbance):
 def test_a_state_of_another_robot_is_refused(robot):
     def state_of(other):
         zeros = np.zeros(other.state_size), other.bending_compliance, np.zeros(1 + other.chambers)
-        return messages.States(other).encode(1.0, Estimate(1.0, *zeros, {"hose_time": 0.0}))
+        return States(other).encode(1.0, Estimate(1.0, *zeros, {"hose_time": 0.0}))
 
     for other, words in [
         (load_robot("two_section"), "has 7 chambers, and the robot has 3"),
@@ -145,4 +146,4 @@ def test_a_state_of_another_robot_is_refused(robot):
         (robot.replace(nodes=7), "the robot has 72 states"),
     ]:
         with pytest.raises(InputError, match=words):
-            messages.States(robot).read(state_of(other))
+            States(robot).read(state_of(other))
