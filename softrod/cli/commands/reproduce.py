@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from cosserat_model.errors import InputError
+from cosserat_model.robot import load_robot
 from softrod.cli.text_table import text_table
 from softrod.loop.assembly import build_predictor
 from softrod.loop.configuration import Configuration, format_configuration
@@ -65,6 +66,8 @@ def _report(lab: Lab, rows: list[list[Any]], sections: list[Page]) -> Page:
         "robot, so they are context and no like-for-like comparison. The paper does not publish "
         "its trajectories: ours are built from its descriptions."
     )
+    if lab.configuration.robot.sections != load_robot().sections:
+        page.note("The paper's figures and the targets are for its own rod, and this is another.")
     if lab.quick:
         page.note("This is a smoke test with shortened runs. Its figures are no results.")
     page.paragraph(
