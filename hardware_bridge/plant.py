@@ -21,7 +21,7 @@ from hardware_bridge.devices import TrackedPose
 from hardware_bridge.plant_air import Air
 from hardware_bridge.plant_engine import Engine
 from hardware_bridge.plant_rod import RodEngine
-from hardware_bridge.plant_sensors import FurtherSensors, Stream
+from hardware_bridge.plant_sensors import FurtherSensors, pose_stream
 from hardware_bridge.plant_settings import PlantSettings
 from hardware_bridge.plant_touch import Touch
 
@@ -109,7 +109,7 @@ class Plant:
         self._watched = [math.floor(taken), math.ceil(taken), substeps] if fraction else [substeps]
         self._blend = taken % 1
         self._pictures: collections.deque[Array] = collections.deque(maxlen=int(whole) + 1)
-        self._tracker = Stream[TrackedPose](settings, self.sensors, "tip_position")
+        self._tracker = pose_stream(settings, self.sensors)
         self._random = np.random.default_rng([seed, 1])
         sizes = typical_sizes(robot)
         self._noise = settings.noise * np.concatenate(

@@ -11,12 +11,13 @@ from rosgraph_msgs.msg import Clock
 
 from cosserat_model.errors import InputError
 from cosserat_model.frames import BaseFrame
+from cosserat_model.measurement import Measurement
 from cosserat_model.settings import Settings, setting
 from hardware_bridge.bridge_settings import ValveSettings
 from hardware_bridge.limits import PressureLimits
 from hardware_bridge.plans import PlanFollower, Row
 from hardware_bridge.plant import Plant
-from ros_common import messages, topics, wire
+from ros_common import messages, senses, topics, wire
 from ros_common.diagnostics import Diagnosis, Rhythm
 from ros_common.loop_node import SIMULATED_START, LoopNode
 
@@ -49,7 +50,7 @@ class PlantNode:
         self._send_pose = node.sender(topics.SIM_POSE, wire.numbers("tracker"))
         self._send_pressures = node.sender(topics.SIM_PRESSURE, self._pressures.encode)
         self._send_tip = node.sender(topics.SIM_TIP, wire.numbers())
-        self._send_wrench = node.sender(topics.WRENCH, wire.numbers())
+        self._senses = senses.Senders(node, {*plant.sensors, "base_wrench"})
         if settings.sim_plans:
             node.listen(topics.SIM_PLAN, self._on_plan, raw=True)
         else:
@@ -125,9 +126,11 @@ class PlantNode:
         if pose := readings.pose:
             seen = self._frame.to_tracker(pose.position, pose.orientation)
             self._send_pose(self._origin + pose.captured, *seen)
+        self._senses.send(self._origin, readings.measurements)
         self._send_pressures(stamp, readings.pressures, self._held() if self._has_plans else ())
         self._send_tip(stamp, self._plant.tip)
-        self._send_wrench(stamp, readings.wrench)
+        if "base_wrench" not in self._plant.sensors:  # then it is only there to be recorded
+            self._senses.send(0.0, [Measurement("base_wrench", readings.wrench, stamp)])
 
     def _diagnose(self) -> Diagnosis:
         return Diagnosis(figures={**self._rhythm.report(), "missed_ticks": self._late_ticks})

@@ -12,14 +12,15 @@ from scipy.spatial.transform import Rotation
 
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError, suggestion
-from cosserat_model.measurement import Measurement, check_sensors, kind_and_section
+from cosserat_model.measurement import FROM_POSE, Measurement, check_sensors, kind_and_section
 from cosserat_model.robot import Robot
 from cosserat_model.states import tip_noise
+from hardware_bridge.devices import TrackedPose
 from hardware_bridge.plant_settings import PlantSettings
 
 Reading = TypeVar("Reading")
 
-_TRACKED = ("tip_position", "tip_orientation", "marker")
+_TRACKED = (*FROM_POSE, "marker")
 _ROUNDING = 1e-9
 
 
@@ -33,7 +34,7 @@ class Stream(Generic[Reading]):
 
         listed, is_tracked = name in sensors, kind_and_section(name)[0] in _TRACKED
         self._rate = own("sensor_rates", 0.0)
-        self._latency = own("sensor_latencies", settings.latency * is_tracked)
+        self.latency = own("sensor_latencies", settings.latency * is_tracked)
         self._dropout = own("sensor_dropouts", settings.dropout * is_tracked)
         gaps = zip(settings.gap_sensors, settings.gap_times, strict=True)
         self._gaps = [start for sensor, start in gaps if sensor == name]
@@ -47,9 +48,14 @@ class Stream(Generic[Reading]):
         is_hidden = any(0 <= time + _ROUNDING - start < self._gap_duration for start in self._gaps)
         if is_due and not is_hidden and luck >= self._dropout:
             self._in_flight.append((time, reading))
-        if self._in_flight and self._in_flight[0][0] <= time - self._latency + _ROUNDING:
+        if self._in_flight and self._in_flight[0][0] <= time - self.latency + _ROUNDING:
             return self._in_flight.popleft()[1]
         return None
+
+
+def pose_stream(settings: PlantSettings, sensors: Sequence[str]) -> Stream[TrackedPose]:
+    """The tracker's poses have the timing of the first of their two sensors that is in use."""
+    return Stream(settings, sensors, min(FROM_POSE, key=lambda name: name not in sensors))
 
 
 class FurtherSensors:

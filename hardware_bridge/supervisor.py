@@ -7,6 +7,7 @@ import itertools
 import math
 from collections.abc import Sequence
 
+from cosserat_model.measurement import FROM_POSE
 from cosserat_model.robot import Robot
 from hardware_bridge.bridge_settings import MocapSettings, ValveSettings
 from hardware_bridge.devices import Valves
@@ -51,8 +52,12 @@ class Supervisor:
         settings: ValveSettings,
         mocap: MocapSettings,
         oldest_pose: float = math.inf,
+        sensors: Sequence[str] = ("tip_position",),
     ) -> None:
-        """The filter cannot use a pose that is older than `oldest_pose` when it arrives."""
+        """The filter cannot use a pose that is older than `oldest_pose` when it arrives.
+
+        Any one of `sensors` is enough to see the arm.
+        """
         self._valves, self._limits, self._tick = (
             valves,
             PressureLimits.of(robot, settings),
@@ -73,7 +78,8 @@ class Supervisor:
             ("ticks", "missed_ticks", "unplanned_ticks", "clamped", "faults"), 0
         )
         self._stamps = {"command": -math.inf, "plan": -math.inf}
-        self._command_stamp = self._pose_stamp = self._complained = self._planned_until = -math.inf
+        self._seen = dict.fromkeys(sensors, -math.inf)
+        self._command_stamp = self._complained = self._planned_until = -math.inf
         self._complaint, self._lateness = "", 0.0
         self._vented: Row = [0.0] * robot.chambers
         self._wanted = [self._vented]
@@ -127,10 +133,10 @@ class Supervisor:
         """Likewise for commands that each hold from their time, which counts from `stamp`."""
         return self._take("plan", stamp, times, rows, stamp >= self._command_stamp)
 
-    def pose(self, stamp: float) -> None:
+    def pose(self, stamp: float, sensor: str = "tip_position") -> None:
         """Note that the tip was seen, unless that is too long ago to be of use."""
         if not self.time - stamp > self._oldest_pose:
-            self._pose_stamp = stamp
+            self._seen[sensor] = stamp
 
     def report(self, reason: str) -> None:
         """Something is wrong. That is a fault while armed, and otherwise delays `enable`."""
@@ -222,7 +228,12 @@ class Supervisor:
         return self._silence()
 
     def _silence(self) -> str:
-        if not abs(self.time - self._pose_stamp) <= self._pose_limit:
+        if not any(abs(self.time - stamp) <= self._pose_limit for stamp in self._seen.values()):
+            if self._seen.keys() - FROM_POSE:
+                return (
+                    f"No current reading comes from {' or '.join(self._seen)}: is a driver silent, "
+                    "a clock off, or the delay above ukf.max_latency?"
+                )
             return (
                 "The tracker gives no current pose: is the marker hidden, a clock off, or the "
                 "delay above ukf.max_latency?"

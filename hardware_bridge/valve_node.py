@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 from std_srvs.srv import SetBool, Trigger
 
 from cosserat_model.errors import InputError
+from cosserat_model.measurement import sees_whole_arm
 from cosserat_model.robot import Robot
 from cosserat_model.settings import Settings, setting
 from hardware_bridge.bench_settings import EthercatSettings
@@ -21,7 +22,7 @@ from hardware_bridge.limits import PressureLimits
 from hardware_bridge.plans import Row
 from hardware_bridge.regulators import Regulators
 from hardware_bridge.supervisor import Supervisor, command_timeout, shortest_timeout
-from ros_common import messages, topics, wire
+from ros_common import messages, senses, topics, wire
 from ros_common.diagnostics import Diagnosis, Rhythm
 from ros_common.loop_node import LoopNode
 from ros_common.topics import Topic
@@ -53,6 +54,7 @@ class ValveInterface:
         ethercat: EthercatSettings,
         session: Session,
         oldest_pose: float,
+        sensors: Sequence[str],
     ) -> None:
         self._node, self._session, self._period = node, session, 1 / rate
         self._time = self._first_tick = self._first_armed = math.nan
@@ -70,7 +72,10 @@ class ValveInterface:
         else:
             self._valves = self._connect_regulators(robot, settings)
         node.on_end(self._close)
-        self._supervisor = Supervisor(self._valves, robot, rate, settings, mocap, oldest_pose)
+        self._seeing = seeing = [sensor for sensor in sensors if sees_whole_arm(sensor, robot)]
+        self._supervisor = Supervisor(
+            self._valves, robot, rate, settings, mocap, oldest_pose, seeing
+        )
         self._commands, self._plans = messages.Pressures(robot), messages.Pressures(robot)
         self._send_measured = node.sender(topics.MEASURED, self._commands.encode)
         self._status = node.advertise(topics.STATUS)
@@ -80,6 +85,7 @@ class ValveInterface:
             node.listen(topics.COMMAND, self._on_command, raw=True).topic_name,
         ]
         node.listen(topics.POSE, self._on_pose, raw=True)
+        senses.listen(node, robot, seeing, lambda r: self._supervisor.pose(r.captured, r.sensor))
         node.listen(topics.FAULT, self._on_fault)
         node.create_service(SetBool, topics.ENABLE, self._on_enable)
         node.create_service(Trigger, topics.STOP, self._on_stop)
@@ -159,9 +165,13 @@ class ValveInterface:
         self._tell()
 
     def _on_pose(self, data: bytes) -> None:
-        stamp, _, position = wire.read_numbers(data, 3)
-        if messages.is_seen(position):
+        stamp, _, pose = wire.read_numbers(data, 7)
+        if not messages.is_seen(pose[:3]):
+            return
+        if "tip_position" in self._seeing:
             self._supervisor.pose(stamp)
+        elif "tip_orientation" in self._seeing and senses.is_turn(pose[3:]):
+            self._supervisor.pose(stamp, "tip_orientation")
 
     def _on_plan(self, data: bytes) -> None:
         self._obey("plan", lambda: self._supervisor.plan(*self._plans.read_plan(data)))

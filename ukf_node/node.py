@@ -22,21 +22,27 @@ from ros_common.states import States
 from ros_common.topics import Topic
 from ros_common.transforms import Transforms
 from ukf_node.filter import ShapeFilter
-from ukf_node.pairing import PosePairing
+from ukf_node.sensor_topics import SensorTopics
 
 _SIMULATED_PATIENCE = 0.5
 """Seconds of real time that a tick waits for its pose under simulated time, unless in a gap."""
 _BODY, _MARKER = (0.2, 0.5, 0.8, 0.8), (0.1, 0.2, 0.5, 1.0)
+_FORCE, _METRES_PER_NEWTON = (0.8, 0.47, 0.65, 1.0), 0.1
 
 
 class FilterNode:
     """A tick waits until its pose is certain, but at most half a tick."""
 
     def __init__(
-        self, node: LoopNode, robot: Robot, rate: float, delay: float, estimator: ShapeFilter
+        self,
+        node: LoopNode,
+        robot: Robot,
+        rate: float,
+        sensors: SensorTopics,
+        estimator: ShapeFilter,
     ) -> None:
         self._node, self._robot, self._estimator = node, robot, estimator
-        self._pairing = PosePairing(1 / rate, delay)
+        self._sensors = sensors
         self._ticks: collections.deque[tuple[float, Array]] = collections.deque(maxlen=200)
         self._outputs = RodOutputs(robot)
         self._rhythm, self._pictures = Rhythm("compute"), Throttle(markers.PICTURE_RATE)
@@ -46,13 +52,14 @@ class FilterNode:
         self._pressures, self._transforms = messages.Pressures(robot), Transforms(node, robot)
         self._send_state = node.sender(topics.STATE, States(robot).encode)
         self._send_tip = node.sender(topics.TIP, wire.numbers())
+        self._send_force = node.sender(topics.FORCE, wire.numbers())
         self._shapes = node.advertise(topics.SHAPE)
         self._report_fault = node.fault_reporter()
         self._warm_up()
         self._alarm = self._gap_alarm = node.alarm(0.5 / rate, self._give_up_waiting)
         if node.simulated_time:
             self._alarm = node.alarm(_SIMULATED_PATIENCE, self._give_up_waiting)
-        node.listen(topics.POSE, self._on_pose, raw=True)
+        sensors.listen(node, self._after_pose)
         # A filter that cannot keep up drops ticks and bridges them, instead of lagging ever more.
         backlog = topics.RELIABLE if node.simulated_time else topics.RECENT
         node.listen(Topic(topics.MEASURED.name, JointState, backlog), self._on_pressures, raw=True)
@@ -68,12 +75,9 @@ class FilterNode:
         estimator.reset()
         estimator.health.missing = 0
 
-    def _on_pose(self, data: bytes) -> None:
-        captured, _, position = wire.read_numbers(data, 3)
-        if messages.is_seen(position):
-            self._pairing.add(captured, np.array(position))
-            self._is_in_gap = False
-            self._step_settled_ticks()
+    def _after_pose(self) -> None:
+        self._is_in_gap = False
+        self._step_settled_ticks()
 
     def _on_pressures(self, data: bytes) -> None:
         try:
@@ -85,7 +89,7 @@ class FilterNode:
         self._step_settled_ticks()
 
     def _step_settled_ticks(self) -> None:
-        while self._ticks and self._pairing.is_settled(self._ticks[0][0]):
+        while self._ticks and self._sensors.is_settled(self._ticks[0][0]):
             self._step()
         if self._ticks:
             (self._gap_alarm if self._is_in_gap else self._alarm).start()
@@ -100,7 +104,7 @@ class FilterNode:
         self._alarm.cancel()
         self._gap_alarm.cancel()
         (stamp, pressures), started = self._ticks.popleft(), time.perf_counter()
-        estimate = self._estimator.step(stamp, pressures, *self._pairing.take(stamp))
+        estimate = self._estimator.step(stamp, pressures, measurements=self._sensors.take(stamp))
         if problem := self._estimator.health.problem:
             self._report_fault(f"{problem[0].upper()}{problem[1:]}")
         self._send_state(stamp, estimate)
@@ -110,15 +114,23 @@ class FilterNode:
 
     def _show(self, estimate: Estimate) -> None:
         shape, stamp = (estimate.state, estimate.bending_compliance), estimate.time
-        pose = self._outputs.pose(*shape)
+        shift, force = estimate.vector("base_shift"), estimate.vector("force")
+        outputs = self._outputs if shift is None else self._outputs.shifted(shift)
+        pose = outputs.pose(*shape)
         if self._pictures.is_due(stamp):
             self._covariance[:3, :3] = self._estimator.tip_covariance()
             self._transforms.publish(stamp, *pose)
             if self._shapes.get_subscription_count():
-                points, width = self._outputs.backbone(*shape), np.min(self._robot.outer_diameter)
+                points, width = outputs.backbone(*shape), np.min(self._robot.outer_diameter)
                 body = markers.line(stamp, "body", points[1:-1], width, _BODY)
                 marker = markers.balls(stamp, "tip", points[-1:], width / 5, _MARKER)
-                self._shapes.publish(MarkerArray(markers=[body, marker]))
+                picture = [body, marker]
+                if force is not None:
+                    arrow = points[-1] + np.outer([0, _METRES_PER_NEWTON], force)
+                    picture.append(markers.line(stamp, "force", arrow, width / 10, _FORCE))
+                self._shapes.publish(MarkerArray(markers=picture))
+        if force is not None:
+            self._send_force(stamp, force, (0.0, 0.0, 0.0))
         self._send_tip(stamp, *pose, self._covariance.ravel())
 
     def _diagnose(self) -> Diagnosis:
@@ -133,4 +145,4 @@ class FilterNode:
             "divergences": health.divergences,
             **self._learned,
         }
-        return Diagnosis(health.problem, health.notice, figures)
+        return Diagnosis(health.problem, self._sensors.silence() or health.notice, figures)

@@ -19,7 +19,7 @@ from softrod.loop.configuration import Configuration
 from softrod.loop.foresight import Filtered, tips_foreseen
 from softrod.loop.log_sensors import sensor_series, with_sensors_of
 from softrod.loop.run_record import (
-    FORCE,
+    LOAD,
     TRANSIENT_SECONDS,
     RunRecord,
     learned_columns,
@@ -46,7 +46,7 @@ def replay(
     (measured_pressures,), tip = log.require("pressures"), log.tip
     times = log_ticks(measured_pressures, configuration.rate)
     pressures = measured_pressures.at(times)
-    arrivals = _arrivals(sensor_series(log, configuration, progress), times, configuration)
+    arriving = arrivals(sensor_series(log, configuration, progress), times, configuration)
     predictor = build_predictor(configuration)
     estimator = build_filter(configuration, predictor)
     states = np.empty((len(times), robot.state_size), np.float32)
@@ -55,7 +55,7 @@ def replay(
     seconds, innovations = np.empty(len(times)), np.empty((len(times), 3))
     unseen = np.empty(len(times))
     for index in progress_bar(range(len(times)), "filtering", progress):
-        measurements = next(arrivals)
+        measurements = next(arriving)
         started = time.perf_counter()
         estimate = estimator.step(times[index], pressures[index], measurements=measurements)
         seconds[index] = time.perf_counter() - started
@@ -84,7 +84,7 @@ def replay(
     )
     horizon = configuration.nempc.horizon_for(robot, predictor.tick)
     timing = columns["damping_time_s"], columns["hose_time_s"]
-    filtered = Filtered(states, compliance, disturbances, *timing, record.vectors(FORCE))
+    filtered = Filtered(states, compliance, disturbances, *timing, record.vectors(LOAD))
     forecast = tips_foreseen(robot, predictor, filtered, pressures, horizon) + record.base_shift
     with np.errstate(over="ignore"):  # a filter that diverges is counted, and needs no warning
         horizon_error, innovation = np.linalg.norm([forecast - measured, innovations], axis=2)
@@ -102,7 +102,7 @@ def replay(
     }
 
 
-def _arrivals(
+def arrivals(
     sensors: Mapping[str, Series], times: Array, configuration: Configuration
 ) -> Iterator[list[Measurement]]:
     """Each tick's measurements."""

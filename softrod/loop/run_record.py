@@ -13,10 +13,10 @@ from cosserat_model.arrays import Array, ArrayLike
 TRANSIENT_SECONDS = 2.0
 """Errors count from here on, as in the paper, which leaves out the approach to the goal."""
 FORCE, FORCE_STD, TRUE_FORCE = "est_force_{}_n", "est_force_std_{}_n", "true_force_{}_n"
-BASE_SHIFT, UNSEEN = "base_shift_{}_m", "unseen_s"
+LOAD, BASE_SHIFT, UNSEEN = "est_load_{}_n", "base_shift_{}_m", "unseen_s"
 """Further columns that the summary and the report know, with {} for x, y and z."""
 _COLUMNS = {
-    r"force_(std_)?[xyz]": "est_{}_n",
+    r"(force|force_std|load)_[xyz]": "est_{}_n",
     r"base_shift_[xyz]": "{}_m",
     r".*_mounting_[xyz]": "{}_deg",
     r".*_(time|delay)": "{}_s",

@@ -32,7 +32,7 @@ def attend(run: Run, has_keyboard: bool) -> tuple[dict[str, int], bool]:
         for node in run.local_nodes:
             processes.start(node)
         operator = clock = None
-        if has_keyboard or run.needs_clock:
+        if has_keyboard or run.needs_clock or (run.emulators and run.emulators.on_topics):
             from softrod.ros.operator_node import Operator
 
             operator = stack.enter_context(contextlib.closing(Operator(run)))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import array
 import collections
 import contextlib
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
@@ -13,14 +14,17 @@ from rclpy.serialization import deserialize_message
 
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
+from cosserat_model.frames import BaseFrame
+from cosserat_model.measurement import VALUES, kind_and_section
 from hardware_bridge.supervisor import FAULT
-from ros_common import messages, topics, wire
+from ros_common import messages, senses, topics, wire
 from ros_common.states import States
 from ros_common.topics import Topic
 from softrod.logs import Series, bag_messages
+from softrod.logs.names import is_quaternion
 from softrod.loop.configuration import Configuration
 from softrod.loop.run_record import RunRecord, learned_columns
-from softrod.runs.sensor_table import sensor_columns
+from softrod.runs.sensor_table import further_columns, sensor_columns
 from softrod.runs.tables import chamber_columns
 
 _MOST_COMPLAINTS = 10
@@ -42,6 +46,11 @@ class _Table:
         return np.frombuffer(self._numbers).reshape(-1, 2 + self._width)
 
 
+def _reading(sensor: str, frame: BaseFrame, data: bytes) -> Sequence[float]:
+    values = senses.read(sensor, frame, data)
+    return () if values is None else values.tolist()
+
+
 class GraphBag:
     """What the graph's topics held in each tick."""
 
@@ -61,6 +70,10 @@ class GraphBag:
             topics.WRENCH.name: _Table(6, lambda data: wire.read_numbers(data, 6)[2]),
             topics.SIM_TIP.name: _Table(3, lambda data: wire.read_numbers(data, 3)[2]),
         }
+        self._further, frame = senses.possible_sensors(len(robot.sections)), BaseFrame(robot)
+        for sensor in self._further:
+            width = VALUES[kind_and_section(sensor)[0]]
+            self._tables[sensor] = _Table(width, functools.partial(_reading, sensor, frame))
         self._read(path, f"/{namespace}/".replace("//", "/"))
         self._ticks = self._tables[topics.MEASURED.name].rows
         self._measured, self._setpoints = np.hsplit(self._ticks[:, 2:], 2)
@@ -94,6 +107,8 @@ class GraphBag:
             pose = position, turn / np.linalg.norm(turn, axis=1, keepdims=True)
         wrench = self._at_ticks(topics.WRENCH)[kept]
         columns = sensor_columns(self._robot, time, self._measured[kept], pose, wrench)
+        further = {name: self._at_ticks(senses.topic_of(name))[kept] for name in self._further}
+        columns |= further_columns(self._robot, further)
         columns |= chamber_columns("command{}_pa", np.nan_to_num(self._setpoints[kept]))
         return {name: values for name, values in columns.items() if np.isfinite(values).any()}
 
@@ -176,8 +191,9 @@ class GraphBag:
             return np.full((len(stamps), rows.shape[1] - 2), np.nan)
         times, first = np.unique(rows[:, 0], return_index=True)
         values = rows[first, 2:]
-        if topic is topics.POSE:  # q and −q are one rotation, but have no mean
-            is_flipped = (values[1:, 3:] * values[:-1, 3:]).sum(axis=1) < 0
-            values[1:, 3:] *= np.cumprod(np.where(is_flipped, -1, 1))[:, None]
+        if topic is topics.POSE or is_quaternion(topic.name):
+            # q and −q are one rotation, but have no mean.
+            is_flipped = (values[1:, -4:] * values[:-1, -4:]).sum(axis=1) < 0
+            values[1:, -4:] *= np.cumprod(np.where(is_flipped, -1, 1))[:, None]
         series = Series(times, values)
         return np.where(series.covers(stamps)[:, None], series.at(stamps), np.nan)

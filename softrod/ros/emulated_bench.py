@@ -4,20 +4,26 @@ from __future__ import annotations
 
 import contextlib
 import gc
+import threading
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from cosserat_model.arrays import Array
 from cosserat_model.frames import BaseFrame
+from cosserat_model.measurement import Measurement
 from hardware_bridge.ethercat.emulator import EmulatedTerminals
 from hardware_bridge.ethercat.terminals import Terminals
 from hardware_bridge.natnet.emulator import EmulatedMotive
 from hardware_bridge.netft.emulator import EmulatedNetFt
 from hardware_bridge.plant import Plant
 from hardware_bridge.repeater import Repeater
+from softrod.logs.names import is_further
 from softrod.loop.configuration import Configuration
 
 _FRAMES_PER_TICK = 3
+
+Deliver = Callable[[Sequence[Measurement]], None]
 
 
 class EmulatedBench:
@@ -30,7 +36,12 @@ class EmulatedBench:
         self._tick, frame_rate = 1 / configuration.rate, _FRAMES_PER_TICK * configuration.rate
         # The cameras' latency is one frame, so a pose is sent one step after it was captured.
         settings = configuration.plant.replace(latency=1 / frame_rate)
-        self.plant = Plant(configuration.robot, settings, frame_rate, configuration.seed)
+        robot, sensors = configuration.robot, configuration.ukf.sensors
+        self.plant = Plant(robot, settings, frame_rate, configuration.seed, sensors=sensors)
+        self.on_topics = list(filter(is_further, sensors))
+        """IMUs and markers have no device here: `connect` stands for their drivers."""
+        self._deliver: Deliver | None = None
+        self._delivering = threading.Lock()
         self._frame = BaseFrame(configuration.robot)
         self.marker_offset: Array = np.zeros(3)
         """Added to what the cameras see, m."""
@@ -53,6 +64,11 @@ class EmulatedBench:
             gc.freeze()  # a full collection would stall the terminals for as long as their watchdog
             self._parts.callback(Repeater(self._next_frame, frame_rate).stop)
 
+    def connect(self, deliver: Deliver | None) -> None:
+        """From now on, call `deliver` with each frame's measurements, on the plant's clock."""
+        with self._delivering:
+            self._deliver = deliver
+
     def step(self) -> None:
         """Let one tick pass."""
         for _ in range(_FRAMES_PER_TICK):
@@ -66,6 +82,9 @@ class EmulatedBench:
         self.plant.step_to_pressures(self.terminals.pressures())
         readings = self.plant.sense()
         self.force_sensor.send(readings.wrench)
+        with self._delivering:
+            if self._deliver:
+                self._deliver(readings.measurements)
         if pose := readings.pose:
             seen = self._frame.to_tracker(pose.position + self.marker_offset, pose.orientation)
             self.motive.send(*seen)

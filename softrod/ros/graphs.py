@@ -4,15 +4,11 @@ from __future__ import annotations
 
 import dataclasses
 import json
-import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from softrod.loop.configuration import Configuration
+from typing import Any
 
 VALVES, PLAYER, RECORDER = "valve_interface", "player", "recorder"
-OPEN_LOOP = "open_loop"
+OPEN_LOOP, BRIDGE = "open_loop", "mocap_bridge"
 _SIMULATION_GRACE = 1.0
 
 
@@ -45,12 +41,6 @@ class Graph:
         return arguments
 
 
-def plant_delay(configuration: Configuration) -> float:
-    """The age at which the simulated plant delivers a pose, s."""
-    rate = configuration.rate
-    return math.ceil(configuration.plant.latency * rate - 1e-6) / rate
-
-
 def loop_nodes(task: Mapping[str, Any], is_open: bool) -> Sequence[NodeSpec]:
     """What stands between the sensors and the valve interface."""
     return [NodeSpec(OPEN_LOOP, task)] if is_open else [NodeSpec("ukf"), NodeSpec("nempc", task)]
@@ -81,7 +71,7 @@ def bench_nodes(
     loop: Sequence[NodeSpec], session: Mapping[str, Any], has_force_sensor: bool
 ) -> Sequence[NodeSpec]:
     return [
-        NodeSpec("mocap_bridge"),
+        NodeSpec(BRIDGE),
         *loop,
         NodeSpec(VALVES, session),
         *([NodeSpec("force_sensor")] if has_force_sensor else []),
@@ -93,6 +83,11 @@ def replay_nodes(playback: Mapping[str, Any]) -> Sequence[NodeSpec]:
     return [NodeSpec(PLAYER, playback), _bridge_from("replay/pose"), NodeSpec("ukf")]
 
 
+def with_poses(nodes: Sequence[NodeSpec], has_poses: bool) -> Sequence[NodeSpec]:
+    """Without poses, no MoCap bridge runs."""
+    return [node for node in nodes if has_poses or node.name != BRIDGE]
+
+
 def _bridge_from(topic: str) -> NodeSpec:
     parameters = {"mocap.source": "topic", "mocap.topic": topic, "mocap.reliable": True}
-    return NodeSpec("mocap_bridge", parameters)
+    return NodeSpec(BRIDGE, parameters)

@@ -64,7 +64,7 @@ class FirstGoal(Settings):
 class Playback(Settings):
     """What the player plays."""
 
-    file: str | None = setting(None, "A bag, or any other log with pressures and tip positions")
+    file: str | None = setting(None, "A bag or other log, with pressures and a tracker or an IMU")
     speed: float = setting(1.0, "Times real time, as far as the filter keeps up", above=0)
     laps: int = setting(1, "How often to play it, each time from its first stamp", at_least=1)
     log: LogOptions = setting(LogOptions(), "How to read the file")
@@ -73,7 +73,7 @@ class Playback(Settings):
         if self.file is None:
             raise InputError("parameter file: name the log to play")
         log = read_log(self.file, self.log)
-        log.require("pressures", "tip")
+        log.require("pressures")
         return log
 
 

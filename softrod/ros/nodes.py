@@ -45,7 +45,7 @@ def sim_plant() -> int:
         settings = declare_settings(node, PlantInput())
         PlantNode(node, build_plant(configuration), configuration.rate, settings)
 
-    return _run("sim_plant", ("robot", "rate", "seed", "plant"), equip)
+    return _run("sim_plant", ("robot", "rate", "seed", "plant", "ukf"), equip)
 
 
 def mocap_bridge() -> int:
@@ -67,10 +67,12 @@ def ukf() -> int:
         from softrod.loop.assembly import build_filter, build_predictor
         from softrod.ros.node_settings import pose_delay
         from ukf_node.node import FilterNode
+        from ukf_node.sensor_topics import SensorTopics
 
-        delay = pose_delay(configuration)
+        robot, rate, delay = configuration.robot, configuration.rate, pose_delay(configuration)
+        sensors = SensorTopics(robot, configuration.ukf.sensors, 1 / rate, delay)
         estimator = build_filter(configuration, build_predictor(configuration))
-        FilterNode(node, configuration.robot, configuration.rate, delay, estimator)
+        FilterNode(node, robot, rate, sensors, estimator)
 
     return _run("ukf", (*_MODEL, "ukf", "mocap"), equip)
 
@@ -107,12 +109,14 @@ def valve_interface() -> int:
     is_launched = PARENT_VARIABLE in os.environ
 
     def equip(node: LoopNode, configuration: Configuration) -> None:
+        from cosserat_model.measurement import check_sensors
         from hardware_bridge.valve_node import Session, ValveInterface
         from ros_common.parameters import declare_settings
         from softrod.loop.pressure_limit import assumed_limit_warning
         from softrod.ros.node_settings import pose_delay
 
         pose_delay(configuration)
+        check_sensors(configuration.ukf.sensors, configuration.robot)
         session = declare_settings(node, Session())
         if not session.sim_plans and not is_launched:  # the launcher has asked already
             node.complain(assumed_limit_warning(configuration.robot))
@@ -125,6 +129,7 @@ def valve_interface() -> int:
             configuration.ethercat,
             session,
             configuration.ukf.oldest_reading(configuration.rate),
+            configuration.ukf.sensors,
         )
 
     return _run("valve_interface", ("robot", "rate", "valves", "mocap", "ethercat", "ukf"), equip)
@@ -142,11 +147,11 @@ def force_sensor() -> int:
 
 
 def recorder() -> int:
-    def equip(node: LoopNode, _: Configuration) -> None:
+    def equip(node: LoopNode, configuration: Configuration) -> None:
         from ros_common.parameters import declare_settings
         from softrod.ros.recorder_node import Recorder, Recording
 
-        Recorder(node, declare_settings(node, Recording()))
+        Recorder(node, declare_settings(node, Recording()), len(configuration.robot.sections))
 
     return _run("recorder", (), equip)
 
@@ -159,7 +164,7 @@ def player() -> int:
 
         Player(node, configuration, declare_settings(node, Playback()))
 
-    return _run("player", ("robot", "rate"), equip)
+    return _run("player", ("robot", "rate", "ukf"), equip)
 
 
 def viewer() -> int:

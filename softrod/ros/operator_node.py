@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import rclpy
@@ -13,8 +13,10 @@ from rclpy.signals import SignalHandlerOptions
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import SetBool, Trigger
 
-from ros_common import messages, topics
+from cosserat_model.measurement import Measurement
+from ros_common import messages, senses, topics
 from ros_common.loop_node import SIMULATED_START, LoopNode
+from softrod.ros.emulated_bench import EmulatedBench
 from softrod.ros.runs import Run
 
 _SERVICE_PATIENCE = 10.0
@@ -51,6 +53,17 @@ class Operator:
             self._clock = self.node.create_publisher(Clock, topics.CLOCK.name, 1)
             for topic in (topics.MEASURED, topics.COMMAND):
                 self.watch(topic)
+        if run.emulators and run.emulators.on_topics:
+            self._publish_sensors(run.emulators)
+
+    def _publish_sensors(self, bench: EmulatedBench) -> None:
+        senders, is_lockstep = senses.Senders(self.node, bench.on_topics), self._run.is_lockstep
+
+        def deliver(measurements: Sequence[Measurement]) -> None:
+            origin = SIMULATED_START if is_lockstep else time.time() - bench.plant.time
+            senders.send(origin, measurements)
+
+        bench.connect(deliver)
 
     def watch(self, topic: topics.Topic) -> None:
         """Keep the topic's last message in `newest`."""
@@ -100,6 +113,8 @@ class Operator:
         return True
 
     def close(self) -> None:
+        if self._run.emulators:
+            self._run.emulators.connect(None)
         self._executor.shutdown()
         self.node.destroy_node()
         self._context.try_shutdown()

@@ -1,4 +1,4 @@
-"""Plays a log's pressures and poses on simulated time. Its commands are never sent."""
+"""Plays a log's pressures and sensors on simulated time. Its commands are never sent."""
 
 from __future__ import annotations
 
@@ -8,11 +8,13 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped
 from rosgraph_msgs.msg import Clock
 
-from ros_common import messages, topics, wire
+from ros_common import messages, senses, topics, wire
 from ros_common.loop_node import SIMULATED_START, LoopNode
 from ros_common.topics import Topic
+from softrod.logs import Series
 from softrod.loop.configuration import Configuration
-from softrod.loop.replay import log_ticks
+from softrod.loop.log_sensors import sensor_series, with_sensors_of
+from softrod.loop.replay import arrivals, log_ticks
 from softrod.ros.node_settings import Playback
 
 _UNTURNED = (0.0, 0.0, 0.0, 1.0)
@@ -25,7 +27,7 @@ class Player:
 
     def __init__(self, node: LoopNode, configuration: Configuration, playback: Playback) -> None:
         log = playback.load().in_base_frame(configuration.robot)
-        pressures, tip = log.require("pressures", "tip")
+        (pressures,), tip = log.require("pressures"), log.tip
         self._node, self._playback = node, playback
         self._origin = max(log.start, SIMULATED_START)
         self._times = log_ticks(pressures, configuration.rate)
@@ -34,6 +36,9 @@ class Player:
             tip,
             log.orientation,
         )
+        self._configuration = configuration = with_sensors_of(log, configuration)
+        self._sensors = sensor_series(log, configuration)
+        self._senders = senses.Senders(node, self._sensors)
         self._tick = self._next_pose = self._lap = 0
         self._lap_began = 0.0
         self._clock = node.create_publisher(Clock, topics.CLOCK.name, 1)
@@ -59,15 +64,21 @@ class Player:
         now = self._times[self._tick]
         if self._tick == 0:
             self._lap_began = time.monotonic()
+            self._arrivals = arrivals(self._sensors, self._times, self._configuration)
         due = self._lap_began + (now - self._times[0]) / self._playback.speed
         while (wait := due - time.monotonic()) > 0 and not self._node.finished:
             time.sleep(min(wait, 0.1))
         self._clock.publish(Clock(clock=messages.to_stamp(self._origin + now)))
-        # One pose from after the tick tells the filter that it has all those before.
-        last = min(int(np.searchsorted(self._tip.time, now)), len(self._tip) - 1)
-        for index in range(max(self._next_pose, last - _MOST_POSES), last + 1):
-            captured, turn = self._tip.time[index], self._orientation
-            orientation = _UNTURNED if turn is None else turn.at(captured)
-            self._send_pose(self._origin + captured, self._tip.values[index], orientation)
-        self._next_pose = last + 1
+        self._senders.send(self._origin, next(self._arrivals))
+        if self._tip is not None:
+            self._send_poses(self._tip, now)
         self._send_pressures(self._origin + now, self._pressures[self._tick])
+
+    def _send_poses(self, tip: Series, now: float) -> None:
+        # One pose from after the tick tells the filter that it has all those before.
+        last = min(int(np.searchsorted(tip.time, now)), len(tip) - 1)
+        for index in range(max(self._next_pose, last - _MOST_POSES), last + 1):
+            captured, turn = tip.time[index], self._orientation
+            orientation = _UNTURNED if turn is None else turn.at(captured)
+            self._send_pose(self._origin + captured, tip.values[index], orientation)
+        self._next_pose = last + 1

@@ -17,7 +17,7 @@ from rosbags.typesys import Stores, get_typestore
 
 from cosserat_model.errors import InputError
 from cosserat_model.settings import Settings, setting
-from ros_common import topics
+from ros_common import senses, topics
 from ros_common.diagnostics import Diagnosis
 from ros_common.loop_node import LoopNode
 from ros_common.wire import stamp_of
@@ -29,6 +29,7 @@ _RECORDED = (
     topics.PRESSURE_PLAN,
     topics.STATE,
     topics.TIP,
+    topics.FORCE,
     topics.TICK,
     topics.WRENCH,
     topics.SIM_TIP,
@@ -56,7 +57,7 @@ class Recording(Settings):
 class Recorder:
     """Collects what has queued up ten times a second, which costs far less than callbacks do."""
 
-    def __init__(self, node: LoopNode, settings: Recording) -> None:
+    def __init__(self, node: LoopNode, settings: Recording, sections: int) -> None:
         self._node, self._settings = node, settings
         self._path = Path(settings.bag)
         if self._path.exists():
@@ -83,9 +84,11 @@ class Recorder:
                 topic.type,
                 node.resolve_topic_name(topic.name),
                 lambda _: None,
-                QoSProfile(depth=_DEPTH, durability=topic.qos.durability),
+                QoSProfile(
+                    depth=_DEPTH, durability=topic.qos.durability, reliability=topic.qos.reliability
+                ),
             )
-            for topic in _RECORDED
+            for topic in (*_RECORDED, *map(senses.heard_on, senses.possible_sensors(sections)))
         }
         self._report_fault = node.fault_reporter()
         node.steady_timer(0.1, lambda: self._guarded(self._write))

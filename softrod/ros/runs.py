@@ -6,6 +6,7 @@ import argparse
 import contextlib
 import dataclasses
 import importlib.util
+import math
 import os
 import re
 from collections.abc import Callable, Sequence
@@ -14,11 +15,14 @@ from typing import Any
 
 from cosserat_model.errors import InputError, suggestion
 from cosserat_model.extras import import_extra
+from cosserat_model.measurement import FROM_POSE, check_sensors
 from hardware_bridge.ethercat.calibration import load_calibration
 from hardware_bridge.plant import engine_class
+from hardware_bridge.plant_sensors import check_plant_sensors, pose_stream
 from softrod.logs import LogOptions, check_pace
 from softrod.loop.assembly import build_predictor, warn_outside_training
 from softrod.loop.configuration import Configuration, format_configuration, load_configuration
+from softrod.loop.log_sensors import sensor_series, with_sensors_of
 from softrod.loop.pressure_limit import confirm_limit
 from softrod.loop.scenarios import DEFAULT_SCENARIO, Scenario
 from softrod.loop.task import task_from_arguments
@@ -94,6 +98,7 @@ def prepare(args: argparse.Namespace, configuration: Configuration) -> Run:
         raise InputError(f"--namespace {args.namespace}: expected a ROS name, such as left_arm")
     is_bench = args.graph == "bench" and not args.emulate
     only = args.only.split(",") if getattr(args, "only", None) else None
+    check_sensors(configuration.ukf.sensors, configuration.robot)
     with contextlib.ExitStack() as resources:
         plan = _PLANNERS[args.graph](args, configuration, resources)
         recorder = NodeSpec(graphs.RECORDER)
@@ -150,6 +155,7 @@ def prepare_from_flags(flags: Sequence[str]) -> Run:
 
 def _plan_sim(args: argparse.Namespace, configuration: Configuration, _: object) -> _Plan:
     engine_class(configuration.plant)
+    check_plant_sensors(configuration.robot, configuration.plant, configuration.ukf.sensors)
     if args.view and args.open_loop:
         raise InputError("--view shows the filter's estimate, and --open-loop runs no filter")
     is_endless = args.view and args.duration is None
@@ -163,10 +169,11 @@ def _plan_sim(args: argparse.Namespace, configuration: Configuration, _: object)
         {**_first_goal(args, scenario), "valves.soft_start": 0.0}, args.open_loop
     )
     nodes = graphs.sim_nodes(loop, session, configuration.valves.grace, args.lockstep)
+    nodes = graphs.with_poses(nodes, args.open_loop or _uses_poses(configuration))
     if args.view:
         import_extra("viser", "view")
         nodes = [*nodes, NodeSpec("viewer")]
-    configuration = _with_delay(configuration, graphs.plant_delay(configuration))
+    configuration = _with_delay(configuration, _plant_delay(configuration))
     title = f"ROS 2 simulation{' in lockstep' * args.lockstep}: {title}"
     return _Plan(title, configuration, nodes, args.lockstep, duration)
 
@@ -200,6 +207,7 @@ def _plan_bench(
         {"autostart": args.enable, "duration": duration, "end_on_fault": args.end_on_fault},
         has_force_sensor=configuration.force_sensor.address is not None,
     )
+    nodes = graphs.with_poses(nodes, _uses_poses(configuration))
     title = f"{'Emulated bench' if args.emulate else 'Bench'}: {title}"
     return _Plan(title, configuration, nodes, args.lockstep, duration, emulators)
 
@@ -207,10 +215,14 @@ def _plan_bench(
 def _plan_replay(args: argparse.Namespace, configuration: Configuration, _: object) -> _Plan:
     options = LogOptions.from_arguments(args)
     playback = Playback(file=str(args.log), speed=args.speed, laps=args.laps, log=options)
-    (pressures,) = playback.load().in_base_frame(configuration.robot).require("pressures")
+    log = playback.load().in_base_frame(configuration.robot)
+    configuration, (pressures,) = with_sensors_of(log, configuration), log.require("pressures")
+    sensor_series(log, configuration, tell=True)
+    if _uses_poses(configuration):
+        log.require("tip")
     check_pace(pressures, as_motion=True)
     warn_outside_training(configuration, pressures.values)
-    nodes = graphs.replay_nodes(as_parameters(playback))
+    nodes = graphs.with_poses(graphs.replay_nodes(as_parameters(playback)), log.tip is not None)
     return _Plan(f"ROS 2 replay: {args.log.name}", _with_delay(configuration, 0.0), nodes, True)
 
 
@@ -219,6 +231,16 @@ _PLANNERS: dict[str, Callable[[argparse.Namespace, Configuration, contextlib.Exi
     "bench": _plan_bench,
     "replay": _plan_replay,
 }
+
+
+def _plant_delay(configuration: Configuration) -> float:
+    """The age at which the simulated plant delivers a pose, s."""
+    rate, poses = configuration.rate, pose_stream(configuration.plant, configuration.ukf.sensors)
+    return math.ceil(poses.latency * rate - 1e-6) / rate
+
+
+def _uses_poses(configuration: Configuration) -> bool:
+    return any(sensor in FROM_POSE for sensor in configuration.ukf.sensors)
 
 
 def _task(args: argparse.Namespace, configuration: Configuration) -> tuple[str, float]:

@@ -72,11 +72,12 @@ class Viewer:
         )
         plan: Any = deserialize_message(plans[-1], MarkerArray) if plans else MarkerArray()
         pressures, compliance = np.full(self._robot.chambers, np.nan), self._unknown_compliance
+        force = None
         with contextlib.suppress(InputError):  # the nodes that need them complain
             pressures = np.array(self._pressures.read(measured)[1]) if measured else pressures
-            compliance = (
-                np.ravel(self._states.read(state).bending_compliance) if state else compliance
-            )
+            if state:
+                estimate = self._states.read(state)
+                compliance, force = np.ravel(estimate.bending_compliance), estimate.vector("force")
         return Snapshot(
             time=time,
             body=_points(shape, "body"),
@@ -85,6 +86,8 @@ class Viewer:
             plan=_points(plan, "path"),
             pressures=pressures,
             bending_compliance=compliance,
+            force=force,
+            force_line=_points(shape, "force"),
         )
 
     def _at(self, topic: topics.Topic, time: float) -> bytes | None:

@@ -20,6 +20,7 @@ _FIRST_PORT = 8080
 _PLOT_PERIOD = 0.2
 _HINT = (
     "Drag the arrows to set the goal (green) for the tip (black). Orange is the planned path. "
+    "Pink is the force on the tip, if it is estimated. "
     "The plots show the last seconds. Ctrl-C in the terminal ends the run."
 )
 

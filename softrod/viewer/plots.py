@@ -23,16 +23,21 @@ class Plots:
             "Estimated tip to goal, mm": 1,
             "Chamber pressures, kPa": robot.chambers,
             "Bending compliance, 1/(N m²)": np.size(robot.bending_compliance),
+            "Force on the tip along x (1), y (2) and z (3), N": 3,
         }
         self._counts = list(counts.values())
         self._rows: collections.deque[list[float]] = collections.deque()
         self._charts = [_add_chart(gui, title, count) for title, count in counts.items()]
+        self._charts[-1].visible = False
 
     def add(self, snapshot: Snapshot) -> None:
         time = snapshot.time
         error_mm = 1e3 * float(np.linalg.norm(snapshot.tip - snapshot.goal))
         kpa = snapshot.pressures / 1e3
-        self._rows.append([time, error_mm, *kpa, *snapshot.bending_compliance])
+        force = [np.nan] * 3 if snapshot.force is None else snapshot.force
+        if snapshot.force is not None:
+            self._charts[-1].visible = True
+        self._rows.append([time, error_mm, *kpa, *snapshot.bending_compliance, *force])
         while not time - _WINDOW <= self._rows[0][0] <= time:
             self._rows.popleft()
 

@@ -16,6 +16,7 @@ from softrod.viewer.tube import tube_faces, tube_vertices
 
 _BODY, _TIP, _GOAL = (86, 180, 233), (29, 39, 51), (0, 158, 115)
 _PLAN, _BASE, _GRID = (213, 94, 0), (150, 158, 168), (205, 211, 218)
+_FORCE = (204, 121, 167)
 _GRID_STEP = 0.02
 
 
@@ -42,6 +43,9 @@ class Scene:
         self._plan = scene.add_line_segments(
             "/plan", np.zeros((1, 2, 3)), _PLAN, thickness=radius / 10
         )
+        self._force = scene.add_line_segments(
+            "/force", np.zeros((1, 2, 3)), _FORCE, thickness=radius / 5, visible=False
+        )
 
     def draw(self, snapshot: Snapshot) -> None:
         vertices = tube_vertices(snapshot.body, self._radius).astype(np.float32)
@@ -55,6 +59,9 @@ class Scene:
             ball.visible = bool(np.isfinite(position).all())
             if ball.visible:
                 ball.position = position
+        if snapshot.force_line is not None and len(snapshot.force_line):
+            self._force.points = snapshot.force_line[None].astype(np.float32)
+            self._force.visible = True
         plan = snapshot.plan.astype(np.float32)
         self._plan.visible = len(plan) > 1
         if self._plan.visible:

@@ -21,3 +21,7 @@ class Snapshot:
     pressures: Array
     bending_compliance: Array
     """One for each section."""
+    force: Array | None = None
+    """On the tip, if the filter estimates it."""
+    force_line: Array | None = None
+    """Its picture (2, 3), from the tip on."""
