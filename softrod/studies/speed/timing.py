@@ -27,12 +27,12 @@ class Measurement:
 
 
 def median_seconds(calls: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
-    """Each call's median time. They take turns, and each is timed after a call that warms it up."""
+    """Each call's median CPU time. They take turns, each timed after a call that warms it up."""
     samples: dict[str, list[float]] = {name: [] for name in calls}
     for _ in range(rounds):
         for name, call in calls.items():
             call()
-            started = time.perf_counter()
+            started = time.process_time()
             call()
-            samples[name].append(time.perf_counter() - started)
+            samples[name].append(time.process_time() - started)
     return {name: statistics.median(times) for name, times in samples.items()}
