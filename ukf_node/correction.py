@@ -22,6 +22,8 @@ from ukf_node.settings import UkfSettings
 from ukf_node.touch import Touch
 from ukf_node.unscented import Comparison, UnscentedFilter
 
+_KICK = 0.06
+"""The swing that a push may set off in a tick, as a share of a free one."""
 _ALONG = 0.1
 """How far a changing load may move the tip along the arm, per movement across it."""
 
@@ -45,6 +47,7 @@ class Correction:
         self._divergence = {name: Divergence(self._reach) for name in channels}
         self._mismatch = Mismatch(settings.offset_share)
         self.gate = LearningGate(robot, tick, settings.disturbance)
+        self._has_load = settings.disturbance or settings.tip_force
         self.touch = None
         if settings.tip_force:
             self._load_size = float(model.parameters.size[model.load[0]])
@@ -103,7 +106,7 @@ class Correction:
             health.outliers += 1
             return False
         self._divergence[sensor].check(miss)
-        is_pushed = distance > self._settings.outlier_gate
+        is_pushed = self._has_load and distance > self._settings.outlier_gate
         if is_pushed:
             self.gate.notice_surprise()
         if "motion" not in self.gate.lacking and channel.metres_per_unit and self.offset_share:
@@ -112,6 +115,7 @@ class Correction:
         health.notice = self._keep_in_range(core)
         if is_pushed:  # that is for the load to explain, and not for the rod's parameters
             self._loosen_load(core, self._settings.push_noise)
+            core.covariance += _KICK**2 * self._model.swing_covariance
         return True
 
     def _loosen(self, core: UnscentedFilter, name: str, deviation: float) -> None:

@@ -12,6 +12,8 @@ from cosserat_model.states import StateLayout
 from ukf_node.parameters import Evidence
 
 _WARY_SECONDS = 0.4
+_LONGEST_PUSH = 0.8
+"""Surprises that go on for longer, in s, may come from a wrong delay, which must be learned."""
 _LEAST_BEND = 0.08  # rad
 _STILL_SECONDS = 0.3
 
@@ -21,7 +23,7 @@ class LearningGate:
 
     The compliance and the mass show only in a bent rod. With `has_offsets` it must also have moved
     lately, since offsets explain a still pose just as well, and not just have been pushed. Delays
-    and damping show only in motion.
+    and damping show only in motion that is the rod's own.
     """
 
     def __init__(self, robot: Robot, tick: float, has_offsets: bool) -> None:
@@ -31,6 +33,7 @@ class LearningGate:
         self._bend_per_moment = np.repeat(bends, 2 * robot.nodes) * layout.typical[self._moments]
         self._tick, self._has_offsets = tick, has_offsets
         self._wary_seconds, self._still_seconds = 0.0, _STILL_SECONDS
+        self._upset_seconds = 0.0
         self._anchor, self._is_bent = np.zeros(len(self._moments)), False
 
     def notice_surprise(self) -> None:
@@ -41,6 +44,7 @@ class LearningGate:
         bends = self._bend_per_moment * point[self._moments]
         self._wary_seconds -= self._tick
         self._still_seconds += self._tick
+        self._upset_seconds = self._upset_seconds + self._tick if self._wary_seconds > 0 else 0.0
         if _angle(bends - self._anchor) > _LEAST_BEND:
             self._anchor, self._still_seconds = bends, 0.0
         self._is_bent = _angle(bends) > _LEAST_BEND
@@ -49,7 +53,8 @@ class LearningGate:
     def lacking(self) -> tuple[Evidence, ...]:
         """The evidence that a reading does not give now."""
         is_still = self._still_seconds > _STILL_SECONDS
-        lacking: tuple[Evidence, ...] = ("motion",) if is_still else ()
+        is_pushed = self._wary_seconds > 0 and self._upset_seconds < _LONGEST_PUSH
+        lacking: tuple[Evidence, ...] = ("motion",) if is_still or is_pushed else ()
         if self._wary_seconds > 0 or (is_still and self._has_offsets) or not self._is_bent:
             lacking += ("bend",)
         return lacking

@@ -76,3 +76,13 @@ def test_plans_that_come_three_ticks_late_still_serve(robot):
         plant.step(setpoints)
         errors.append(np.linalg.norm(plant.tip - goal.tips_at(plant.time)))
     assert np.mean(errors[70:]) < 6e-4
+
+
+def test_a_hard_poke_spoils_nothing_that_was_learned():
+    poke = ["plant.poke_times=[1.2]", "plant.poke_forces=[2]", "plant.poke_duration=0.15"]
+    run = softrod.simulate(
+        softrod.load_configuration(changes=poke), softrod.Goal.from_tips(0, [0.04, 0.02, 0.165]), 3
+    )
+    assert np.linalg.norm(run.tip - run.goal, axis=1)[-20:].mean() < 5e-4
+    assert run.columns["damping_time_s"][-1] == pytest.approx(0.005, abs=0.001)
+    assert run.bending_compliance[-1] == pytest.approx(49.9, rel=0.02)

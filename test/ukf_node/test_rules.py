@@ -63,6 +63,10 @@ def test_the_gate_opens_with_bending_and_closes_at_rest_or_a_push(robot):
     gate.follow(bent)
     assert gate.lacking == ()
     gate.notice_surprise()
+    assert set(gate.lacking) == {"bend", "motion"}
+    for state in [straight, bent] * 35:
+        gate.notice_surprise()
+        gate.follow(state)
     assert gate.lacking == ("bend",)
     for _ in range(70):
         gate.follow(bent)
