@@ -10,7 +10,21 @@ import unicodedata
 from collections.abc import Sequence
 
 DELIMITERS = (",", ";", "\t", "|", " ")
-MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "—"}
+_SHEET_ERRORS = {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
+MISSING = _SHEET_ERRORS | {
+    "",
+    "nan",
+    "-nan",
+    "na",
+    "n/a",
+    "#n/a",
+    "null",
+    "none",
+    "-",
+    "--",
+    "–",
+    "—",
+}
 _SPACES = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _GROUPED = {
     "point": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
@@ -20,6 +34,10 @@ _CLOCK = re.compile(
     r"(?:(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})(?:T|_|,? +))?"
     r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)\s?(?:([AP])M)? ?(Z|UTC|[+-]\d\d:?\d\d)?",
     re.IGNORECASE,
+)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NAMED_MONTH = re.compile(
+    rf"(?:(\d\d?)[- ])?({'|'.join(_MONTHS)})[a-z]*(?: (\d\d?),?)?[- ](\d{{4}})", re.IGNORECASE
 )
 _DECIMALS = re.compile(r"[.,](\d*)")
 ENOUGH_ROWS = 10
@@ -76,7 +94,11 @@ def clock_seconds(cell: str) -> float | None:
     05/06/2024 is taken as 6 May. If that is wrong, all stamps of one day are off alike, and a log
     that passes midnight leaps by a month and is refused.
     """
-    match = _CLOCK.fullmatch(cell.strip())
+    text = cell.strip()
+    if named := _NAMED_MONTH.match(text):  # as MATLAB writes it: 06-May-2024
+        month = _MONTHS.index(named[2].casefold()) + 1
+        text = f"{named[4]}-{month}-{named[1] or named[3]}{text[named.end() :]}"
+    match = _CLOCK.fullmatch(text)
     if match is None:
         return None
     first, mark, middle, last, hours, minutes, seconds, half, zone = match.groups()

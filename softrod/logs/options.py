@@ -19,7 +19,7 @@ TOPIC_SIGNALS = ("tip", "orientation", "pressures", "commands", "wrench")
 class LogOptions(Settings):
     """Each field is a flag of the same name. A unit applies where the file states none."""
 
-    time_unit: str | None = setting(None, "s, ms, us, ns or min")
+    time_unit: str | None = setting(None, "s, ms, us, ns, min or day")
     length_unit: str | None = setting(None, "m, cm, mm or in")
     pressure_unit: str | None = setting(
         None, "pa, hpa, kpa, mpa, mbar, bar or psi; with _abs, such as bar_abs, if absolute"

@@ -21,7 +21,7 @@ _GAUGE = {
     "psi": 6894.757293168361,
 }
 UNITS = {
-    "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0},
+    "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "day": 86400.0},
     "length": {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "in": 0.0254},
     "pressure": _GAUGE | {unit + ABSOLUTE: factor for unit, factor in _GAUGE.items()},
     "force": {"n": 1.0, "lbf": 4.4482216152605},
@@ -35,6 +35,7 @@ _SPELLINGS = {
     "ms": "msec millis milliseconds",
     "us": "usec μs micros microseconds",
     "min": "minutes",
+    "day": "days",
     "ns": "nsec nanoseconds",
     "m": "meter meters metre metres",
     "cm": "centimeters centimetres",

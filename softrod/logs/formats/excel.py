@@ -87,8 +87,7 @@ def _rows(source: Source, sheet: Any) -> Iterator[list[str]]:
 
 def _text(value: Any) -> str:
     if isinstance(value, str):
-        is_error = value.startswith("#") and value.endswith(("!", "?"))
-        return "nan" if is_error else " ".join(value.split())
+        return " ".join(value.split())
     if isinstance(value, datetime.timedelta):
         value = datetime.datetime(1970, 1, 1) + value
     return "" if value is None else str(value)

@@ -11,7 +11,6 @@ from softrod.logs.signals import log_from_blocks
 from softrod.logs.source import Source
 from softrod.logs.tables import Table, text_rows
 
-_HEADER = re.compile(r'[\s"]*%time[\s"]*[,;\t|][\s"]*field\b', re.IGNORECASE)
 # A field's ending, its meaning, and its unit.
 _FIELDS = [
     (r"(?:position|translation|point)\.([xyz])", "tip_{}", "m"),
@@ -22,11 +21,11 @@ _FIELDS = [
 
 
 def recognises(source: Source) -> bool:
-    return any(map(_HEADER.match, source.head))
+    return any(map(_is_header, source.head))
 
 
 def read(source: Source) -> Log:
-    line = next(index for index, text in enumerate(source.head, 1) if _HEADER.match(text))
+    line = next(index for index, text in enumerate(source.head, 1) if _is_header(text))
     delimiter = likely_delimiter(source.head[line - 1])
     names = [name.lstrip("%") for name in split_line(source.head[line - 1], delimiter)]
     first = dict(zip(names, next(text_rows(source, delimiter, line), (0, []))[1], strict=False))
@@ -35,13 +34,18 @@ def read(source: Source) -> Log:
         for name in names
         if name.casefold().endswith("header.stamp") and number(first.get(name, "0"), "point")
     ]
-    if not names:
-        raise source.damaged("table")
-    time = stamps[0] if stamps and source.options.stamps != "receive" else names[0]
+    received = [name for name in names if name.casefold() == "time"]
+    if not received:
+        raise source.damaged("rostopic table")
+    time = stamps[0] if stamps and source.options.stamps != "receive" else received[0]
     channels = [Channel(name, "ns", "time") if name == time else _field(name) for name in names]
     return log_from_blocks(
         source, [Table.below(source, delimiter, line, channels)], "rostopic table"
     )
+
+
+def _is_header(line: str) -> bool:
+    return "%time" in line.casefold() and "field." in line.casefold()
 
 
 def _field(name: str) -> Channel:

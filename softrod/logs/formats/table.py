@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import itertools
 from typing import NamedTuple
 
 from cosserat_model.errors import InputError
@@ -16,6 +17,7 @@ from softrod.logs.tables import Table, text_rows
 from softrod.logs.units import is_unit
 
 _OWN_COLUMNS = {"goal_x_m", "est_x_m"}
+_SAMPLE_ROWS = 5
 _MOST_COLUMNS = 10_000
 _SEARCHED_CELLS = 100_000
 
@@ -45,10 +47,12 @@ def read(source: Source) -> Log:
         raise InputError(f"{source.path}: is over the limit of {_MOST_COLUMNS:,} columns")
 
     delimiter, line, names = header
-    rows = text_rows(source, delimiter, line, names)
-    (below, first), units = next(rows, (line, [])), []
-    if _is_unit_row(first):
-        line, units, first = below, first, next(rows, (line, []))[1]
+    rows = list(itertools.islice(text_rows(source, delimiter, line, names), _SAMPLE_ROWS))
+    units: list[str] = []
+    if rows and _is_unit_row(rows[0][1]):
+        line, units = rows.pop(0)
+    columns = itertools.zip_longest(*(cells for _, cells in rows), fillvalue="")
+    first = [next(filter(is_value, column), "") for column in columns]
     blanks = [""] * len(names)
     channels = list(map(_channel, names, units + blanks, first + blanks, range(len(names))))
     if any(map(has_doubtful_date, first)):

@@ -13,7 +13,7 @@ import re
 
 from cosserat_model.errors import InputError
 from softrod.logs.blocks import Channel
-from softrod.logs.cells import likely_delimiter, number
+from softrod.logs.cells import is_value, likely_delimiter, number
 from softrod.logs.columns import plain_name
 from softrod.logs.log import Log
 from softrod.logs.signals import log_from_blocks
@@ -73,12 +73,16 @@ def _sections(source: Source, delimiter: str) -> list[_Section]:
             if sections:
                 sections[-1].last_line = title_line - 1
             sections.append(_Section(title[0].casefold(), rate, bodies, cells, line))
-        elif sections and above[-1][0] == sections[-1].header_line and not cells[0]:
+        elif sections and above[-1][0] == sections[-1].header_line and _are_units(cells):
             sections[-1].units, sections[-1].header_line = cells, line
         above = [*above[1:], (line, cells)]
     if not sections:
         raise source.damaged("Vicon export")
     return sections
+
+
+def _are_units(cells: list[str]) -> bool:
+    return not cells[0] and not any(map(is_value, cells))
 
 
 def _table(source: Source, delimiter: str, section: _Section) -> Table:
@@ -90,7 +94,7 @@ def _table(source: Source, delimiter: str, section: _Section) -> Table:
                 count = (float(cells[0]) - 1) * section.subframes + float(cells[1])
                 cells[0] = seconds_cell(count / section.rate)
             except (ValueError, IndexError):
-                cells[0] = f"frame {', '.join(cells[:2])}"
+                cells[0] = "no frame" if is_value(cells[0]) else cells[0]
             yield line, cells
 
     channels = [Channel("Frame", "s", "time"), Channel("Sub Frame", meaning="")]
