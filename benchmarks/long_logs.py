@@ -126,7 +126,7 @@ def peak_megabytes() -> float:
 
 
 def cost(path: Path, warm_up: Path) -> tuple[float, float]:
-    """CPU time, with that of the process for MATLAB files, and the reader's added peak memory in MB.
+    """CPU time, with that of child processes, and this one's added peak memory in MB.
 
     `warm_up` pays for the imports.
     """

@@ -33,9 +33,9 @@ def check_chambers(signals: Mapping[str, Series], robot: Robot) -> None:
 
 def check_reach(tips: Array, robot: Robot) -> None:
     """`tips` (n, 3) are in the base frame. Single stray samples do not count."""
-    distance = float(np.median(np.linalg.norm(tips, axis=1)))
+    distance = _distance(tips)
     travel = float(np.ptp(np.percentile(tips, [5, 95], axis=0), axis=0).max())
-    length = abs(robot.base_offset) + reach(robot)
+    length = _length(robot)
     if distance > _ROOM + length:
         finding = f"is {distance:.3g} m from the base of"
     elif travel > _WIDEST_TRAVEL * length:
@@ -46,6 +46,25 @@ def check_reach(tips: Array, robot: Robot) -> None:
         f"the tip {finding} a {length:.2g} m rod. Check the unit of length, in the "
         "columns' names or --length-unit."
     )
+
+
+def misplacement(tips: Array, robot: Robot) -> str:
+    """A sentence if the tip is where no such rod could hold it, which may explain a failure."""
+    distance, length = _distance(tips), _length(robot)
+    if length / 5 < distance < 2 * length:
+        return ""
+    return (
+        f"The tip is {distance:.3g} m from the base of a {length:.2g} m rod: check the unit of "
+        "length, and the robot's base_position."
+    )
+
+
+def _distance(tips: Array) -> float:
+    return float(np.median(np.linalg.norm(tips, axis=1)))
+
+
+def _length(robot: Robot) -> float:
+    return abs(robot.base_offset) + reach(robot)
 
 
 def check_pace(series: Series, as_motion: bool = False) -> None:

@@ -86,7 +86,7 @@ def _own_columns(options: LogOptions, is_second: bool) -> LogOptions:
 
 def _joined(poses: Log, second: Log, offset: float | None) -> Log:
     """The first log with the second's pressures, and whatever else only the second has."""
-    (pressures,) = second.require("pressures")
+    pressures = second.pressures or second.commands or second.require("pressures")[0]
     reference = next(iter(poses.signals.values())).time
     shift = second.start - poses.start + (offset or 0.0)
     begin, end = pressures.time[0] + shift, pressures.time[-1] + shift
@@ -99,7 +99,7 @@ def _joined(poses: Log, second: Log, offset: float | None) -> Log:
     taken = {
         name: Series(series.time + shift, series.values)
         for name, series in second.signals.items()
-        if name == "pressures" or name not in ("tip", "orientation", *poses.signals)
+        if series is pressures or name not in ("tip", "orientation", *poses.signals)
     }
     clock = f"Pressures begin {begin - reference[0]:+.3f} s from the poses" + (
         ", taking both files' stamps as one clock. --pressures-offset shifts them."

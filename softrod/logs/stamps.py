@@ -26,9 +26,19 @@ def blank_hidden_poses(values: Mapping[str, Array], notes: list[str]) -> None:
     A tip can truly be at the origin, as when a log counts from its first pose. It then comes and
     goes gradually, and its quaternion is not zero.
     """
-    tip, orientation = values.get("tip"), values.get("orientation")
-    if tip is None or not (zero := (tip == 0).all(axis=1)).any():
-        return
+    for name in values:
+        if name == "tip" or name.startswith("marker"):
+            orientation = values.get("orientation") if name == "tip" else None
+            if count := _blank_zeros(values[name], orientation):
+                notes.append(
+                    f"{name}: {count} poses are all zeros, a tracker's sign of a hidden body."
+                )
+
+
+def _blank_zeros(tip: Array, orientation: Array | None) -> int:
+    zero = (tip == 0).all(axis=1)
+    if not zero.any():
+        return 0
     seen = np.flatnonzero(~zero & np.isfinite(tip).all(axis=1))
     hidden = zero.copy()
     if len(seen):
@@ -39,8 +49,7 @@ def blank_hidden_poses(values: Mapping[str, Array], notes: list[str]) -> None:
         hidden |= zero & (orientation == 0).all(axis=1)
         orientation[hidden & (orientation[:, :3] == 0).all(axis=1)] = np.nan
     tip[hidden] = np.nan
-    if hidden.any():
-        notes.append(f"tip: {hidden.sum()} poses are all zeros, a tracker's sign of a hidden body.")
+    return int(hidden.sum())
 
 
 def clean_series(

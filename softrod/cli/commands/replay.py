@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 from softrod.logs import add_log_arguments, log_from_arguments
+from softrod.logs.plausibility import misplacement
 from softrod.loop.assembly import build_predictor, warn_outside_training
 from softrod.loop.configuration import Configuration
 from softrod.loop.log_sensors import with_sensors_of
@@ -41,10 +42,12 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     known = [f"{label}: {format_value(mm)} mm" for label, mm in means.items() if mm is not None]
     lines = [". ".join([f"Sensors: {', '.join(figures['sensors'])}", *known])]
     lines.append(describe(summary, folder))
+    if log.tip is not None and (misplaced := misplacement(log.tip.values, configuration.robot)):
+        lines.insert(0, misplaced)
     if figures["divergences"]:
         lines.insert(
             0,
-            f"The filter diverged {figures['divergences']} times, so these estimates are unsound. "
+            f"The filter diverged {figures['divergences']} times, so do not trust these estimates. "
             "Fit the robot and its base frame to this log with 'softrod identify'.",
         )
     values = {**summary, "folder": folder}

@@ -58,6 +58,7 @@ def _table(
             "mm" if keys[index] in ("tx", "ty", "tz") else "",
             (_POSE | _CLOCKS)[keys[index]],
             port,
+            alias=names[index],
         )
         for index in kept
     ]

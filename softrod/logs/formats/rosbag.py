@@ -82,9 +82,9 @@ def read(source: Source) -> Log:
                 del pose["orientation"]
             found = {name: series(name, names[0], values) for name, values in pose.items()}
         elif signal.startswith("marker"):
-            marker = {"tip": rows[names[0]][:, 2:5]}
-            blank_hidden_poses(marker, [])
-            found = {signal: series(signal, names[0], marker["tip"])}
+            marker = {signal: rows[names[0]][:, 2:5]}
+            blank_hidden_poses(marker, notes)
+            found = {signal: series(signal, names[0], marker[signal])}
         else:
             found = {signal: _merged([series(signal, name, rows[name][:, 2:]) for name in names])}
         if found[signal] is None:

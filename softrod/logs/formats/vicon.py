@@ -113,7 +113,8 @@ def _table(source: Source, delimiter: str, section: _Section) -> Table:
             meaning, unit = f"tip_q{part[-1]}", ""
         elif part == "rx" and is_pose:
             source.notes.append("Rotations were not read: the file does not name their convention.")
-        channels.append(Channel(f"{body}:{component}", unit, meaning, body if is_pose else ""))
+        owner = body if is_pose else ""
+        channels.append(Channel(f"{body}:{component}", unit, meaning, owner, alias=component))
     while channels[-1].name.endswith(":"):
         channels.pop()
     return Table(source, section.header_line, channels, rows, delimiter == ";")

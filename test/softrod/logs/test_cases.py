@@ -87,6 +87,12 @@ def test_a_minute_in_milliseconds_is_not_stepped_as_hours(softrod, tmp_path, com
     assert "every 10 s" in softrod(command, log, "--out", tmp_path / "out", status=2)
 
 
+def test_metres_read_as_millimetres_are_named(capsys, tmp_path):
+    shrunk = [f"--column=tip_{axis}_mm=tip_{axis}_m" for axis in "xyz"]
+    main(["replay", str(CASES / "vacuum.csv"), *shrunk, "--out", str(tmp_path / "run")])
+    assert "0.000158 m from the base of a 0.16 m rod" in capsys.readouterr().out
+
+
 def test_vacuum_is_outside_the_training(capsys, tmp_path):
     main(["replay", str(CASES / "vacuum.csv"), "--out", str(tmp_path / "run")])
     assert "reach -35 kPa" in capsys.readouterr().err

@@ -58,6 +58,12 @@ def test_pressures_from_a_second_file_at_another_rate(take, tmp_path):
     np.testing.assert_allclose(log.pressures.at(log.tip.time)[:, 0], [10e3, 30e3])
 
 
+def test_the_second_file_may_hold_commands_alone(take, tmp_path):
+    (second := tmp_path / "valves.csv").write_text("t_s,command1_kpa\n10,0\n10.2,40\n")
+    log = read_log(take, LogOptions(pressures=str(second)))
+    assert (log.pressures, list(log.commands.values[:, 0])) == (None, [0, 40e3])
+
+
 @pytest.mark.parametrize(
     ("name", "flags", "samples", "first"),
     [
