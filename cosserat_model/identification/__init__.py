@@ -1,4 +1,4 @@
-"""Fit a robot to recordings: statics by particle swarm and polish, then damping and valve lag.
+"""Fit a robot to recordings: a global search on poses, then least squares on a simulation.
 
 Start reading in `stages`.
 """

@@ -24,7 +24,7 @@ def with_delays(robot: Robot, estimates: Iterable[Estimate], notes: list[str]) -
     Their sum, from a command to the tip's reading, is what the loop needs, and it is kept.
     """
     delays = {name: getattr(robot, name) for name in _IF_NEGATIVE}
-    fitted = {each.name: each.value for each in estimates if each.status != "undetermined"}
+    fitted = {each.name: each.value for each in estimates if each.is_fitted}
     delays |= {name: fitted[name] for name in delays if name in fitted}
     early = sum(min(delay, 0.0) for delay in delays.values())
     stored = {}

@@ -10,8 +10,7 @@ from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
 from cosserat_model.arrays import Array
-from cosserat_model.identification.estimates import Estimate
-from cosserat_model.identification.polish import UNDETERMINED
+from cosserat_model.identification.estimates import UNDETERMINED, Estimate
 from cosserat_model.interpolation import interpolate
 from cosserat_model.robot import Robot
 
@@ -23,7 +22,7 @@ _BLOCK = 1.0
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Commanded:
-    """Commands (n, 3), each held until the next, and measured pressures (m, 3), in Pa."""
+    """Commands (n, chambers), each held until the next, and pressures (m, chambers), in Pa."""
 
     command_time: Array
     commands: Array
@@ -31,19 +30,23 @@ class Commanded:
     pressures: Array
 
 
+def held_means(data: Commanded, before: Array, times: Array) -> Array:
+    """The commands' means between neighbouring `times`. Until the first command, `before` holds.
+
+    They come from the commands' integral, so they change smoothly with the times.
+    """
+    sent = data.command_time
+    knots = np.r_[min(sent[0], times[0]) - 1, sent, max(sent[-1], times[-1]) + 1]
+    areas = np.vstack([0 * before, before, data.commands]) * np.diff(knots, prepend=0)[:, None]
+    integral = interpolate(knots, np.cumsum(areas, axis=0), times)
+    return np.diff(integral, axis=0) / np.diff(times)[:, None]
+
+
 def lagged(data: Commanded, rate: float, gain: float, dead_time: float = 0.0) -> Array:
     """The pressures at `data.time` under ṗ = rate × (gain × command(t − dead time) − p)."""
-    step = float(np.median(np.diff(data.time))) / 2
+    step = max(float(np.median(np.diff(data.time))) / 2, np.ptp(data.time) / len(data.time) / 20)
     grid = np.arange(data.time[0], data.time[-1] + 2 * step, step)
-    # Means over each step come from the commands' integral, so they are smooth in the dead time.
-    knots = np.r_[
-        min(data.command_time[0], grid[0]) - 1,
-        data.command_time,
-        max(data.command_time[-1], grid[-1]) + 1,
-    ]
-    held = np.vstack([data.pressures[:1] / gain, data.commands])
-    integral = np.vstack([np.zeros(3), np.cumsum(held * np.diff(knots)[:, None], axis=0)])
-    means = np.diff(interpolate(knots, integral, grid - dead_time), axis=0) / step
+    means = held_means(data, data.pressures[0] / gain, grid - dead_time)
     left = math.exp(-rate * step)
     ends, _ = lfilter([gain * (1 - left)], [1, -left], means, axis=0, zi=left * data.pressures[:1])
     return interpolate(grid, np.vstack([data.pressures[:1], ends]), data.time)
@@ -56,6 +59,7 @@ def fit_lag(data: Commanded, fitted_rows: Array, robot: Robot) -> list[Estimate]
     the pole.
     """
     starts = [("lag_rate", "1/s", robot.lag_rate), ("lag_gain", "", robot.lag_gain)]
+    starts += [("command_delay", "s", robot.command_delay)]
     unknown = [Estimate.undetermined(*start) for start in starts]
     rows = np.flatnonzero(fitted_rows & (data.time >= data.command_time[0]))[:_MOST_ROWS]
     if len(rows) < 10 or not data.commands.any():
@@ -72,7 +76,9 @@ def fit_lag(data: Commanded, fitted_rows: Array, robot: Robot) -> list[Estimate]
     high = np.array([math.log(2000), math.log(2), _LONGEST_DEAD_TIME])
     start = np.clip([math.log(robot.lag_rate), 0.0, robot.command_delay], low + 1e-6, high - 1e-6)
     result = least_squares(residuals, start, bounds=(low, high), x_scale=[1, 1, 0.05])
-    blocks = np.repeat((data.time[rows] - data.time[0]) // _BLOCK, 3).astype(int)
+    blocks = np.repeat((data.time[rows] - data.time[0]) // _BLOCK, data.pressures.shape[1]).astype(
+        int
+    )
     inverse = np.linalg.pinv(np.vstack([result.jac, 1e-9 * np.eye(3)]), rcond=0)
     independent = (inverse**2).sum(axis=1) * max(np.mean(result.fun**2), 1e-8)
     together = [(np.bincount(blocks, row[:-3] * result.fun) ** 2).sum() for row in inverse]
@@ -87,9 +93,6 @@ def fit_lag(data: Commanded, fitted_rows: Array, robot: Robot) -> list[Estimate]
         else unknown[i]
         for i in range(2)
     ]
-    if estimates[0].status == "fitted":
-        dead_time, spread = float(result.x[2]), float(spreads[2])
-        estimates.append(
-            Estimate("command_delay", "s", robot.command_delay, dead_time, spread, "fitted")
-        )
-    return estimates
+    if estimates[0].status != "fitted":
+        return [*estimates, unknown[2]]
+    return [*estimates, Estimate(*starts[2], float(result.x[2]), float(spreads[2]), "fitted")]

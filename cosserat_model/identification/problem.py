@@ -1,4 +1,4 @@
-"""The paper's cost: errors of position, force and torque, each over its error at the start."""
+"""The errors of candidate robots, and how much each error counts."""
 
 from __future__ import annotations
 
@@ -12,87 +12,101 @@ from cosserat_model.identification.alignment import best_level_rotation, best_ro
 from cosserat_model.identification.experiments import Experiment
 from cosserat_model.identification.unknowns import Unknowns
 
-FAILED = 10.0
-"""The weighted error of a row at which the model has no solution."""
+_FAILED = 10.0
+"""Of a signal's range: the error of a row at which the model has no solution."""
 _FINEST = 1e-4
 """Of a signal's range: no sensor is taken to be finer, even in a log without noise."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Problem:
-    """An experiment, the unknowns, and how errors are weighed."""
+    """An experiment and its unknowns. The signals are position, and perhaps force and torque."""
 
     experiment: Experiment
     unknowns: Unknowns
-    weights: Array
-    """(1,) or (3,): for position, force and torque."""
-    tared: bool = False
-    """Whether the force sensor's zero is unknown, so that only changes of the wrench count."""
+
+    def twist_is_azimuth(self, free: Collection[str]) -> bool:
+        """Whether turning the base about the rod looks exactly like turning the chambers."""
+        start, has_wrench = self.unknowns.start, self.experiment.measured.shape[1] > 3
+        has_heading = has_wrench or any(start.gravity[:2]) or any(start.tip_offset[:2])
+        return "azimuth" in free and not has_heading
+
+    def visible(self, groups: Collection[str]) -> list[int]:
+        """The unknowns of these groups, less those that this kind of experiment never shows."""
+        hidden = self.unknowns.of(["tare"]) if self.experiment.measured.shape[1] == 3 else []
+        if self.twist_is_azimuth(groups):
+            hidden.append(self.unknowns.index["base_turn_z"])
+        return [index for index in self.unknowns.of(groups) if index not in hidden]
 
     def predict(self, points: Array) -> Array:
         """(points, rows, 3 or 9) in each candidate's own base frame."""
         robots = [self.unknowns.rod(x) for x in points]
-        delays = [self.unknowns.tip_delay(x) for x in points]
-        return self.experiment.predict(robots, delays)[..., : self.experiment.measured.shape[1]]
+        delays = [self.unknowns.value("tip_delay", x) for x in points]
+        return self.experiment.predict(robots, delays)
 
     def errors(self, points: Array, predicted: Array | None = None) -> Array:
-        """Predicted minus measured, (points, rows, signals, 3), in SI units."""
+        """Predicted minus measured, (points, rows, signals, 3). NaN where the model fails."""
+        unknowns, logs = self.unknowns, self.experiment.logs
         errors = self.predict(points) if predicted is None else predicted.copy()
-        turn, shift = self.unknowns.base_correction(points)
-        errors[..., :3] = errors[..., :3] @ turn.as_matrix().transpose(0, 2, 1) + shift[:, None]
+        turns = unknowns.base_turn(points).as_matrix().transpose(0, 2, 1)
+        errors[..., :3] = errors[..., :3] @ turns + unknowns.base_shifts(points)[:, logs]
+        if errors.shape[-1] > 3:
+            errors[..., 3:] += (points[:, unknowns.tare_indices()] * unknowns.tare_scales())[
+                :, logs
+            ]
         errors -= self.experiment.measured
-        if self.tared:
-            errors[..., 3:] -= errors[..., 3:].mean(axis=1, keepdims=True)
         return errors.reshape(*errors.shape[:2], -1, 3)
 
-    def residuals(self, points: Array, predicted: Array | None = None) -> Array:
-        """The weighted errors."""
-        weighted = self.errors(points, predicted) * self.weights[:, None]
-        return np.where(np.isfinite(weighted), weighted, FAILED)
+    def finite(self, errors: Array) -> Array:
+        """The errors with a large one for each failure."""
+        return np.where(np.isfinite(errors), errors, _FAILED * self.experiment.ranges[:, None])
 
-    def aligned(self, points: Array, free: Collection[str], level: bool) -> tuple[Array, Array]:
-        """The points with the base frame that suits each best, and their cost.
+    def mean_distances(self, errors: Array) -> Array:
+        """(..., signals): the mean size of errors (..., rows, signals, 3)."""
+        distances = np.linalg.norm(self.finite(errors), axis=-1)
+        return distances.mean(axis=-2) + _FINEST * self.experiment.ranges
 
-        That frame has a closed form, so a swarm need not search for it. A `level` one has the
-        rod along an axis of the log.
+    def weights(self, errors: Array) -> Array:
+        """(rows, signals), for errors like these.
+
+        Each signal is weighed by its own error. Rows far off count by their distance, not its
+        square. And against the priors a block counts as one row, since a model's errors last.
         """
-        unknowns, shifts = self.unknowns, "base_position" in free
-        points, predicted = points.copy(), self.predict(points)
-        tips, measured = np.nan_to_num(predicted[..., :3]), self.experiment.measured[:, :3]
-        centres, centre = tips.mean(axis=1) * shifts, measured.mean(axis=0) * shifts
+        errors, typical = self.finite(errors), self.mean_distances(errors)
+        weights = (1 + (errors**2).sum(axis=-1) / typical**2) ** -0.25 / typical
+        return weights * np.sqrt(4 * self.experiment.independent_share)
+
+    def cost_of_poses(self, points: Array, errors: Array) -> Array:
+        """(points,): −2 log posterior, for rows that are independent and of unknown noise.
+
+        As in the paper it rests on the mean errors of position, force and torque. Their logarithms
+        make it independent of the signals' units.
+        """
+        misfit = 6 * errors.shape[1] * np.log(self.mean_distances(errors)).sum(axis=-1)
+        return misfit + ((points / self.unknowns.each("spread")) ** 2).sum(axis=-1)
+
+    def aligned(self, points: Array, predicted: Array, free: Collection[str], level: bool) -> Array:
+        """The points with the base frame and the force sensor's zero that suit each best.
+
+        Those have a closed form, so a swarm need not search for them. A `level` frame has the rod
+        along an axis of the log.
+        """
+        unknowns, logs, measured = self.unknowns, self.experiment.logs, self.experiment.measured
+        points, predicted = points.copy(), np.nan_to_num(predicted)
+        averages = logs == np.arange(unknowns.logs)[:, None]
+        averages = averages / averages.sum(axis=1, keepdims=True)
+        if "tare" in free and measured.shape[1] > 3:
+            zeros = averages @ (measured - predicted)[..., 3:]
+            points[:, unknowns.tare_indices()] = zeros / unknowns.tare_scales()
+        tips, seen, shifts = predicted[..., :3], measured[:, :3], "base_position" in free
+        centres, centre = averages @ tips * shifts, averages @ seen * shifts
         if "base_orientation" in free:
-            correlation = (measured - centre).T @ (tips - centres[:, None])
+            correlation = (seen - centre[logs]).T @ (tips - centres[:, logs])
             turns = best_level_rotation(correlation) if level else best_rotation(correlation)
             points[:, unknowns.xyz("base_turn")] = (unknowns.mounting.inv() * turns).as_rotvec()
-            centres = turns.apply(centres)
-        if shifts:
-            points[:, unknowns.xyz("base_shift")] = (centre - centres) / unknowns.half_length
-        distances = np.linalg.norm(self.residuals(points, predicted), axis=-1)
-        return points, distances.mean(axis=1).sum(axis=1)
-
-    def weighted_by_errors_at(self, point: Array) -> Problem:
-        """The same problem, in which the mean error at `point` is 1 in each signal."""
-        spans = ranges(self.experiment)
-        errors = np.linalg.norm(self.errors(point[None])[0], axis=-1).mean(axis=0)
-        errors = np.where(np.isfinite(errors), np.maximum(errors, _FINEST * spans), spans)
-        return dataclasses.replace(self, weights=1 / errors)
-
-    @property
-    def finest(self) -> Array:
-        """(signals,): the smallest weighted noise that is believed."""
-        return _FINEST * ranges(self.experiment) * self.weights
-
-
-def ranges(experiment: Experiment) -> Array:
-    """(signals,): how far position, force and torque vary."""
-    spans = np.ptp(experiment.measured, axis=0).reshape(-1, 3)
-    return np.maximum(np.linalg.norm(spans, axis=1), 1e-9)
-
-
-def weighted_by_initial_errors(
-    experiment: Experiment, unknowns: Unknowns, free: Collection[str]
-) -> Problem:
-    """The problem in which the starting robot's mean error is 1 in each signal."""
-    problem = Problem(experiment, unknowns, 1 / ranges(experiment), tared="tare" in free)
-    start, _ = problem.aligned(np.zeros((1, len(unknowns.all))), free, level=False)
-    return problem.weighted_by_errors_at(start[0])
+            centres = centres @ turns.as_matrix().transpose(0, 2, 1)
+        origins = (centre - centres) / unknowns.half_length
+        points[:, unknowns.xyz("base_shift")] = origins[:, -1]
+        for log in range(1, unknowns.logs):
+            points[:, unknowns.xyz(f"log.{log}.base_moved")] = origins[:, log - 1] - origins[:, -1]
+        return points

@@ -1,134 +1,167 @@
-"""Find in a recording the settled poses, and the stretch that says most about the dynamics."""
+"""Which rows of the recordings each stage of a fit works on."""
 
 from __future__ import annotations
 
-import itertools
+import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
 
 from cosserat_model.arrays import Array
-from cosserat_model.identification.experiments import Motion, Poses, Recording, time_step
-from cosserat_model.identification.unknowns import swing_period
-from cosserat_model.robot import Robot
+from cosserat_model.identification.experiments import BLOCKS, Experiment, Motion, Part, Poses
+from cosserat_model.identification.recording import Recording
+from cosserat_model.predictor import RATE
+from cosserat_model.robot import LONGEST_DELAY, Robot
+from cosserat_model.swing import swing_period
 
-_CALM = 0.25
-"""Seconds before and after a settled row in which the pressures must hold."""
-_PRESSURE_BAND = 0.02
-"""Of the log's highest pressure: what still counts as holding."""
-_LARGEST_SCATTER = 0.1
-"""Of the tip's range: a tip that swings more than this about a pose says little of it."""
-_MOST_POSES = 300
-_SAMPLES_PER_SWING = 6
-_SWINGS_FITTED, _SWINGS_TO_FORGET, _SWINGS_PER_BLOCK = 50, 15, 2
-
-
-def noise_level(rows: Array) -> float:
-    """The standard deviation of white noise on a signal, which steps and slopes do not inflate."""
-    return 1.4826 * float(np.median(np.abs(np.diff(rows, 2, axis=0)))) / np.sqrt(6)
+_CALM = 0.3
+"""Seconds before and after a row that are averaged into a pose."""
+_STEPS_PER_SWING = 24
+_SWINGS_TO_FORGET, _CREEP_MEMORY = 10, 30.0
+_WINDOW = 1000
+_MOST_WINDOWS = 14
+"""A fit simulates this many windows of that many steps at most: 200 s at 70 steps a second."""
+_MOST_ROWS, _MOST_POSES = 5000, 600
+_LIVELY_SWINGS = 25
 
 
-def settled_poses(recording: Recording) -> tuple[Poses, Array]:
-    """One averaged pose for each stretch of steady pressures, and which rows went into them."""
-    time, tip = recording.time, recording.measured[:, :3]
-    pressures, usable = recording.pressures_at(time), ~recording.held_out
-    reach = int(_CALM / np.median(np.diff(time)))
-    band = _PRESSURE_BAND * pressures[usable].max()
-    if reach:
-        band = max(band, min(8 * noise_level(pressures[usable]), 5 * band))
-    highest = ndimage.maximum_filter1d(pressures, 2 * reach + 1, axis=0)
-    lowest = ndimage.minimum_filter1d(pressures, 2 * reach + 1, axis=0)
-    steady = usable & ((highest - lowest).max(axis=1) <= band)
-    extent = np.linalg.norm(np.ptp(tip[usable], axis=0))
-
-    table, poses = np.column_stack([time, pressures, recording.measured]), []
-    used = np.zeros(len(time), bool)
-    for rows in _plateaus(np.flatnonzero(steady), pressures, band):
-        distance = np.linalg.norm(tip[rows] - np.median(tip[rows], axis=0), axis=1)
-        if len(rows) < 2 * reach or np.median(distance) > _LARGEST_SCATTER * extent:
-            continue
-        rows = rows[distance <= 5 * np.median(distance) + 0.02 * extent]  # marker jumps
-        # A window with soft ends averages out what ringing is left.
-        poses.append(np.average(table[rows], axis=0, weights=np.hanning(len(rows) + 2)[1:-1]))
-        used[rows] = True
-    table = np.reshape(poses, (len(poses), table.shape[1]))
-    return _poses(table[_spread(len(table), _MOST_POSES)]), used
+def search_poses(recordings: Sequence[Recording], count: int) -> Experiment:
+    """About `count` calm moments whose pressures lie far apart, each averaged into a pose."""
+    parts = []
+    for log, recording in enumerate(recordings):
+        rows = np.flatnonzero(~recording.held_out)
+        time, measured = recording.time[rows], recording.measured[rows]
+        pressures = recording.pressures_at(time)
+        if recording.is_motion:
+            width = 2 * round(_CALM / recording.period) + 1
+            change = ndimage.maximum_filter1d(pressures, width, axis=0)
+            change = (change - ndimage.minimum_filter1d(pressures, width, axis=0)).max(axis=1)
+            calm = change <= max(0.05 * np.ptp(pressures), np.median(change))
+            pressures, measured = (
+                ndimage.uniform_filter1d(each, width, axis=0)[calm]
+                for each in (pressures, measured)
+            )
+            time = time[calm]
+        rows = _far_apart(pressures, math.ceil(count / len(recordings)))
+        chosen = {"time": time[rows], "pressures": pressures[rows], "measured": measured[rows]}
+        parts.append(Poses(log=log, blocks=np.arange(len(rows)) * BLOCKS // len(rows), **chosen))
+    return Experiment(parts)
 
 
-def sampled_poses(recording: Recording, count: int) -> Poses:
-    """Single rows all over a recording, taken as if they were at rest."""
-    rows = np.flatnonzero(~recording.held_out)
-    rows = rows[_spread(len(rows), count)]
-    time = recording.time[rows]
-    return _poses(np.column_stack([time, recording.pressures_at(time), recording.measured[rows]]))
+def fitted_rows(recordings: Sequence[Recording], robot: Robot) -> Experiment:
+    """What the main fit sees: everything, or of long logs the liveliest windows from all over."""
+    windows = [_windows(recording, robot) for recording in recordings]
+    share = min(_MOST_WINDOWS / sum(map(len, windows)), 1)
+    chosen = []
+    for recording, own in zip(recordings, windows, strict=True):
+        liveliness = _liveliness(recording, robot)
+        groups = np.array_split(np.arange(len(own)), math.ceil(share * len(own) - 1e-9))
+        best = [max(group, key=lambda index: liveliness[own[index]].sum()) for group in groups]
+        chosen.append(np.concatenate([own[index] for index in best]))
+    share, parts = min(_MOST_ROWS / sum(map(len, chosen)), 1), list[Part]()
+    for log, (recording, rows) in enumerate(zip(recordings, chosen, strict=True)):
+        count = math.ceil(share * len(rows)) if recording.is_motion else _MOST_POSES
+        # No fixed stride, which could hit only the rests between the poses.
+        rows = np.sort(np.random.default_rng(0).permutation(rows)[:count])
+        parts += parts_over(recording, log, robot, rows)
+    return Experiment(parts)
 
 
-def fewer_poses(poses: Poses, count: int) -> Poses:
-    """At most `count` of the poses, from all over the recording."""
-    table = np.column_stack([poses.time, poses.pressures, poses.measured])
-    return _poses(table[_spread(len(table), count)])
+def liveliest_motion(recordings: Sequence[Recording], robot: Robot) -> Experiment | None:
+    """The few seconds in which the pressures change most, if any recording is a motion."""
+    found = []
+    for log, recording in enumerate(recordings):
+        if recording.is_motion:
+            time, usable = recording.time, _usable(recording, robot)
+            total = np.r_[0, np.cumsum(_liveliness(recording, robot) * usable)]
+            ends = np.searchsorted(time, time + max(_LIVELY_SWINGS * swing_period(robot), 5))
+            sums = np.where(usable, total[ends] - total[:-1], -1) * recording.period
+            first = int(np.argmax(sums))
+            found.append((sums[first], log, first + np.flatnonzero(usable[first : ends[first]])))
+    if not found:
+        return None
+    _, log, rows = max(found, key=lambda each: each[0])
+    return Experiment(parts_over(recordings[log], log, robot, rows))
 
 
-def resolves_swings(recording: Recording, robot: Robot) -> bool:
-    """Whether the samples are dense enough to show the rod's own oscillation."""
-    return recording.period * _SAMPLES_PER_SWING <= swing_period(robot)
+def parts_over(recording: Recording, log: int, robot: Robot, rows: Array) -> list[Part]:
+    """These rows as poses, or as simulations that each start well before their first row."""
+    time, measured = recording.time[rows], recording.measured[rows]
+    pressures = recording.pressures_at(time)
+    blocks = _blocks(pressures)
+    if not recording.is_motion:
+        return [Poses(log=log, time=time, pressures=pressures, measured=measured, blocks=blocks)]
+    step, parts = time_step(recording, robot), list[Part]()
+    lead = max(_SWINGS_TO_FORGET * swing_period(robot), 2.0)
+    for own in np.split(np.arange(len(rows)), 1 + np.flatnonzero(np.diff(time) > lead)):
+        begin = max(time[own[0]] - lead, recording.pressure_time[0])
+        steps = math.ceil((time[own[-1]] + LONGEST_DELAY - begin) / step) + 2
+        earlier = int(min(_CREEP_MEMORY, begin - recording.pressure_time[0]) / step)
+        first, drive = recording.drive(begin + step * np.arange(-earlier, steps + 1))
+        parts.append(
+            Motion(
+                log=log,
+                time=time[own],
+                pressures=pressures[own],
+                measured=measured[own],
+                blocks=blocks[own],
+                begin=begin,
+                step=step,
+                steps=steps,
+                first=first,
+                drive=drive,
+                is_commanded=recording.commanded is not None,
+            )
+        )
+    return parts
 
 
-def liveliest_motion(recording: Recording, robot: Robot) -> Motion:
-    """The stretch in which the pressures change most, led into by enough to forget its start."""
-    time, swing = recording.time, swing_period(robot)
+def time_step(recording: Recording, robot: Robot) -> float:
+    """Short enough for the rod's swing as far as the log can show it, and at most a tick, s."""
+    return min(max(swing_period(robot) / _STEPS_PER_SWING, recording.period / 2, 1e-3), 1 / RATE)
+
+
+def _windows(recording: Recording, robot: Robot) -> list[Array]:
+    rows = np.flatnonzero(_usable(recording, robot))
+    if not recording.is_motion:
+        return [rows]
+    numbers = (recording.time[rows] - recording.time[0]) // (_WINDOW * time_step(recording, robot))
+    return np.split(rows, 1 + np.flatnonzero(np.diff(numbers)))
+
+
+def _usable(recording: Recording, robot: Robot) -> Array:
+    """The rows that a fit may see, less the first ones if the rod was moving when they began."""
+    time, tip, swing = recording.time, recording.measured[:, :3], swing_period(robot)
     usable = ~recording.held_out
-    if not _begins_at_rest(recording, swing):
-        usable = usable & (time >= time[0] + min(_SWINGS_TO_FORGET * swing, np.ptp(time) / 3))
-        usable = usable if usable.any() else ~recording.held_out
-    change = recording.pressures_at(time) - recording.pressures_at(time - swing / 2)
-    total = np.r_[0, np.cumsum((change**2).sum(axis=1) * usable)]
-    ends = np.searchsorted(time, time + _SWINGS_FITTED * swing)
-    first = int(np.argmax(np.where(usable, total[ends] - total[:-1], -1)))
-    rows = first + np.flatnonzero(usable[first : ends[first]])
-    return motion_over(recording, robot, rows)
+    opening = np.ptp(tip[time <= time[0] + swing / 4], axis=0).max()
+    if not recording.is_motion or opening <= 0.02 * np.ptp(tip[usable], axis=0).max():
+        return usable
+    later = usable & (time >= time[0] + min(_SWINGS_TO_FORGET * swing, np.ptp(time) / 4))
+    return later if later.sum() > usable.sum() / 2 else usable
 
 
-def motion_over(recording: Recording, robot: Robot, rows: Array) -> Motion:
-    """These rows of a recording, as a simulation that starts well before them."""
-    time, swing = recording.time[rows], swing_period(robot)
-    blocks = (time - time[0]) // (_SWINGS_PER_BLOCK * swing)
-    return Motion(
-        time=time,
-        pressures=recording.pressures_at(time),
-        measured=recording.measured[rows],
-        blocks=np.unique(blocks, return_inverse=True)[1],
-        recording=recording,
-        begin=max(time[0] - _SWINGS_TO_FORGET * swing, recording.pressure_time[0]),
-        step=time_step(robot),
-    )
+def _liveliness(recording: Recording, robot: Robot) -> Array:
+    """For each row, the squared change of the pressures over half a swing."""
+    before = recording.pressures_at(recording.time - swing_period(robot) / 2)
+    return ((recording.pressures_at(recording.time) - before) ** 2).sum(axis=1)
 
 
-def _begins_at_rest(recording: Recording, swing: float) -> bool:
-    tip = recording.measured[:, :3]
-    opening = tip[recording.time <= recording.time[0] + swing / 4]
-    return bool(np.ptp(opening, axis=0).max() <= 0.02 * np.ptp(tip, axis=0).max())
+def _blocks(pressures: Array) -> Array:
+    """Runs of rows with like shares of the rows and of the pressures' travel.
+
+    So a long rest does not fill the blocks, and cuts tend to fall where one pose ends.
+    """
+    travel = np.linalg.norm(np.diff(pressures, axis=0, prepend=pressures[:1]), axis=1)
+    shares = np.cumsum(travel + travel.mean() + 1e-9)
+    return np.minimum((shares - shares[0]) / shares[-1] * BLOCKS, BLOCKS - 1).astype(int)
 
 
-def _plateaus(rows: Array, pressures: Array, band: float) -> list[Array]:
-    """Runs of consecutive rows. A slow ramp is cut wherever it has drifted by twice the band."""
-    cuts = [0]
-    for index in range(1, len(rows)):
-        drift = np.abs(pressures[rows[index]] - pressures[rows[cuts[-1]]]).max()
-        if rows[index] != rows[index - 1] + 1 or drift > 2 * band:
-            cuts.append(index)
-    return [rows[first:end] for first, end in itertools.pairwise([*cuts, len(rows)]) if end > first]
-
-
-def _spread(available: int, count: int) -> Array:
-    """Indices without a fixed stride, which could hit only the rests between the poses."""
-    return np.sort(np.random.default_rng(0).permutation(available)[:count])
-
-
-def _poses(table: Array) -> Poses:
-    return Poses(
-        time=table[:, 0],
-        pressures=table[:, 1:4],
-        measured=table[:, 4:],
-        blocks=np.arange(len(table)),
-    )
+def _far_apart(pressures: Array, count: int) -> Array:
+    """Rows that each lie as far as possible from those chosen before."""
+    distances, chosen = np.full(len(pressures), np.inf), [0]
+    while len(chosen) < min(count, len(pressures)):
+        distances = np.minimum(distances, ((pressures - pressures[chosen[-1]]) ** 2).sum(axis=1))
+        distances[chosen[-1]] = -1
+        chosen.append(int(np.argmax(distances)))
+    return np.sort(chosen)

@@ -1,36 +1,40 @@
-"""The paper's identification (section IV-I): the static parameters first, then the damping."""
+"""The stages of a fit: search on poses, scan the ringing, then descend on everything."""
 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
 from cosserat_model.arrays import Array
 from cosserat_model.errors import SolverError
 from cosserat_model.identification import selection
-from cosserat_model.identification.estimates import Estimate, estimates_of
-from cosserat_model.identification.experiments import Recording, is_pressurised
-from cosserat_model.identification.polish import (
-    Solution,
-    cross_validated_error,
-    polish,
-    without_undetermined,
-)
+from cosserat_model.identification.choice import applied, choose, cross_validated
+from cosserat_model.identification.descent import Solution, linearised, stepped
+from cosserat_model.identification.estimates import Estimate
+from cosserat_model.identification.map_terms import MapTerms
 from cosserat_model.identification.problem import Problem
-from cosserat_model.identification.static_fit import fit_poses, weighed_again, with_start_set_up
-from cosserat_model.identification.unknowns import (
-    DEFAULT_FREE,
-    swing_period,
-)
+from cosserat_model.identification.recording import Recording
+from cosserat_model.identification.ringing import ringing_alike
+from cosserat_model.identification.search import search
+from cosserat_model.identification.uncertainty import estimates_of, without_undetermined
+from cosserat_model.identification.unknowns import DEFAULT_FREE, MATERIAL
 from cosserat_model.robot import Robot
 
-_FEWEST_POSES = 4
-_SETTLED_SHARE = 0.3
-"""A log with fewer settled rows than this is fitted as a motion, if it is sampled fast enough."""
-_SAMPLED_POSES = 100
-_DAMPING_SCAN = 15
+_ROUNDS, _ROUNDS_OF_CHOOSING = 7, 3
+_SETTLED = 0.03
+"""The fit ends when a round changes its cost by less than this share."""
+_NAMED_OPTIONS = {
+    "length": "length",
+    **{group: group for group in MATERIAL},
+    "tip_offset": "tip_offset",
+    "base_position": "base_shift",
+    "base_orientation": "tilt",
+    "tare": "tare",
+    "creep": "creep",
+}
+"""A group that the user names is fitted whether or not its option pays."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,107 +42,92 @@ class Fit:
     """The fitted robot, and the evidence for it."""
 
     robot: Robot
+    """Its `tip_delay` is the start's still, since the fitted one may be negative."""
     estimates: list[Estimate]
     notes: list[str]
     solution: Solution
-    """Of the stage that fixed the static parameters."""
-    point: Array
-    """All unknowns, after every stage."""
-    settled_rows: Array
-    cross_validated_error: float
+    unseen_distances: Array
+    """The tip's cross-validated error in each row of the solution's experiment, m."""
+
+    @property
+    def options(self) -> list[str]:
+        """Those that were fitted."""
+        solution = self.solution
+        options = solution.problem.unknowns.each("option")[solution.offered[solution.free]]
+        return [option for option in dict.fromkeys(options) if option]
 
 
 def identify(
     start: Robot,
-    recording: Recording,
-    dynamic: Recording | None = None,
+    recordings: Sequence[Recording],
     free: Collection[str] | None = None,
     seed: int = 0,
     progress: Callable[[str], None] = lambda stage: None,
+    known: Collection[str] = (),
 ) -> Fit:
-    """Fit the groups `free`. Unset, that is the rod, and the set-up if the recording disputes it.
-
-    The damping comes from `dynamic`, or else from the liveliest stretch of `recording`.
-    """
-    groups, notes = set(DEFAULT_FREE if free is None else free), list[str]()
-    poses, settled = selection.settled_poses(recording)
-    enough = len(poses.time) and is_pressurised(poses.pressures).sum() >= _FEWEST_POSES
-    is_static = bool(enough) and settled.sum() >= _SETTLED_SHARE * (~recording.held_out).sum()
-    if not is_static:
-        poses, settled = selection.sampled_poses(recording, _SAMPLED_POSES), np.zeros_like(settled)
-
+    """Fit the groups `free`. Unset, that is whatever pays, but for the groups `known`."""
+    groups, notes = set(DEFAULT_FREE if free is None else free) - set(known), list[str]()
+    if "pressure_map" in groups:
+        start = start.replace(pressure_map={"terms": (), "lowest": (), "highest": ()})
+    poses = selection.search_poses(recordings, 16 + 6 * start.chambers)
     progress(f"particle swarm on {len(poses.time)} poses")
-    solution = fit_poses(start, poses, groups, free is None, seed, notes)
-    robot = solution.problem.unknowns.robot(solution.point)
-    # Moving rows taken as at rest say little of the mass, and so of the swing: ask the start too.
-    if not is_static and any(selection.resolves_swings(recording, each) for each in (robot, start)):
-        progress("all parameters on the motion")
-        notes.append("The log has too few settled poses, so all was fitted to its motion.")
-        moving = _on_motion(solution, recording, "damping_time" in groups, solution.free)
-        solution = weighed_again(moving)
-    elif not is_static:
-        notes.append(
-            "The log has too few settled poses and is too coarse to simulate, so moving rows were "
-            "taken as if at rest."
-        )
-    if free is None:
-        solution = with_start_set_up(solution, start, notes)
+    found = search(start, poses, groups, seed, notes)
+    unknowns, point = found.problem.unknowns, found.point
+    if motion := selection.liveliest_motion(recordings, unknowns.rod(point)):
+        progress("mass and damping, from the ringing")
+        point = ringing_alike(found.problem, point, motion, groups)
+
+    experiment = selection.fitted_rows(recordings, unknowns.rod(point))
+    if "pressure_map" in groups:
+        # A force sensor weighs the arm. Then its swing fixes the compliance, and not its bend.
+        weighed = {"bending_compliance"} if experiment.measured.shape[1] > 3 else set()
+        terms = MapTerms(unknowns.start, experiment.pressures, groups - weighed)
+        unknowns = dataclasses.replace(unknowns, terms=terms)
+        point = np.r_[point, np.zeros(len(terms.kinds))]
+    if free is not None:
+        unknowns = dataclasses.replace(unknowns, is_tilted=True)
+    problem = Problem(experiment, unknowns)
+    offered = _offered(problem, groups, recordings)
+    exempt = [option for group, option in _NAMED_OPTIONS.items() if group in (free or ())]
+    choice, map_terms = None, unknowns.of(["pressure_map"])
+    for count in range(1, _ROUNDS + 1):
+        solution = linearised(problem, point, offered)
+        if choice is None or count <= _ROUNDS_OF_CHOOSING:
+            choice = choose(solution, exempt, choice)
+        solution, change = stepped(applied(solution, choice))
+        if count == _ROUNDS_OF_CHOOSING:
+            offered = sorted({*solution.offered[solution.free]} | {*offered} - {*map_terms})
+        point, error = solution.point, problem.mean_distances(solution.errors)[0]
+        progress(f"round {count} of at most {_ROUNDS}, {1e3 * error:.2f} mm off")
+        if change < _SETTLED:
+            break
     progress("uncertainties and cross-validation")
-    offered, solution = solution.free, without_undetermined(solution)
-    if not np.isfinite(solution.problem.errors(solution.point[None])).all():
+    paid, solution = solution.free, without_undetermined(solution)
+    if not np.isfinite(solution.errors).all():
         raise SolverError(
-            "the fit ended on a robot without a stable equilibrium. Check the starting robot's "
-            "gravity, tip_mass and length, and the log's units."
+            "the fit ended on a robot that buckles or cannot follow the log. Check the starting "
+            "robot's gravity, tip_mass and length, and the log's units."
         )
-    estimates, point = estimates_of(solution, offered), solution.point
-    unknowns = solution.problem.unknowns
-    if solution.problem.tared and len(solution.problem.weights) > 1:
+    estimates, robot = estimates_of(solution, paid), unknowns.robot(solution.point)
+    distances = np.linalg.norm(cross_validated(solution)[:, 0], axis=1)
+    return Fit(robot, estimates, notes + _remarks(solution), solution, distances)
+
+
+def _offered(problem: Problem, groups: set[str], recordings: Sequence[Recording]) -> list[int]:
+    """Creep shows only in a motion, and the valves' lag only where commands drive the model."""
+    if not any(each.is_motion for each in recordings):
+        groups = groups - {"creep"}
+    if not any(each.commanded and each.is_motion for each in recordings):
+        groups = groups - {"lag"}
+    return problem.visible(groups)
+
+
+def _remarks(solution: Solution) -> list[str]:
+    unknowns, notes = solution.problem.unknowns, []
+    if solution.point[unknowns.of(["tare"])].any():
         notes.append("The force sensor's zero was taken as unknown, so only its changes count.")
     if unknowns.mounting.magnitude():
         axis = unknowns.mounting.apply([0, 0, 1]).round()
         name = "−+"[int(axis.sum() > 0)] + "xyz"[np.argmax(np.abs(axis))]
         notes.append(f"The rod points along {name} of the log. The base's turn counts from there.")
-    if "damping_time" in groups and (dynamic or unknowns.index["damping_time"] not in offered):
-        progress("damping")
-        point, damping = _damping(solution, dynamic or recording, notes)
-        names = {estimate.name for estimate in damping}
-        estimates = [estimate for estimate in estimates if estimate.name not in names] + damping
-    error = cross_validated_error(solution)
-    return Fit(unknowns.robot(point), estimates, notes, solution, point, settled, error)
-
-
-def _on_motion(
-    solution: Solution, recording: Recording, damping: bool, static: list[int]
-) -> Solution:
-    """Carry a solution over to a simulation, with the same weights as in the paper."""
-    unknowns, point = solution.problem.unknowns, solution.point
-    motion = selection.liveliest_motion(recording, unknowns.robot(point))
-    weights = solution.problem.weights[: motion.measured.shape[1] // 3]
-    if 3 * len(weights) < motion.measured.shape[1]:
-        motion = dataclasses.replace(motion, measured=motion.measured[:, :3])
-    problem = Problem(motion, unknowns, weights, solution.problem.tared)
-    if not damping:
-        return polish(problem, point, static)
-    index = unknowns.index["damping_time"]
-    scan = np.tile(point, (_DAMPING_SCAN, 1))
-    scan[:, index] = np.linspace(unknowns.lowest[index], unknowns.highest[index], _DAMPING_SCAN)
-    if (mass := unknowns.index["tip_mass"]) in static:
-        scan = np.vstack([scan, scan])
-        scan[_DAMPING_SCAN:, mass] = 0.0
-    best = scan[np.argmin((problem.residuals(scan) ** 2).sum(axis=(1, 2, 3)))]
-    return polish(problem, best, sorted([*static, *unknowns.of(["damping_time"])]))
-
-
-def _damping(
-    solution: Solution, recording: Recording, notes: list[str]
-) -> tuple[Array, list[Estimate]]:
-    robot = solution.problem.unknowns.robot(solution.point)
-    if not selection.resolves_swings(recording, robot):
-        notes.append(
-            f"At {1 / recording.period:.3g} Hz the log is too coarse to show the rod's own swing "
-            f"of about {1 / swing_period(robot):.2g} Hz, and so its damping."
-        )
-        return solution.point, [Estimate.undetermined("damping_time", "s", robot.damping_time)]
-    moving = _on_motion(solution, recording, damping=True, static=[])
-    fitted = without_undetermined(moving)
-    return fitted.point, estimates_of(fitted, moving.free)
+    return notes

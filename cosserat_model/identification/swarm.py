@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Callable, Collection, Iterator
 
@@ -15,47 +16,68 @@ from cosserat_model.identification.alignment import nearest_mounting
 from cosserat_model.identification.problem import Problem
 from cosserat_model.identification.unknowns import ROD, Unknowns
 
-_PARTICLES, _GENERATIONS, _SIZES = 32, 20, 17
-_BOXES = {"tip_mass": 2.0, "tip_offset": 1.0, "axial_compliance": 3.0, "azimuth": math.pi}
-"""Where the swarm looks, for unknowns whose bounds are far wider than is likely."""
+_PARTICLES, _GENERATIONS, _SOFTNESSES = 20, 6, 16
+_BOXES = {
+    "length": 0.7,
+    "tip_mass": 1.0,
+    "tip_offset": 0.8,
+    "axial_compliance": 3.0,
+    "bending_compliance": 2.0,
+    "azimuth": math.pi,
+}
+"""How far from its centre the swarm looks."""
 
 
 def swarm(
-    problem: Problem, free: Collection[str], level: bool, seed: int
+    problem: Problem, azimuths: Array, free: Collection[str], seed: int
 ) -> Iterator[tuple[Unknowns, Array]]:
-    """Points worth a polish: the swarm's best, and the start scaled to the tip's travel.
+    """Points worth a descent: the best of a scan over the compliance, and of a swarm around it.
 
-    The base frame follows from each particle. A swarm that starts far off can settle on a wrong
-    mounting, which the second point guards against.
+    The base frame follows from each particle, once level and once free to tilt. A swarm can settle
+    on a wrong mounting, which the scan's point guards against.
     """
-    unknowns = problem.unknowns
-    twist_is_azimuth = {"base_orientation", "azimuth"} <= set(free) and _has_no_heading(
-        problem, free
-    )
-    groups = {*ROD, "tip_offset", "azimuth"} - ({"azimuth"} if twist_is_azimuth else set())
+    unknowns, turns = problem.unknowns, "base_orientation" in free
+    twist_is_azimuth = turns and problem.twist_is_azimuth(free)
+    searched = unknowns.of({*ROD, "tip_offset", "azimuth"} & set(free))
+    centre, sections = np.zeros(len(unknowns.all)), sorted(set(unknowns.start.chamber_sections))
+    if "azimuth" in free:
+        centre[unknowns.of(["azimuth"])[::-1]] = azimuths[sections]
+        if twist_is_azimuth:
+            searched.remove(unknowns.of(["azimuth"])[-1])
+    tilting = dataclasses.replace(problem, unknowns=dataclasses.replace(unknowns, is_tilted=True))
+    best: dict[bool, tuple[float, Array]] = {}
 
-    def completed(searched: list[int], particles: Array) -> tuple[Array, Array]:
-        points = np.zeros((len(particles), len(unknowns.all)))
-        points[:, searched] = particles
-        return problem.aligned(points, free, level)
+    def costs(points: Array) -> Array:
+        predicted, both = problem.predict(points), []
+        for level in (True, False) if turns else (True,):
+            aligned = problem.aligned(points, predicted, free, level)
+            both.append(tilting.cost_of_poses(aligned, problem.errors(aligned, predicted)))
+            found = both[-1].min(), aligned[both[-1].argmin()]
+            best[level] = min(best.get(level, found), found, key=lambda each: each[0])
+        return np.mean(both, axis=0)
 
-    wide, size = unknowns.of(groups & set(free)), unknowns.of({"length"} & set(free))
-    low, high = _box(unknowns, wide)
-    best = _minimum(lambda particles: completed(wide, particles)[1], low, high, seed)
-    sizes, costs = completed(size, np.linspace(*_box(unknowns, size), _SIZES))
-    for found in (completed(wide, best[None])[0][0], sizes[np.argmin(costs)]):
-        mounted, point = _from_nearest_axis(unknowns, found)
-        yield mounted, _twist_as_azimuth(mounted, point) if twist_is_azimuth else point
+    def spread_out(particles: Array) -> Array:
+        points = np.tile(centre, (len(particles), 1))
+        points[:, searched] += particles
+        return costs(points)
+
+    scan = np.tile(centre, (_SOFTNESSES + 1, 1))
+    for group in {"bending_compliance", "axial_compliance"} & set(free):
+        scan[1:, unknowns.of([group])] = np.linspace(-4.5, 4.5, _SOFTNESSES)[:, None]
+    centre = scan[np.argmin(costs(scan))]
+    scanned = dict(best)
+    box = np.array([_BOXES[unknowns.all[index].group] for index in searched])
+    low, high = ((unknowns.each(edge) - centre)[searched] for edge in ("lowest", "highest"))
+    _search(spread_out, np.maximum(low, -box), np.minimum(high, box), seed)
+    for level in best:
+        for _, found in {each[0]: each for each in (best[level], scanned[level])}.values():
+            mounted, point = _from_nearest_axis(unknowns, found, level)
+            yield mounted, _twist_as_azimuth(mounted, point) if twist_is_azimuth else point
 
 
-def _box(unknowns: Unknowns, searched: list[int]) -> tuple[Array, Array]:
-    box = np.array([_BOXES.get(unknowns.all[index].group, np.inf) for index in searched])
-    return np.maximum(unknowns.lowest[searched], -box), np.minimum(unknowns.highest[searched], box)
-
-
-def _minimum(cost: Callable[[Array], Array], low: Array, high: Array, seed: int) -> Array:
+def _search(cost: Callable[[Array], Array], low: Array, high: Array, seed: int) -> None:
     if not len(low):
-        return low
+        return
     algorithm = PSO(pop_size=_PARTICLES, sampling=_first_particles(low, high, seed))
     space = SearchSpace(n_var=len(low), n_obj=1, xl=low, xu=high)
     algorithm.setup(space, termination=("n_gen", _GENERATIONS), seed=seed)
@@ -63,27 +85,21 @@ def _minimum(cost: Callable[[Array], Array], low: Array, high: Array, seed: int)
         particles = algorithm.ask()
         particles.set("F", cost(particles.get("X"))[:, None])
         algorithm.tell(infills=particles)
-    return np.ravel(algorithm.result().X)
 
 
 def _first_particles(low: Array, high: Array, seed: int) -> Array:
-    """The start itself, then clouds about it that widen to fill the bounds."""
+    """The centre itself, then clouds about it that widen to fill the bounds."""
     shares = np.linspace(0, 1, _PARTICLES)[:, None]
     return shares * np.random.default_rng(seed).uniform(low, high, (_PARTICLES, len(low)))
 
 
-def _has_no_heading(problem: Problem, free: Collection[str]) -> bool:
-    """Whether turning the base about the rod looks exactly like turning the chambers."""
-    start = problem.unknowns.start
-    centred = "tip_offset" in free or not any(start.tip_offset[:2])
-    return len(problem.weights) == 1 and not any(start.gravity[:2]) and centred
-
-
-def _from_nearest_axis(unknowns: Unknowns, point: Array) -> tuple[Unknowns, Array]:
+def _from_nearest_axis(unknowns: Unknowns, point: Array, level: bool) -> tuple[Unknowns, Array]:
     """The same base frame, as a small tilt from the axis that the rod lies nearest to."""
-    (turn, _), point = unknowns.base_correction(point), point.copy()
-    nearest = Unknowns(unknowns.start, nearest_mounting(turn))
+    turn, point = unknowns.base_turn(point), point.copy()
+    nearest = dataclasses.replace(unknowns, mounting=nearest_mounting(turn), is_tilted=not level)
     point[unknowns.xyz("base_turn")] = (nearest.mounting.inv() * turn).as_rotvec()
+    if level:
+        point[unknowns.tilt] = 0
     return nearest, point
 
 
@@ -92,9 +108,8 @@ def _twist_as_azimuth(unknowns: Unknowns, point: Array) -> Array:
     turn, point = Rotation.from_rotvec(point[unknowns.xyz("base_turn")]), point.copy()
     _, _, z, w = turn.as_quat()
     angle = math.remainder(2 * math.atan2(z, w), 2 * math.pi)
-    twist = Rotation.from_rotvec([0, 0, angle])
-    marker = twist.apply(unknowns.rod(point).tip_offset) - unknowns.start.tip_offset
-    point[unknowns.xyz("base_turn")] = (turn * twist.inv()).as_rotvec()
-    point[unknowns.xyz("tip_offset")] = marker / unknowns.half_length
-    point[unknowns.index["azimuth"]] = angle
+    twist, marker = Rotation.from_rotvec([0, 0, angle]), unknowns.xyz("tip_offset")
+    point[unknowns.xyz("base_turn")] = [*(turn * twist.inv()).as_rotvec()[:2].round(12), 0]
+    point[marker] = twist.apply(point[marker])
+    point[unknowns.of(["azimuth"])] += angle
     return point

@@ -8,9 +8,8 @@ import numpy as np
 
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
-from cosserat_model.identification.experiments import Recording
 from cosserat_model.identification.pressure_lag import Commanded, lagged
-from cosserat_model.identification.selection import noise_level
+from cosserat_model.identification.recording import SLOWEST_MOTION, Recording, noise_level
 from cosserat_model.robot import Robot
 from softrod.logs import Log, Series
 
@@ -32,12 +31,14 @@ def within(times: Array, windows: Sequence[Window]) -> Array:
 
 def recording_of(log: Log, robot: Robot, held_out: Sequence[Window], notes: list[str]) -> Recording:
     """The rows at which the log has both a tip and pressures, in the robot's base frame."""
-    log = log.in_base_frame(robot)
+    log, commanded = log.in_base_frame(robot), None
     if log.pressures is None and log.commands is not None and log.tip is not None:
-        notes.append(
-            f"{log.path.name} has no measured pressures: its commands were lagged instead."
+        notes.append(f"{log.path.name} has no measured pressures, so its commands drive the model.")
+        expected = expected_pressures(log.commands, log.tip.time, robot)
+        log, commanded = (
+            log.with_signals({"pressures": expected}),
+            _commanded(log.commands, expected),
         )
-        log = log.with_signals({"pressures": _expected_pressures(log.commands, log.tip, robot)})
     tip, pressures = log.require("tip", "pressures")
     rows, measured = pressures.covers(tip.time), tip.values
     if log.wrench is not None:
@@ -47,6 +48,8 @@ def recording_of(log: Log, robot: Robot, held_out: Sequence[Window], notes: list
         else:
             notes.append(f"The wrench in {log.path.name} is mostly absent or stuck, and is unused.")
     recording = Recording(
+        name=log.path.name,
+        commanded=commanded,
         time=tip.time[rows],
         measured=measured[rows],
         held_out=within(tip.time[rows], held_out),
@@ -79,12 +82,13 @@ def _commanded(commands: Series, pressures: Series) -> Commanded:
     )
 
 
-def _expected_pressures(commands: Series, tip: Series, robot: Robot) -> Series:
-    if len(tip) < _FEWEST_ROWS:
-        return commands
-    settled = Series(tip.time, robot.lag_gain * commands.at(tip.time))
+def expected_pressures(commands: Series, times: Array, robot: Robot) -> Series:
+    """What the robot's valves make of the commands, from rest at the first of `times`."""
+    settled = Series(times, robot.lag_gain * commands.at(times))
+    if len(times) < _FEWEST_ROWS or settled.period > SLOWEST_MOTION:
+        return settled
     valve = robot.lag_rate, robot.lag_gain, robot.command_delay
-    return Series(tip.time, lagged(_commanded(commands, settled), *valve))
+    return Series(times, lagged(_commanded(commands, settled), *valve))
 
 
 def _check_informative(log: Log, recording: Recording, robot: Robot) -> None:
@@ -97,7 +101,7 @@ def _check_informative(log: Log, recording: Recording, robot: Robot) -> None:
         )
     pressures, tip = recording.pressures_at(recording.time[fitted]), recording.measured[fitted, :3]
     # In a table of single poses, neighbouring rows differ by design and not by noise.
-    noise = noise_level(pressures) if recording.period < 0.25 else 0.0
+    noise = noise_level(pressures) if recording.is_motion else 0.0
     change = np.ptp(pressures, axis=0).max()
     if change < max(_LEAST_PRESSURE, 12 * noise):
         raise InputError(

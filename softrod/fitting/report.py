@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 from matplotlib.axes import Axes
 
 from cosserat_model.arrays import Array
 from cosserat_model.identification.assessment import Assessment
 from cosserat_model.identification.estimates import Estimate
-from cosserat_model.identification.polish import FOLDS
+from cosserat_model.identification.experiments import FOLDS
 from cosserat_model.identification.pressure_lag import lagged
 from softrod.fitting.outcome import ROW_SETS, Identified
 from softrod.runs.report.page import Page
-from softrod.runs.report.plots import BLUE, COLOURS, GREY, ORANGE, YELLOW, legend, plot_series
+from softrod.runs.report.plots import BLUE, COLOURS, ORANGE, YELLOW, legend, plot_series
 
 TABLE_HEADER = ("Parameter", "Unit", "Start", "Fitted", "± 1 σ", "Status")
 _FRIENDLY_UNITS = {"m": ("mm", 1e3), "kg": ("g", 1e3), "s": ("ms", 1e3)}
@@ -28,30 +30,32 @@ def table_row(estimate: Estimate) -> list[str]:
 
 
 def fit_page(identified: Identified) -> Page:
-    """Errors first, then the parameters, then the model over each log."""
+    """The verdict and the errors first, then the parameters, then the model over each log."""
     page = Page(f"Fit of {identified.robot.name}", identified.source)
+    opening, *reasons = identified.verdict.sentences()
+    (page.paragraph if identified.verdict.grade == "good" else page.note)(opening)
+    for reason in reasons:
+        page.paragraph(reason)
     errors = identified.tip_errors_mm()
     page.headlines((f"Tip error, {ROW_SETS[name]}", errors[name], "mm") for name in errors)
-    if identified.undetermined:
-        page.note(
-            f"The data cannot determine {', '.join(identified.undetermined)}. "
-            "These keep their starting values."
-        )
     page.paragraph(
         "Errors are mean distances between the measured and the modelled tip. Held-out rows took "
-        f"no part in the fit. Cross-validation refits {FOLDS} times, each without a part of the "
-        "poses, and scores those."
+        f"no part in the fit. Cross-validation refits {FOLDS} times, each without one stretch of "
+        "each log, and scores that stretch. The polynomial is up to cubic in lagged pressures, "
+        "with ridge regression, and is scored in the same way."
     )
     page.heading("Parameters")
     page.table(TABLE_HEADER, map(table_row, identified.estimates))
     page.paragraph(
         "σ comes from the scatter of the residuals, and takes the parameters that were not fitted "
-        "as exact. Azimuth, base turn and base shift are changes from the starting robot."
+        "as exact. An undetermined parameter keeps its starting value since the data cannot tell, "
+        "and a kept one since fitting it did not pay. Azimuth, base turn and base shift are "
+        "changes from the starting robot."
     )
-    for role, assessment in identified.assessments.items():
-        page.heading(f"The model over the {role}")
-        settled = identified.fit.settled_rows if role == "log" else None
-        _draw_log(page, assessment, settled)
+    page.paragraph(identified.map_in_words())
+    for assessment in identified.assessments:
+        page.heading(f"The model over {assessment.recording.name}")
+        _draw_log(page, assessment)
     if identified.commanded is not None:
         _draw_lag(page, identified)
     page.heading("Notes")
@@ -61,11 +65,12 @@ def fit_page(identified: Identified) -> Page:
     return page
 
 
-def _draw_log(page: Page, assessment: Assessment, settled: Array | None) -> None:
+def _draw_log(page: Page, assessment: Assessment) -> None:
     recording = assessment.recording
     time, measured, predicted = recording.time, recording.measured, assessment.predicted
-    how = "simulated open loop from" if assessment.is_simulated else "at rest under"
-    caption = f"The tip in the starting base frame. The model is {how} the measured pressures."
+    how = "simulated open loop from" if recording.is_motion else "at rest under"
+    drive = "commands" if recording.commanded else "measured pressures"
+    caption = f"The tip in the starting base frame. The model is {how} the {drive}."
     with page.figure(caption, rows=5, wide=True, height=7.5) as (*positions, error, pressure):
         for index, axes in enumerate(positions):
             _compare(axes, time, 1e3 * measured[:, index], 1e3 * predicted[:, index])
@@ -75,8 +80,6 @@ def _draw_log(page: Page, assessment: Assessment, settled: Array | None) -> None
         for chamber, values in enumerate(recording.pressures.T, start=1):
             plot_series(pressure, recording.pressure_time, values / 1e3, label=f"chamber {chamber}")
         pressure.set(ylabel="kPa", xlabel="time, s")
-        if settled is not None:
-            _shade(pressure, time, settled, GREY, "averaged into poses")
         for axes in (*positions, error):
             _shade(axes, time, recording.held_out, YELLOW, "held out")
         legend(positions[0])
@@ -95,7 +98,7 @@ def _draw_log(page: Page, assessment: Assessment, settled: Array | None) -> None
 def _draw_lag(page: Page, identified: Identified) -> None:
     data, robot = identified.commanded, identified.robot
     assert data is not None
-    delay = sum(each.value for each in identified.estimates if each.name == "command_delay")
+    (delay,) = (each.value for each in identified.estimates if each.name == "command_delay")
     modelled = lagged(data, robot.lag_rate, robot.lag_gain, delay)
     begin = data.time[np.argmax(data.pressures.max(axis=1) > 0.1 * data.pressures.max())] - 1
     shown = (begin <= data.time) & (data.time <= begin + _LAG_SECONDS_SHOWN)
@@ -103,7 +106,7 @@ def _draw_lag(page: Page, identified: Identified) -> None:
     with page.figure("Measured pressures, and the lag's answer to the commands.", wide=True) as (
         axes,
     ):
-        for index, colour in enumerate(COLOURS[:3]):
+        for index, colour in zip(range(robot.chambers), itertools.cycle(COLOURS)):
             measured = data.pressures[shown, index] / 1e3
             label = "measured" if index == 0 else None
             plot_series(axes, data.time[shown], measured, color="#b9c1ca", linewidth=3, label=label)

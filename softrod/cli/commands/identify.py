@@ -1,4 +1,4 @@
-"""`softrod identify`: fit a robot file to a log."""
+"""`softrod identify`: fit a robot file to logs."""
 
 from __future__ import annotations
 
@@ -10,11 +10,16 @@ from cosserat_model.errors import InputError, suggestion
 from cosserat_model.identification.unknowns import CHOICES
 from softrod.logs import LogOptions, add_log_arguments, read_log
 from softrod.loop.configuration import Configuration
-from softrod.runs.outputs import Outcome, new_file
+from softrod.runs.outputs import Outcome, new_file, save
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("log", type=Path, help="pressures and tip positions; --robot is the start")
+    parser.add_argument(
+        "log",
+        type=Path,
+        nargs="+",
+        help="one or more logs of tip positions, with pressures or commands; --robot is the start",
+    )
     parser.add_argument(
         "--out",
         type=Path,
@@ -33,11 +38,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="FROM:TO",
-        help="seconds of the log to leave out of the fit and to judge it on (repeatable)",
+        help="seconds of the first log to leave out of the fit and to judge it on (repeatable)",
     )
-    parser.add_argument(
-        "--dynamic", type=Path, metavar="LOG", help="a second log, for the damping and the lag"
-    )
+    parser.add_argument("--dynamic", type=Path, metavar="LOG", help="the same as one more log")
     add_log_arguments(parser)
 
 
@@ -49,14 +52,13 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     if args.out.suffix == ".html" or not args.out.name:
         raise InputError(f"--out {args.out}: expected the robot file's name, such as robot.yaml")
     options = LogOptions.from_arguments(args)
-    log = read_log(args.log, options)
+    first, *others = [*args.log, *([args.dynamic] if args.dynamic else [])]
     alone = options.replace(pressures=None, pressures_offset=None)
-    dynamic = None if args.dynamic is None else read_log(args.dynamic, alone)
+    logs = [read_log(first, options), *(read_log(path, alone) for path in others)]
     out, report = new_file(args.out), new_file(args.out.with_suffix(".html"))
     identified = identify_from_logs(
         configuration.robot.replace(name=out.stem),
-        log,
-        dynamic,
+        logs,
         free=free,
         held_out=windows,
         seed=configuration.seed,
@@ -64,27 +66,37 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     )
     if args.robot is None:
         identified.notes.append(
-            "No --robot was given, so the cross-section, density, gravity and max_pressure are "
+            "No --robot was given, so the cross-section, gravity and max_pressure are "
             "the default robot's. For another actuator, start from a file of its own."
         )
-    new_file(out).write_text(identified.robot_file(), encoding="utf-8")
-    fit_page(identified).write(new_file(report))
+    out = save(out, identified.robot_file())
+    report = save(report, fit_page(identified).write)
 
-    errors = identified.tip_errors_mm()
+    errors, verdict = identified.tip_errors_mm(), identified.verdict
     values = {
         "robot_file": out,
         "report": report,
         "tip_error_mm": errors,
         "parameters": {each.name: dataclasses.asdict(each) for each in identified.estimates},
         "undetermined": identified.undetermined,
+        "pressure_map": identified.map_kinds,
+        "verdict": {
+            **dataclasses.asdict(verdict),
+            "good_enough": verdict.good_enough,
+            "next_steps": verdict.next_steps,
+        },
         "notes": identified.notes,
     }
     rows = [TABLE_HEADER, *map(table_row, identified.estimates)]
+    width = 2 + max(len(row[0]) for row in rows)
     lines = [
-        *("{:<20}{:<10}{:>10}{:>11}{:>10}  {}".format(*row) for row in rows),
+        *(f"{name:<{width}}" + "{:<10}{:>10}{:>11}{:>10}  {}".format(*row) for name, *row in rows),
         "",
+        identified.map_in_words(),
         *(f"Mean tip error, {ROW_SETS[name]}: {error:.2f} mm" for name, error in errors.items()),
         *(f"note: {note}" for note in identified.notes),
+        "",
+        *verdict.sentences(),
         f"Wrote {out} and {report}",
     ]
     return Outcome(values, "\n".join(lines))

@@ -27,7 +27,7 @@ def test_pole_gain_and_dead_time(robot, dead_time):
 
 
 def test_a_valve_faster_than_the_log_shows_only_its_gain(robot):
-    rate, gain = fit(step_responses(300, 0.9, 0, period=0.1), robot)
+    rate, gain, _ = fit(step_responses(300, 0.9, 0, period=0.1), robot)
     assert (rate.status, rate.value) == ("undetermined", robot.lag_rate)
     assert gain.value == pytest.approx(0.9, rel=0.01)
 

@@ -1,33 +1,42 @@
 import numpy as np
 
-from cosserat_model.identification.experiments import Recording
-from cosserat_model.identification.selection import liveliest_motion, settled_poses
-
-TIME = np.arange(0, 60, 0.02)
+from cosserat_model.identification.recording import Recording
+from cosserat_model.identification.selection import fitted_rows, liveliest_motion, search_poses
 
 
-def recording(pressures, tip, held_out=TIME < 0):
+def recording(time, pressures, held_out=None):
     return Recording(
-        time=TIME, measured=tip, held_out=held_out, pressure_time=TIME, pressures=pressures
+        time=time,
+        measured=pressures * 1e-6,
+        held_out=time < 0 if held_out is None else held_out,
+        pressure_time=time,
+        pressures=pressures,
     )
 
 
-def test_ringing_and_marker_jumps_average_out_of_a_pose():
-    levels = np.random.default_rng(0).uniform(0, 1, (15, 3))
-    held, since = levels[(TIME // 4).astype(int)], TIME[:, None] % 4
-    tip = 0.1 * held + 0.02 * np.exp(-0.7 * since) * np.cos(18 * since)
-    tip[130] += 1.0
-    poses, used = settled_poses(recording(50e3 * held, tip, held_out=TIME >= 40))
-    np.testing.assert_allclose(poses.pressures, 50e3 * levels[:10])
-    np.testing.assert_allclose(poses.measured, 0.1 * levels[:10], atol=2e-4)
-    assert not used[TIME >= 40].any()
+def steps(time):
+    return np.random.default_rng(0).uniform(0, 50e3, (1000, 3))[(time // 4).astype(int)]
 
 
-def test_a_sweep_has_no_settled_pose_and_is_the_liveliest_stretch(robot):
-    sweeping = (TIME > 35) & (TIME < 45)
-    pressures = 20e3 * (1 + sweeping[:, None] * np.sin(TIME[:, None] * [4, 5, 6]))
-    data = recording(pressures, pressures * 1e-6)
-    assert not settled_poses(data)[1][sweeping].any()
-    motion = liveliest_motion(data, robot)
+def test_no_stage_sees_a_held_out_row(robot):
+    time = np.arange(0, 60, 0.02)
+    data = [recording(time, steps(time), (time >= 20) & (time < 40))]
+    data[0].measured[data[0].held_out] = np.nan
+    for rows in (search_poses(data, 30), liveliest_motion(data, robot), fitted_rows(data, robot)):
+        assert np.isfinite(rows.measured).all()
+
+
+def test_a_sweep_is_the_liveliest_stretch(robot):
+    time = np.arange(0, 60, 0.02)
+    sweeping = (time > 35) & (time < 40)
+    pressures = 20e3 * (1 + sweeping[:, None] * np.sin(time[:, None] * [4, 5, 6]))
+    (motion,) = liveliest_motion([recording(time, pressures)], robot).parts
     assert motion.begin < motion.time[0] < 35.1
-    assert motion.time[-1] > 44.9
+    assert motion.time[-1] > 39.9
+
+
+def test_a_long_log_is_sampled_from_end_to_end_at_a_bounded_cost(robot):
+    time = np.arange(0, 3600, 0.02)
+    rows = fitted_rows([recording(time, steps(time))], robot)
+    assert sum(part.steps for part in rows.parts) < 20_000
+    assert np.histogram(rows.time, 6, (0, 3600))[0].all()

@@ -79,7 +79,7 @@ def test_a_tilted_base_mirrored_chambers_and_a_marker_beside_the_axis(softrod, r
     result = softrod("identify", log, *earlier, "--out", tmp_path / "fit.yaml")
     fitted = load_robot(tmp_path / "fit.yaml")
     assert fitted.base_position == pytest.approx(origin, abs=0.005)
-    assert "base_turn_z" in result["undetermined"]
+    assert "base_turn_z" not in result["parameters"]
     others = np.random.default_rng(2).uniform(0, 50e3, (20, 3))
     unseen = pose_table(tmp_path / "new.csv", turn.apply(tips(true, others)) + origin, others)
     assert errors_at_rest(fitted, unseen)[1].mean() < 3e-4
@@ -102,14 +102,12 @@ def test_the_real_stiff_flop(softrod, shared_data, tmp_path):
     result = softrod(
         "identify", path, "--robot", "stiff_flop_start", "--hold-out", "25:37", "--out", out
     )
-    log, errors = errors_at_rest(load_robot(out), path)
-    time = log.tip.time
-    held_out = (time >= 25) & (time <= 37) & (log.pressures.at(time).max(axis=1) > 15e3)
-    assert errors.mean() < 1.3e-3
-    assert errors[held_out].mean() < 2.2e-3
-    reported = result["tip_error_mm"]["held_out_pressurised"]
-    assert reported == pytest.approx(1e3 * errors[held_out].mean(), abs=0.01)
-    assert {"tip_mass", "damping_time", "lag_rate"} <= set(result["undetermined"])
+    errors = result["tip_error_mm"]
+    assert errors["all"] < 1.3
+    assert errors["held_out_pressurised"] < 2.2
+    again = softrod("predict", path, "--robot", out, "--model", "physics", "--out", tmp_path / "p")
+    assert again["mean_error_mm"] == pytest.approx(errors["all"], abs=0.05)
+    assert "lag_rate" in result["undetermined"]
     assert errors_at_rest(load_robot("stiff_flop"), path)[1].mean() < 1.3e-3
 
 

@@ -68,7 +68,7 @@ def test_hidden_poses_do_not_spoil_a_fit(softrod, tmp_path):
     fitted = softrod("identify", log, "--free", free, "--out", out)
     assert fitted["parameters"]["bending_compliance"]["value"] == pytest.approx(49.8, abs=0.5)
     assert fitted["parameters"]["tip_mass"]["value"] == pytest.approx(0.067, abs=0.003)
-    assert max(fitted["tip_error_mm"].values()) < 0.4
+    assert fitted["tip_error_mm"]["all"] <= fitted["tip_error_mm"]["cross_validated"] < 0.4
 
 
 @pytest.mark.parametrize("command", ["replay", "predict", "identify", "up replay"])
