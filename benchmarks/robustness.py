@@ -18,7 +18,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 
-from cosserat_model.actuation.map_settings import MapSettings
+from cosserat_model.map_settings import MapSettings
 from cosserat_model.robot import Robot, load_robot
 from hardware_bridge.plant_settings import PlantSettings
 from softrod.cli.text_table import text_table

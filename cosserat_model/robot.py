@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from cosserat_model.actuation.map_settings import MapSettings
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
+from cosserat_model.map_settings import MapSettings
 from cosserat_model.sections import MOST_SECTIONS, Section, build_sections, edited_sections
 from cosserat_model.settings import REQUIRED, Settings, setting
 from cosserat_model.shipped import find_file

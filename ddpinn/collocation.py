@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cosserat_model import excitation, parameters
-from cosserat_model.actuation.map_settings import MapSettings
 from cosserat_model.actuation.pressure_map import PressureMap
 from cosserat_model.arrays import Array
+from cosserat_model.map_settings import MapSettings
 from cosserat_model.robot import Robot
 from cosserat_model.states import StateLayout
 from cosserat_model.statics import equilibrium

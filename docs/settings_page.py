@@ -7,7 +7,7 @@ import json
 import typing
 from pathlib import Path
 
-from cosserat_model.actuation.map_settings import MapSettings
+from cosserat_model.map_settings import MapSettings
 from cosserat_model.sections import Section
 from cosserat_model.settings import REQUIRED, Settings, field_types
 from softrod.loop.configuration import Configuration

@@ -41,6 +41,10 @@ class ShapeFilter:
     mean is carried on to the present: across those ticks, and the delay that no stamp shows.
     """
 
+    _drive: Drive
+    _learned: dict[str, float]
+    _behind: int
+
     def __init__(
         self,
         robot: Robot,

@@ -19,7 +19,9 @@ from ukf_node.unscented import UnscentedFilter
 class Findings:
     def __init__(self, robot: Robot, parameters: Parameters, channels: Collection[Channel]) -> None:
         self._channels, self._least_shift = channels, LEAST_SHIFT * reach(robot)
-        self._vectors = [name for name in ("base_shift", "load") if name in parameters.columns]
+        self._vectors: list[str] = [
+            name for name in ("base_shift", "load") if name in parameters.columns
+        ]
         self._load = parameters.places(["load"])
         self._load_size = parameters.size[self._load]
 

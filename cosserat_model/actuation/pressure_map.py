@@ -14,8 +14,8 @@ import math
 
 import numpy as np
 
-from cosserat_model.actuation.map_settings import HIGHEST_DEGREE
 from cosserat_model.arrays import Array, ArrayLike
+from cosserat_model.map_settings import HIGHEST_DEGREE
 from cosserat_model.robot import Robot
 
 _FADE = 0.2

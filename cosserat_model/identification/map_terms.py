@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import null_space, orth
 
-from cosserat_model.actuation.map_settings import MapSettings, MapTerm
 from cosserat_model.arrays import Array
+from cosserat_model.map_settings import MapSettings, MapTerm
 from cosserat_model.robot import Robot
 
 KINDS = {

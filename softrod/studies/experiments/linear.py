@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import signal
 
-from cosserat_model.actuation.map_settings import MapSettings
 from cosserat_model.arrays import Array
+from cosserat_model.map_settings import MapSettings
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.state_space import StateSpace
 from cosserat_model.statics import equilibrium
