@@ -3,16 +3,26 @@
 from __future__ import annotations
 
 import abc
+import functools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from cosserat_model.arrays import Array, ArrayLike
-from cosserat_model.errors import SolverError
+from cosserat_model.errors import InputError, SolverError
 from cosserat_model.estimate import Estimate
 from cosserat_model.robot import Robot
 from nempc_node.goals import Goal
 from nempc_node.lag_estimator import remembered_commands
+from nempc_node.obstacles.obstacle import Obstacle
+
+ONLY_NEMPC = "obstacles: only controller=nempc can avoid them"
+
+
+@functools.cache
+def _strides(stride: float, ticks: int) -> Array:
+    return stride * np.arange(1, ticks + 1)[:, None]
 
 
 class Controller(abc.ABC):
@@ -20,6 +30,8 @@ class Controller(abc.ABC):
 
     A command takes effect one tick after the estimate that it was computed from.
     """
+
+    avoids_obstacles = False
 
     def __init__(self, robot: Robot, tick: float) -> None:
         self._robot, self._tick = robot, tick
@@ -34,8 +46,13 @@ class Controller(abc.ABC):
         """
         self._goal, self._goal_start = goal, math.nan if start is None else start
 
+    def set_obstacles(self, obstacles: Sequence[Obstacle], start: float | None = None) -> None:
+        """Keep out of these and no others. They move on from `start`, or else the next step."""
+        if obstacles:
+            raise InputError(ONLY_NEMPC)
+
     def reset(self) -> None:
-        """Start again from vented chambers. The goal stays."""
+        """Start again from vented chambers. The goal and the obstacles stay."""
         self._sent: Array = np.zeros((remembered_commands(self._tick), self._robot.chambers))
         """The setpoints of the last ticks. The last row is in force now."""
         self._observed, self._is_told = math.nan, False
@@ -89,8 +106,7 @@ class Controller(abc.ABC):
 
     def _command_bounds(self, ticks: int) -> tuple[Array, Array]:
         """How far the limits in value and rate let the coming commands go. The valves check too."""
-        strides = self._robot.command_rate_limit * self._tick * np.arange(1, ticks + 1)[:, None]
-        last = self._sent[-1]
+        strides, last = _strides(self._robot.command_rate_limit * self._tick, ticks), self._sent[-1]
         return np.maximum(last - strides, 0), np.minimum(last + strides, self._robot.max_pressure)
 
     def _follow(self, pressures: Array, ticks: int) -> None:  # noqa: B027

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -9,11 +11,20 @@ from scipy.linalg.lapack import dposv
 from scipy.optimize import lsq_linear
 
 from cosserat_model.arrays import Array
+from nempc_node.soft_limits import excess_cost, limited_step
 
 _DIFFERENCE = 0.01
 """As a share of the pressure range: far above single precision, and still nearly linear."""
 _COLUMNS_AT_ONCE = 15
 """With the plan itself, these fill the widest vectors that processors have."""
+
+
+@functools.cache
+def _differencing(count: int) -> Array:
+    """Takes the first column off the others and moves it to the end, faster than slicing does."""
+    matrix = np.roll(np.eye(count + 1, dtype=np.float32), -1, axis=1)
+    matrix[0, :-1] = -1
+    return matrix
 
 
 class GaussNewton:
@@ -27,41 +38,63 @@ class GaussNewton:
         self._at_knots = knots.argmax(axis=0)
         self._changes = np.kron(knots.T, np.eye(chambers)).reshape(-1, len(knots), chambers)
         self._jacobian: Array = np.empty((0, 0))
+        self._slopes: Array = np.empty((0, 0))
         self._next = 0
+        self.is_held = False
+        """Whether a limit held the last step back."""
 
     def forget(self) -> None:
         """The errors have changed their meaning, so the next step renews every column."""
         self._jacobian = np.empty((0, 0))
 
     def refine(
-        self, plan: Array, errors_of: Callable[[Array], Array], low: Array, high: Array
+        self,
+        plan: Array,
+        errors_of: Callable[[Array], tuple[Array, Array]],
+        low: Array,
+        high: Array,
     ) -> tuple[Array, float]:
-        """The plan within the bounds that minimises the linearised errors, and `plan`'s cost.
+        """The plan within the bounds that minimises the linearised cost, and `plan`'s cost.
 
-        `errors_of` maps plans (batch, horizon, chambers) to their weighted errors (errors, batch).
+        `errors_of` maps plans (batch, horizon, chambers) to their weighted errors (errors, batch)
+        and their excesses over limits (limits, batch).
         """
-        size = len(self._changes)
+        size, self.is_held = len(self._changes), False
         count = min(size, _COLUMNS_AT_ONCE) if self._jacobian.size else size
         columns = (self._next + np.arange(count)) % size
         self._next = (self._next + count) % size
-        errors = errors_of(np.concatenate([[plan], plan + _DIFFERENCE * self._changes[columns]])).T
+        plans = np.concatenate([[plan], plan + _DIFFERENCE * self._changes[columns]])
+        errors, excesses = errors_of(plans)
+        # With the errors as its last column, one product gives Hessian, gradient and cost.
+        differences = _differencing(count)
         if count == size:
-            self._jacobian = np.empty((size + 1, errors.shape[1]), np.float32)
-        elif errors.shape[1] != self._jacobian.shape[1]:
+            self._jacobian, self._slopes = errors @ differences, excesses @ differences
+        elif (len(errors), len(excesses)) == (len(self._jacobian), len(self._slopes)):
+            renewed = [*columns, size]
+            self._jacobian[:, renewed] = errors @ differences
+            self._slopes[:, renewed] = excesses @ differences
+        else:
             self.forget()
             return self.refine(plan, errors_of, low, high)
-        # With the errors as its last row, one product gives Hessian, gradient and cost.
-        self._jacobian[columns], self._jacobian[-1] = errors[1:] - errors[0], errors[0]
-        products = (self._jacobian @ self._jacobian.T).astype(float)
+        products = (self._jacobian.T @ self._jacobian).astype(float)
         hessian, gradient, cost = products[:-1, :-1], products[:-1, -1], products[-1, -1]
+        if excesses.size:
+            cost += float(excess_cost(excesses[:, 0]))
         hessian.flat[:: size + 1] *= 1 + 1e-5
         hessian.flat[:: size + 1] += 1e-12
         root, step, failed = dposv(hessian, -_DIFFERENCE * gradient)
-        if failed or not np.isfinite(step).all():
+        if failed or not np.isfinite(step).all() or not math.isfinite(cost):
             self.forget()
             return plan, cost
         bounds = (low - plan)[self._at_knots].ravel(), (high - plan)[self._at_knots].ravel()
-        if (step < bounds[0]).any() or (step > bounds[1]).any():
+        if excesses.size:
+            slopes, excess = self._slopes[:, :-1].astype(float), excesses[:, 0]
+            # Like the Hessian, the slopes are for steps that are counted in differences.
+            scaled = bounds[0] / _DIFFERENCE, bounds[1] / _DIFFERENCE
+            step = limited_step(root, step / _DIFFERENCE, slopes, excess, scaled)
+            self.is_held = bool((excess + slopes @ step > 0).any())
+            step *= _DIFFERENCE
+        elif (step < bounds[0]).any() or (step > bounds[1]).any():
             root = np.triu(root)
             step = lsq_linear(root, root @ step, bounds, method="bvls").x
         change = (step @ self._changes.reshape(size, -1)).reshape(plan.shape)

@@ -22,12 +22,19 @@ from nempc_node.costs.tip import TipCost
 from nempc_node.forecast import Forecast
 from nempc_node.gauss_newton import GaussNewton
 from nempc_node.goals import Goal
+from nempc_node.limits import Limits
+from nempc_node.obstacles.obstacle import Obstacle
 from nempc_node.rollout import Rollout
 from nempc_node.settings import NempcSettings
+from nempc_node.soft_limits import excess_cost
 
 _LARGEST_KEPT = 30 * 2**20
 _NEAR = 0.02
 """A plan is near its goal if it costs less than a tip that is off by this share of the length."""
+_LEAP = 0.1
+"""Near a limit, a step that changes a command by this share of the range is checked at once."""
+_PAUSE = 5
+"""Ticks between generations while the plan rests against a limit."""
 
 
 def _keep_memory(size: int) -> None:
@@ -41,6 +48,8 @@ def _keep_memory(size: int) -> None:
 class Nempc(Controller):
     """Each tick refines the best plan. While that misses its goal, it breeds a generation too."""
 
+    avoids_obstacles = True
+
     def __init__(
         self,
         robot: Robot,
@@ -53,13 +62,13 @@ class Nempc(Controller):
         self._seed, self._settings = seed, (settings := settings or NempcSettings())
         self._horizon = horizon = settings.horizon_for(robot, predictor.tick)
         self._forecast = Forecast(robot, predictor, horizon, settings.adapt_lag)
-        self._terms: list[CostTerm] = [
+        self._goal_terms: list[CostTerm] = [
             TipCost(robot, settings, predictor.tick),
             DirectionCost(robot, settings),
             ShapeCost(robot, settings),
-            EffortCost(robot, settings, horizon),
-            *costs,
         ]
+        self._other_terms: list[CostTerm] = [EffortCost(robot, settings, horizon), *costs]
+        self._limits = Limits(robot, settings, predictor.tick, horizon)
         self._knots = evolution.knot_weights(settings.segments_for(horizon), horizon)
         self._newton = GaussNewton(self._knots, robot.chambers)
         _keep_memory(16 * robot.state_size * (horizon + 1) * settings.population)
@@ -70,10 +79,16 @@ class Nempc(Controller):
         super().set_goal(goal, start)
         self._newton.forget()
 
+    def set_obstacles(self, obstacles: Sequence[Obstacle], start: float | None = None) -> None:
+        """See `Controller.set_obstacles`."""
+        self._limits.clearance.set_obstacles(tuple(obstacles), start)
+
     def reset(self) -> None:
         """See `Controller.reset`."""
         super().reset()
         self._forecast.reset()
+        self._limits.reset()
+        self._idle_ticks = 0
         self._newton = GaussNewton(self._knots, self._robot.chambers)
         self._random = np.random.default_rng([self._seed, 7])
         self._parents = np.zeros((1, self._horizon, self._robot.chambers))
@@ -87,29 +102,42 @@ class Nempc(Controller):
 
     def _plan(self, estimate: Estimate, goal: Goal, goal_time: float) -> Array:
         settings, full = self._settings, self._robot.max_pressure
+        held_at = self.plan[-1] if self._newton.is_held else None
+        goal = self._limits.begin_tick(estimate, goal, goal_time, held_at)
+        self.notice = self._limits.notice or self._forecast.lag.notice
         roll_out = self._forecast.from_now(estimate, self._sent, goal, goal_time)
         low, high = (bound / full for bound in self._command_bounds(self._horizon))
-        is_far = True
         if settings.refine:
             self._refine(roll_out, estimate.time, low, high)
-            is_far = not self._control_error < _NEAR * math.sqrt(settings.tip_weight)
-        if settings.evolve == "always" or (settings.evolve == "needed" and is_far):
+        if settings.evolve == "always" or (settings.evolve == "needed" and self._needs_search()):
             self._evolve(roll_out, low, high)
+            self._idle_ticks = 0
         else:
             self._parents = self._parents[:1]
+            self._idle_ticks += 1
         if not math.isfinite(self._control_error):
             raise SolverError("no plan has a finite cost")
         return full * self._parents[0]
+
+    def _needs_search(self) -> bool:
+        """A plan that rests against a limit may miss its goal for good, so that one pauses."""
+        if not self._settings.refine:
+            return True
+        is_far = not self._control_error < _NEAR * math.sqrt(self._settings.tip_weight)
+        if not self._newton.is_held:
+            return is_far
+        is_leap = np.abs(self._parents[0] - self._parents[1]).max() > _LEAP
+        return bool(is_leap) or (is_far and self._idle_ticks >= _PAUSE)
 
     def _refine(
         self, roll_out: Callable[[Array], Rollout], time: float, low: Array, high: Array
     ) -> None:
         """Move the plans on to the present, and put a Gauss-Newton step of the best before them."""
 
-        def errors_of(plans: Array) -> Array:
+        def errors_of(plans: Array) -> tuple[Array, Array]:
             rollout = roll_out(plans)
             self.plan = rollout.tips[..., 0].astype(float)
-            return np.concatenate(self._errors(rollout))
+            return np.concatenate(self._errors(rollout)), self._limits.excesses(rollout)
 
         elapsed, self._planned_at = (time - self._planned_at) / self._tick, time
         ticks = np.arange(self._horizon) + (round(min(elapsed, 1e3)) if elapsed > 0 else 0)
@@ -121,9 +149,12 @@ class Nempc(Controller):
     def _evolve(self, roll_out: Callable[[Array], Rollout], low: Array, high: Array) -> None:
         """Breed one generation, and keep its best as parents."""
         settings, last = self._settings, self._sent[-1] / self._robot.max_pressure
-        plans = evolution.breed(
-            self._parents, self._knots, last, self._control_error, settings, self._random
-        )
+        if self._newton.is_held:
+            plans = evolution.ways_round(self._parents, last, settings.population, self._random)
+        else:
+            plans = evolution.breed(
+                self._parents, self._knots, last, self._control_error, settings, self._random
+            )
         plans = np.minimum(np.maximum(plans, low), high)
         try:
             rollout = roll_out(plans)
@@ -131,6 +162,10 @@ class Nempc(Controller):
             plans = plans[:1]
             rollout = roll_out(plans)
         costs = np.sum([np.einsum("eb,eb->b", part, part) for part in self._errors(rollout)], 0)
+        if self._limits.active:
+            costs += excess_cost(self._limits.excesses(rollout))
+        if self._newton.is_held:
+            costs += self._limits.outlook(rollout)
         ranking = np.argsort(costs)[: max(1, round(settings.parent_share * settings.population))]
         self._parents = plans[ranking]
         self._control_error = math.sqrt(costs[ranking[0]] / self._horizon)
@@ -139,4 +174,8 @@ class Nempc(Controller):
     def _errors(self, rollout: Rollout) -> list[Array]:
         """Each term's weighted errors, (errors, batch)."""
         batch = rollout.states.shape[-1]
-        return [np.reshape(term(rollout), (-1, batch)) for term in self._terms]
+        errors = [term(rollout) for term in self._goal_terms]
+        if self._limits.pull < 1:
+            errors = [self._limits.pull * part for part in errors]
+        errors += [term(rollout) for term in self._other_terms]
+        return [np.reshape(part, (-1, batch)) for part in errors]

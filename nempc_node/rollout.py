@@ -34,10 +34,18 @@ class Rollout:
         """(horizon + 1, 3, batch): where the tip's z axis points."""
         return self._by_tick(pointing(self._poses[1]))
 
+    @property
+    def bodies(self) -> tuple[Array, Array]:
+        """Backbones (rows, points, 3) and tip quaternions (rows, 4): each tick's batch in turn."""
+        return self.outputs.backbone(self._rows, self.bending_compliance), self._poses[1]
+
     @functools.cached_property
     def _poses(self) -> tuple[Array, Array]:
-        rows = self.states.swapaxes(0, 1).reshape(self.states.shape[1], -1).T
-        return self.outputs.pose(rows, self.bending_compliance)
+        return self.outputs.pose(self._rows, self.bending_compliance)
+
+    @property
+    def _rows(self) -> Array:
+        return self.states.swapaxes(0, 1).reshape(self.states.shape[1], -1).T
 
     def _by_tick(self, rows: Array) -> Array:
         return rows.T.reshape(rows.shape[1], len(self.states), -1).swapaxes(0, 1)

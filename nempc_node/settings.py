@@ -10,6 +10,7 @@ from cosserat_model.robot import Robot
 from cosserat_model.settings import Settings, setting
 from cosserat_model.swing import swing_period
 
+NEEDS_FORCE = "nempc.force_limit: needs the estimate of the force, so set ukf.tip_force=true"
 _SWINGS = 0.9
 _HORIZONS = (20, 140)
 
@@ -55,6 +56,12 @@ class NempcSettings(Settings):
     pressure_weight: float = setting(
         0.003, "The commands themselves, for an arm with over three chambers", at_least=0
     )
+    obstacle_margin: float | None = setting(
+        None, "The gap to keep from obstacles, m; unset: 1.6 % of the arm's length", at_least=0
+    )
+    force_limit: float | None = setting(
+        None, "Yield to a force on the tip above this, N; needs `ukf.tip_force`", above=0
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -72,6 +79,9 @@ class NempcSettings(Settings):
 
     def segments_for(self, horizon: int) -> int:
         return self.segments or min(max(horizon // 5, 1), 4)
+
+    def margin_for(self, robot: Robot) -> float:
+        return 0.016 * robot.length if self.obstacle_margin is None else self.obstacle_margin
 
     def smoothness_for(self, horizon: int) -> float:
         """Gentler commands need a longer look, and are unstable without it."""
