@@ -167,8 +167,10 @@ def _convert_tuple(name: str, value: Any, kinds: tuple[Any, ...]) -> tuple[Any, 
     if not is_list or not (any_length or len(value) == len(kinds)):
         wanted = "a list" if any_length else f"a list of {len(kinds)} values"
         raise InputError(f"{name}: expected {wanted}, got {value!r}")
+    are_sections = any_length and dataclasses.is_dataclass(kinds[0])
     return tuple(
-        _convert(name, item, kinds[0 if any_length else i]) for i, item in enumerate(value)
+        _convert(f"{name}.{i + 1}" if are_sections else name, item, kinds[0 if any_length else i])
+        for i, item in enumerate(value)
     )
 
 

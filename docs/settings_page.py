@@ -10,6 +10,7 @@ from pathlib import Path
 from cosserat_model.map_settings import MapSettings
 from cosserat_model.sections import Section
 from cosserat_model.settings import REQUIRED, Settings, field_types
+from nempc_node.obstacles.obstacle import Obstacle
 from softrod.loop.configuration import Configuration
 from softrod.loop.scenarios import Scenario
 
@@ -54,7 +55,8 @@ def page() -> str:
             lines += [f"## {field.name}\n", f"{field.metadata['description']}.\n", *_table(kind)]
     lines += ["## robot.sections\n", _SECTIONS, *_table(Section)]
     lines += ["## robot.pressure_map\n", "`softrod identify` fits it.\n", *_table(MapSettings)]
-    return "\n".join([*lines, "## Scenario files\n", *_table(Scenario)])
+    lines += ["## Scenario files\n", *_table(Scenario)]
+    return "\n".join([*lines, "Each of the [obstacles](obstacles.md) has:\n", *_table(Obstacle)])
 
 
 if __name__ == "__main__":

@@ -21,6 +21,7 @@ _HOMES = {
     "hardware_bridge.plant": ["Plant"],
     "nempc_node.goals": ["Goal"],
     "nempc_node.nempc": ["Nempc"],
+    "nempc_node.obstacles.obstacle": ["Obstacle"],
     "nempc_node.rollout": ["Rollout"],
     "softrod.loop.assembly": ["build_predictor"],
     "softrod.loop.configuration": ["load_configuration"],

@@ -15,6 +15,7 @@ from nempc_node.obstacles.obstacle import Obstacle, as_rows
 from softrod.loop.configuration import Configuration
 from softrod.loop.scenarios import load_scenario
 
+TO_MEASURE = "from which to report the arm's clearance"
 _OUT_OF_REACH = 3
 """A fixed obstacle this many times the rod's reach away is likely in the wrong unit."""
 

@@ -22,9 +22,11 @@ FROM, UNTIL = ROW_SIZE, ROW_SIZE + 1
 CLEARANCE, GOAL_CLEARANCE = "clearance_m", "goal_clearance_m"
 _PAIRS_AT_ONCE = 20_000
 
+Changes = Sequence[tuple[float, Sequence[Obstacle]]]
+"""The times at which the obstacles were replaced, each with the new ones."""
 
-def history_of(changes: Sequence[tuple[float, Sequence[Obstacle]]]) -> Array:
-    """From the times at which the obstacles were replaced, each with the new ones."""
+
+def _history(changes: Changes) -> Array:
     ends = [time for time, _ in changes[1:]] + [np.inf]
     parts = [
         np.c_[as_rows(obstacles), np.tile([time, end], (len(obstacles), 1))]
@@ -33,9 +35,9 @@ def history_of(changes: Sequence[tuple[float, Sequence[Obstacle]]]) -> Array:
     return np.concatenate([np.empty((0, ROW_SIZE + 2)), *parts])
 
 
-def with_obstacles(record: RunRecord, robot: Robot, history: Array) -> RunRecord:
-    """The record with this history, and with the clearance of the estimated arm and of the goal."""
-    if not len(history):
+def with_obstacles(record: RunRecord, robot: Robot, changes: Changes) -> RunRecord:
+    """The record with their history, and the clearance of the estimated arm and of the goal."""
+    if not len(history := _history(changes)):
         return record
     first, last = np.searchsorted(record.time, history[:, FROM:].T - 1e-7)
     counts = np.maximum(last - first, 0)

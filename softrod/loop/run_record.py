@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from cosserat_model.arrays import Array, ArrayLike
+from nempc_node.obstacles.obstacle import ROW_SIZE
 
 TRANSIENT_SECONDS = 2.0
 """Errors count from here on, as in the paper, which leaves out the approach to the goal."""
@@ -45,6 +46,8 @@ class RunRecord:
     """(ticks,): the computing time of filter and controller."""
     columns: dict[str, Array] = dataclasses.field(default_factory=dict)
     """Further (ticks,) columns for `run.csv`, named with their unit."""
+    obstacles: Array = dataclasses.field(default_factory=lambda: np.empty((0, ROW_SIZE + 2)))
+    """Their history, as obstacle_record.py describes it. Its rows are not ticks."""
 
     def vectors(self, template: str) -> Array | None:
         """The further columns (ticks, 3) for x, y and z, if the run has them."""

@@ -16,8 +16,9 @@ from cosserat_model.robot import Robot
 from cosserat_model.settings import REQUIRED, Settings, setting
 from cosserat_model.shipped import find_file
 from nempc_node.goals import LONGEST_GOAL, Goal, pointing
+from nempc_node.obstacles.obstacle import Obstacle
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DEFAULT_SCENARIO = "tracking"
 
 Signal = Literal[
@@ -43,6 +44,7 @@ class Scenario(Settings):
         at_least=0,
         at_most=1,
     )
+    obstacles: tuple[Obstacle, ...] = setting((), "Spheres and boxes to keep out of")
 
     def pressures(self, robot: Robot, rate: float, seed: int) -> tuple[Array, Array]:
         """The time of each tick, and the signal (ticks, chambers) then, in Pa."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 import time
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,9 +14,12 @@ from cosserat_model.progress import progress_bar
 from hardware_bridge.plant import Plant
 from nempc_node.controller import Controller
 from nempc_node.goals import Goal
+from nempc_node.obstacles.distances import check_base
+from nempc_node.obstacles.obstacle import Obstacle
 from nempc_node.thrashing import ThrashingWatch
 from softrod.loop.assembly import build_controller, build_filter, build_plant, build_predictor
 from softrod.loop.configuration import Configuration
+from softrod.loop.obstacle_record import with_obstacles
 from softrod.loop.run_record import TRUE_FORCE, RunRecord, learned_columns, named, unseen_column
 from softrod.loop.scenarios import tick_times
 
@@ -27,6 +31,7 @@ def simulate(
     controller: Controller | None = None,
     progress: bool = False,
     plant: Plant | None = None,
+    obstacles: Sequence[Obstacle] = (),
 ) -> RunRecord:
     """Steer the simulated plant along `goal`, for `duration` or else as long as the goal lasts.
 
@@ -38,6 +43,9 @@ def simulate(
     estimator = build_filter(configuration, predictor)
     controller = controller or build_controller(configuration, predictor)
     controller.set_goal(goal, start=0.0)
+    if obstacles:
+        check_base(obstacles, configuration.robot)
+        controller.set_obstacles(obstacles, start=0.0)
     # The first steps load kernels, which a node does before it reports ready.
     applied = np.zeros(configuration.robot.chambers)
     controller.step(estimator.step(0.0, applied), applied)
@@ -71,7 +79,7 @@ def simulate(
     for notice in (estimator.health.notice, controller.notice):
         if progress and notice:
             print(notice, file=sys.stderr)
-    return RunRecord(
+    record = RunRecord(
         time=times,
         pressures=pressures,
         commands=commands,
@@ -86,3 +94,4 @@ def simulate(
             **unseen_column(unseen, configuration.mocap.timeout),
         },
     )
+    return with_obstacles(record, configuration.robot, [(0.0, obstacles)])

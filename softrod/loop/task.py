@@ -13,6 +13,7 @@ from nempc_node.goals import Goal, pointing
 from softrod.logs import Log, add_log_arguments, log_from_arguments
 from softrod.logs.plausibility import check_chambers
 from softrod.loop.configuration import Configuration
+from softrod.loop.obstacle_arguments import add_obstacle_argument
 from softrod.loop.scenarios import DEFAULT_SCENARIO, Scenario, load_scenario
 
 
@@ -42,6 +43,7 @@ def add_task_arguments(parser: argparse.ArgumentParser) -> None:
         "--goal", type=Path, metavar="FILE", help="tips in the base frame, or pressures, over time"
     )
     parser.add_argument("--duration", type=float, metavar="S", help="default: as long as the goal")
+    add_obstacle_argument(parser, "for the arm to keep out of")
     add_predictor_argument(parser)
     parser.add_argument("--out", type=Path, metavar="DIR", help="default: a new folder in runs/")
     add_log_arguments(parser)

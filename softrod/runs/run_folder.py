@@ -15,6 +15,7 @@ from cosserat_model.errors import InputError
 from cosserat_model.yaml_files import take_format_version
 from softrod.loop.configuration import Configuration, format_configuration, load_configuration
 from softrod.loop.run_record import TRANSIENT_SECONDS, RunRecord, named
+from softrod.runs.clearance import clearance_figures, clearance_in_words
 from softrod.runs.json_text import to_json
 from softrod.runs.metrics import learned_in_words, run_metrics
 from softrod.runs.outputs import save
@@ -50,6 +51,7 @@ def write_run(
         "title": title,
         **run_metrics(record, tip_estimates),
         **sensed(record, configuration.robot),
+        **clearance_figures(record),
         **(extra or {}),
     }
     save(folder / "summary.json", to_json(summary) + "\n")
@@ -71,6 +73,7 @@ def describe(summary: Mapping[str, Any], folder: Path) -> str:
     shown = {key: format_value(value) for key, value in summary.items()} | {"span": span}
     lines = [text.format_map(shown) for key, text in templates.items() if summary[key] is not None]
     lines += filter(None, [learned_in_words(summary), *sensed_in_words(summary)])
+    lines += clearance_in_words(summary)
     return "\n".join([*lines, f"Report: {folder / 'report.html'}"])
 
 
@@ -122,9 +125,10 @@ def _read_arrays(path: Path) -> RunRecord:
         with path.open("rb") as stream, np.lib.npyio.NpzFile(stream) as file:
             version = {"format_version": file["format_version"].item()}
             take_format_version(version, FORMAT_VERSION, path)
+            names = [name for name in _ARRAYS if name in file or name != "obstacles"]
             return RunRecord(
                 columns=dict(zip(file["column_names"].tolist(), file["columns"], strict=True)),
-                **{name: file[name].astype(float) for name in _ARRAYS},
+                **{name: file[name].astype(float) for name in names},
             )
     except InputError:
         raise

@@ -11,6 +11,8 @@ from softrod.logs.plausibility import misplacement
 from softrod.loop.assembly import build_predictor, warn_outside_training
 from softrod.loop.configuration import Configuration
 from softrod.loop.log_sensors import with_sensors_of
+from softrod.loop.obstacle_arguments import TO_MEASURE, add_obstacle_argument, named_obstacles
+from softrod.loop.obstacle_record import with_obstacles
 from softrod.loop.replay import replay
 from softrod.loop.task import add_predictor_argument
 from softrod.runs.outputs import Outcome, new_folder
@@ -20,12 +22,14 @@ from softrod.runs.run_folder import describe, write_run
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("log", type=Path, help="a log of pressures, and a tracker or an IMU")
+    add_obstacle_argument(parser, TO_MEASURE)
     add_predictor_argument(parser)
     parser.add_argument("--out", type=Path, metavar="DIR", help="default: a new folder in runs/")
     add_log_arguments(parser)
 
 
 def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
+    obstacles = named_obstacles(None, args.obstacle)
     log = log_from_arguments(args.log, args).in_base_frame(configuration.robot)
     configuration = with_sensors_of(log, configuration)
     (pressures,) = log.require("pressures")
@@ -34,6 +38,7 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     folder, started = new_folder(args.out, "replay"), time.perf_counter()
     record, figures = replay(configuration, log, progress=True)
     figures["times_real_time"] = log.duration / (time.perf_counter() - started)
+    record = with_obstacles(record, configuration.robot, [(record.time[0], obstacles)])
     summary = write_run(folder, record, configuration, f"Replay: {args.log.name}", figures)
     means = {
         "Mean innovation": figures["mean_innovation_mm"],

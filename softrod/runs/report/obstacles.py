@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 from scipy.spatial.transform import Rotation
 
@@ -12,7 +9,6 @@ from cosserat_model.arrays import Array
 from nempc_node.obstacles.obstacle import HALF_SIZE, ORIENTATION, POSITION, RADIUS, VELOCITY
 from softrod.loop.obstacle_record import CLEARANCE, FROM, GOAL_CLEARANCE
 from softrod.loop.run_record import RunRecord
-from softrod.runs.clearance import clearance_in_words
 from softrod.runs.report.page import Page
 from softrod.runs.report.plots import GREEN, GREY, ORANGE, legend, plot_series
 
@@ -35,10 +31,10 @@ def drawn_obstacles(history: Array, turn: Array, centre: Array, size: float) -> 
     return np.c_[history[:, FROM:], lengths / size]
 
 
-def add_clearance(page: Page, record: RunRecord, summary: Mapping[str, Any]) -> None:
-    if not (words := clearance_in_words(summary)):
+def add_clearance(page: Page, record: RunRecord) -> None:
+    if not np.isfinite(record.columns.get(CLEARANCE, np.nan)).any():
         return
-    caption = " ".join(["From the nearest obstacle to the estimated arm's surface.", *words])
+    caption = "The distance from the nearest obstacle to the estimated arm's surface."
     with page.figure(caption) as (axes,):
         axes.axhline(0, color=GREY, linewidth=0.8)
         plot_series(axes, record.time, 1e3 * record.columns[CLEARANCE], label="arm", color=GREEN)

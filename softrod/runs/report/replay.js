@@ -12,10 +12,12 @@
   const times = decode(scene.times, Float32Array);
   const errors = decode(scene.errors, Float32Array);
   const packed = decode(scene.points, Int16Array);
+  const obstacles = decode(scene.obstacles, Float32Array);
   const pointsPerFrame = packed.length / 3 / times.length;
   const [GOAL, TIP, BODY] = [0, 1, 2];
   const [SIDES, TRAIL_SECONDS, LONGEST_TRAIL_STEP, CAMERA_DISTANCE] = [32, 2, 0.21, 6];
   const [MOUNT, CAP, SOFT] = [[150, 160, 172], [196, 203, 212], [190, 224, 244]];
+  const [OBSTACLE, OBSTACLE_OPACITY, OBSTACLE_ROW] = [[204, 77, 89], 0.45, 18];
   const [first, last] = [times[0], times[times.length - 1]];
   const view = { azimuth: scene.azimuth, elevation: scene.elevation, time: last };
   let camera, playing = false, playedAt = 0, drag = null, drawRequested = false;
@@ -113,15 +115,50 @@
     });
   }
 
+  // Each side of a cube as a grid of squares, which a sphere then rounds.
+  function obstacleFaces(centre, edges, isRound) {
+    const [faces, steps] = [[], 6];
+    const offset = (shares) =>
+      (isRound ? unit(shares) : shares).reduce((sum, share, i) => add(sum, edges[i], share), [0, 0, 0]);
+    for (let side = 0; side < 6; side++) {
+      const [axis, sign] = [side % 3, side < 3 ? 1 : -1];
+      for (let cell = 0; cell < steps * steps; cell++) {
+        const offsets = [[0, 0], [1, 0], [1, 1], [0, 1]].map(([u, v]) => {
+          const place = [(cell % steps) + u, Math.floor(cell / steps) + v];
+          const shares = place.map((value) => (2 * value) / steps - 1);
+          shares.splice(axis, 0, sign);
+          return offset(shares);
+        });
+        const normal = unit(isRound ? mean(offsets) : add([0, 0, 0], edges[axis], sign));
+        const corners = offsets.map((each) => add(centre, each));
+        faces.push({ corners, normal, colour: OBSTACLE, opacity: OBSTACLE_OPACITY });
+      }
+    }
+    // What comes near the camera would fill the picture.
+    return faces.filter(({ corners }) => corners.every((p) => Math.hypot(...p) < CAMERA_DISTANCE / 2));
+  }
+
+  function obstaclesAt(time) {
+    const faces = [];
+    for (let row = 0; row < obstacles.length; row += OBSTACLE_ROW) {
+      const [from, until, radius] = [0, 1, 2].map((column) => obstacles[row + column]);
+      if (time < from || time >= until) continue;
+      const [place, velocity, ...edges] = [3, 6, 9, 12, 15].map((column) =>
+        Array.from(obstacles.subarray(row + column, row + column + 3)));
+      faces.push(...obstacleFaces(add(place, velocity, time - from), edges, radius > 0));
+    }
+    return faces;
+  }
+
   function paint(faces) {
     for (const face of faces) face.toEye = add(camera.eye, mean(face.corners), -1);
-    const facing = faces.filter((face) => dot(face.normal, face.toEye) > -0.3);
+    const facing = faces.filter((face) => dot(face.normal, face.toEye) > (face.opacity ? 0 : -0.3));
     facing.sort((a, b) => dot(b.toEye, b.toEye) - dot(a.toEye, a.toEye));
-    for (const { corners, normal, colour } of facing) {
+    for (const { corners, normal, colour, opacity = 1 } of facing) {
       const brightness = 0.72 + 0.33 * dot(normal, camera.light);
-      pen.fillStyle = `rgb(${colour.map((value) => Math.round(value * brightness))})`;
+      pen.fillStyle = `rgba(${colour.map((value) => Math.round(value * brightness))},${opacity})`;
       // Outlining each face hides the seams that antialiasing leaves between them.
-      stroke([...corners, corners[0]], pen.fillStyle, 0.8);
+      stroke([...corners, corners[0]], pen.fillStyle, opacity < 1 ? 0.1 : 0.8);
       pen.fill();
     }
   }
@@ -191,7 +228,8 @@
     clock.value = `${times[frame].toFixed(2)} s`;
     aimCamera();
     drawFloor();
-    paint([...tubeFaces(scene.base, 1.15 * scene.solids[0].radius, MOUNT), ...bodyFaces(frame)]);
+    const mount = tubeFaces(scene.base, 1.15 * scene.solids[0].radius, MOUNT);
+    paint([...mount, ...bodyFaces(frame), ...obstaclesAt(times[frame])]);
     drawPath(frame, GOAL, scene.colours.goal);
     drawPath(frame, TIP, scene.colours.tip);
     drawLabels(frame);

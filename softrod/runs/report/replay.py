@@ -13,6 +13,7 @@ from cosserat_model.arrays import Array
 from cosserat_model.robot import Robot
 from softrod.loop.run_record import RunRecord
 from softrod.runs.metrics import distance_mm, worst_tick
+from softrod.runs.report.obstacles import drawn_obstacles
 from softrod.runs.report.page import Page, asset
 from softrod.runs.report.plots import BLUE, ORANGE
 from softrod.runs.report.shape import Solid, solids, upright
@@ -46,10 +47,11 @@ def add_replay(page: Page, record: RunRecord, robot: Robot) -> None:
         "times": _encoded(record.time[frames], "<f4"),
         "errors": _encoded(error[frames], "<f4"),
         "colours": {"goal": ORANGE, "tip": BLUE},
-        **_geometry(robot, record.goal[frames], record.tip[frames], body),
+        **_geometry(robot, record.goal[frames], record.tip[frames], body, record.obstacles),
     }
     caption = (
         "The estimated body, and the paths of the last 2 s. Drag to look around. "
+        + ("Obstacles are red. " if len(record.obstacles) else "")
         + ("Gravity points down. " if any(robot.gravity) else "")
         + f"Grid squares are {1e3 * _grid_spacing(robot):g} mm wide."
     )
@@ -66,7 +68,9 @@ def add_replay(page: Page, record: RunRecord, robot: Robot) -> None:
     )
 
 
-def _geometry(robot: Robot, goal: Array, tip: Array, body: list[Solid]) -> dict[str, Any]:
+def _geometry(
+    robot: Robot, goal: Array, tip: Array, body: list[Solid], obstacles: Array
+) -> dict[str, Any]:
     """The scene turned upright, centred and scaled to the unit ball."""
     turn, radius = upright(robot), max(solid.radius for solid in body)
     lines = [solid.line for solid in body]
@@ -94,6 +98,7 @@ def _geometry(robot: Robot, goal: Array, tip: Array, body: list[Solid]) -> dict[
             {"points": line.shape[1], "radius": own_radius / size, "isCap": is_cap}
             for line, own_radius, is_cap in body
         ],
+        "obstacles": _encoded(drawn_obstacles(obstacles, turn, centre, size), "<f4"),
         "base": ((base - centre) / size).tolist(),
         "origin": ((base[0] - centre) / size).tolist(),
         "axes": turn.T.tolist(),

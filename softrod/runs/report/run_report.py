@@ -11,8 +11,11 @@ import numpy as np
 from cosserat_model.arrays import Array
 from cosserat_model.robot import Robot
 from softrod.loop.configuration import Configuration, format_configuration
+from softrod.loop.obstacle_record import CLEARANCE, GOAL_CLEARANCE
 from softrod.loop.run_record import TRANSIENT_SECONDS, RunRecord
+from softrod.runs.clearance import clearance_in_words
 from softrod.runs.metrics import LEARNED, SETTLED_MM, distance_mm, learned_in_words, worst_tick
+from softrod.runs.report.obstacles import add_clearance
 from softrod.runs.report.page import Page, format_value
 from softrod.runs.report.plots import BLUE, COLOURS, GREEN, GREY, ORANGE, legend, plot_series
 from softrod.runs.report.replay import add_replay
@@ -51,12 +54,13 @@ def run_report(
         add_replay(page, record, robot)
         _add_tip(page, record, tip_estimates)
         _add_errors(page, record, tip_estimates)
+        add_clearance(page, record)
         add_force(page, record, summary)
         _add_pressures(page, record, robot)
         _add_compliance(page, record)
         _add_learned(page, record, summary)
         _add_tick_times(page, record, 1e3 / configuration.rate)
-        _add_columns(page, record, {*LEARNED, *drawn_apart(summary)})
+        _add_columns(page, record, {*LEARNED, CLEARANCE, GOAL_CLEARANCE, *drawn_apart(summary)})
         if summary["duration_s"] > _LONG_RUN_SECONDS:
             _add_close_up(page, record, robot, tip_estimates)
     else:
@@ -82,6 +86,8 @@ def _add_headlines(page: Page, summary: Mapping[str, Any]) -> None:
         page.note(f"The tip ends more than {SETTLED_MM:g} mm from its goal.")
     for line in sensed_in_words(summary):
         page.note(f"{line}.")
+    for line in clearance_in_words(summary):
+        page.note(line)
 
 
 def _add_tip(page: Page, record: RunRecord, tip_estimates: Array, ticks: slice = _ALL) -> None:
