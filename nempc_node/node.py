@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import concurrent.futures
+import dataclasses
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -22,6 +23,8 @@ from cosserat_model.statics import equilibrium
 from nempc_node.controller import Controller
 from nempc_node.goal_keeper import GoalKeeper
 from nempc_node.goals import Goal, pointing
+from nempc_node.obstacle_topics import LiveObstacles
+from nempc_node.obstacles.obstacle import Obstacle
 from nempc_node.thrashing import ThrashingWatch
 from ros_common import markers, messages, topics, wire
 from ros_common.diagnostics import Diagnosis, Rhythm
@@ -55,10 +58,12 @@ class ControllerNode:
         controller: Controller,
         goal: Goal | None,
         thrashing: float | None,
+        obstacles: Sequence[Obstacle] = (),
     ) -> None:
         self._node, self._robot, self._rate, self._controller = node, robot, rate, controller
         watch = ThrashingWatch(robot, thrashing)
         self._keeper = GoalKeeper(controller, robot, 1 / rate, fade_in, watch)
+        self._obstacles = LiveObstacles(node, robot, controller, obstacles)
         self._warm_up()
         self._keeper.set_goal(goal)
         self._ticks: collections.deque[_Tick] = collections.deque(maxlen=100)
@@ -84,6 +89,7 @@ class ControllerNode:
         """The first steps load the kernels, which would make a tick late."""
         robot, vented = self._robot, np.zeros(self._robot.chambers)
         rest = Estimate(0.0, equilibrium(robot), robot.bending_compliance, np.r_[1.0, vented])
+        rest = dataclasses.replace(rest, learned={f"force_{axis}": 0.0 for axis in "xyz"})
         self._keeper.set_goal(Goal.from_pressures(robot, [0, 0.1], [vented, vented], self._rate))
         self._keeper.step(rest, vented)
         self._keeper.disarm()
@@ -117,12 +123,13 @@ class ControllerNode:
                 break
             self._skipped += 1
         self._take_new_goal()
+        self._obstacles.update(tick.stamp, is_armed=tick.setpoints is not None)
         commands = None
         try:
             if tick.setpoints is not None:
                 self._keeper.step(estimate, np.array(tick.pressures))
                 commands = self._controller.commands
-        except SolverError as error:
+        except (InputError, SolverError) as error:
             self._report_fault(f"The controller failed: {error}.")
         self._orders.send(tick.stamp, commands)
         self._show(tick.stamp, time.perf_counter() - tick.arrived)
@@ -131,6 +138,7 @@ class ControllerNode:
         goal = self._keeper.tip_at(stamp)
         self._rhythm.add(stamp, duration)
         self._orders.report(stamp, goal, duration, self._controller.learned)
+        self._obstacles.show(stamp)
         if self._pictures.is_due(stamp) and self._plans.get_subscription_count():
             size, goals = np.min(self._robot.outer_diameter), goal[None][np.isfinite(goal[:1])]
             path = markers.line(stamp, "path", self._controller.plan, size / 20, _PATH)
@@ -191,5 +199,5 @@ class ControllerNode:
 
     def _diagnose(self) -> Diagnosis:
         figures = {**self._rhythm.report(), "missed_ticks": self._skipped}
-        warning = self._refusal or self._controller.notice
+        warning = self._refusal or self._obstacles.warning or self._controller.notice
         return Diagnosis(warning=warning, figures={**figures, **self._controller.learned})

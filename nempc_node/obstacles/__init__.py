@@ -1,1 +1,1 @@
-"""What the arm keeps out of: obstacles, their distance from it, and their topics."""
+"""What the arm keeps out of: obstacles, their distance from it, and their markers."""

@@ -17,7 +17,7 @@ from ddpinn.settings import TrainSettings
 from hardware_bridge.bench_settings import EthercatSettings, ForceSensorSettings, NatNetSettings
 from hardware_bridge.bridge_settings import MocapSettings, ValveSettings
 from hardware_bridge.plant_settings import PlantSettings
-from nempc_node.settings import KoopmanSettings, NempcSettings
+from nempc_node.settings import NEEDS_FORCE, KoopmanSettings, NempcSettings
 from softrod.loop.pressure_limit import keep_lower_limit
 from ukf_node.settings import UkfSettings
 
@@ -85,7 +85,12 @@ def load_configuration(
     if robot is not None:
         limited = keep_lower_limit(configuration.robot, load_robot(robot), robot)
         configuration = configuration.replace(robot=limited)
-    return _changed(configuration, _nested(changes), "--set")
+    configuration = _changed(configuration, _nested(changes), "--set")
+    if configuration.nempc.force_limit and not configuration.ukf.tip_force:
+        raise InputError(NEEDS_FORCE)
+    if configuration.nempc.force_limit and configuration.controller != "nempc":
+        raise InputError("nempc.force_limit: only controller=nempc heeds it")
+    return configuration
 
 
 def format_configuration(configuration: Configuration) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 
 from softrod.logs import add_log_arguments
 from softrod.loop.arguments import add_common_arguments
+from softrod.loop.obstacle_arguments import TO_MEASURE, add_obstacle_argument
 from softrod.loop.task import add_predictor_argument, add_task_arguments
 
 _GRAPHS = {
@@ -62,6 +63,7 @@ def add_graph_arguments(parser: argparse.ArgumentParser) -> None:
     replay.add_argument("log", type=Path, help="a log with chamber pressures and tip positions")
     replay.add_argument("--speed", type=float, default=1.0, help="times real time (%(default)g)")
     replay.add_argument("--laps", type=int, default=1, metavar="N", help="play it N times")
+    add_obstacle_argument(replay, TO_MEASURE)
     add_predictor_argument(replay)
     replay.add_argument("--out", type=Path, metavar="DIR", help="default: a new folder in runs/")
     add_log_arguments(replay)

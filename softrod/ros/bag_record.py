@@ -17,12 +17,15 @@ from cosserat_model.errors import InputError
 from cosserat_model.frames import BaseFrame
 from cosserat_model.measurement import VALUES, kind_and_section
 from hardware_bridge.supervisor import FAULT
+from nempc_node.obstacles.markers import read_picture
+from nempc_node.obstacles.obstacle import Obstacle
 from ros_common import messages, senses, topics, wire
 from ros_common.states import States
 from ros_common.topics import Topic
 from softrod.logs import Series, bag_messages
 from softrod.logs.names import is_quaternion
 from softrod.loop.configuration import Configuration
+from softrod.loop.obstacle_record import Changes
 from softrod.loop.run_record import RunRecord, learned_columns
 from softrod.runs.sensor_table import further_columns, sensor_columns
 from softrod.runs.tables import chamber_columns
@@ -59,7 +62,7 @@ class GraphBag:
         self._rate, self.faults = configuration.rate, list[str]()
         self._pressures, self._states = messages.Pressures(robot), States(robot)
         self._learned = collections.defaultdict[float, dict[str, float]](dict)
-        self._reports = wire.Reader()
+        self._reports, self._avoided = wire.Reader(), list[tuple[float, list[Obstacle]]]()
         estimated = robot.state_size + np.size(robot.bending_compliance)
         self._tables = {
             topics.MEASURED.name: _Table(2 * robot.chambers, self._read_measured),
@@ -98,6 +101,13 @@ class GraphBag:
             tick_seconds=reports[:, 3],
             columns=learned_columns([self._learned[round(stamp, 5)] for stamp in stamps]),
         )
+
+    def obstacles(self) -> Changes:
+        """What the controller avoided, on the time of `record`. Each change has a tick's stamp."""
+        stamps = [round(stamp, 5) for stamp in self._ticks[:, 0].tolist()]
+        times = dict(zip(stamps, self._tick_times().tolist(), strict=True))
+        first = min(times.values(), default=0.0)
+        return [(times.get(round(stamp, 5), first), each) for stamp, each in self._avoided]
 
     def sensor_table(self, duration: float | None = None) -> dict[str, Array]:
         """The same ticks as a log of the sensors, and of the setpoints held from each tick on."""
@@ -138,6 +148,10 @@ class GraphBag:
             name, data = message.topic.removeprefix(prefix), bytes(message.data)
             if name in self._tables:
                 self._tables[name].add(data, 1e-9 * message.received_ns)
+            elif name == topics.AVOIDED.name:
+                picture = deserialize_message(data, topics.AVOIDED.type)
+                stamp = messages.seconds(picture.markers[0].header.stamp)
+                self._avoided.append((stamp, read_picture(picture)))
             elif name == topics.FAULT.name:
                 complaints[deserialize_message(data, topics.FAULT.type).data] = None
             elif name == topics.STATUS.name:
@@ -167,13 +181,17 @@ class GraphBag:
 
     def _run_time(self, duration: float | None) -> tuple[Array, Array]:
         """The run's own time, and which ticks belong to it."""
+        time = self._tick_times()
+        kept = (time >= 0) & (time <= (duration or np.inf) + 0.01 / self._rate)
+        return time[kept], kept
+
+    def _tick_times(self) -> Array:
         steps = np.diff(self._ticks[:, 0], prepend=self._ticks[:1, 0])
         # Time runs on through a loop back, or a jump of the clock.
         time = np.cumsum(np.where(steps < 0, 1 / self._rate, steps))
         if self._is_armed.any():
             time -= time[self._is_armed.argmax()]
-        kept = (time >= 0) & (time <= (duration or np.inf) + 0.01 / self._rate)
-        return time[kept].round(6), kept
+        return time.round(6)
 
     def _per_tick(self, topic: Topic) -> Array:
         """A topic's row with each tick's stamp, or NaN. A stamp that recurs is taken in turn."""

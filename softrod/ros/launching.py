@@ -13,7 +13,7 @@ from softrod.ros.graphs import RECORDER
 from softrod.ros.runs import Run, prepare_from_flags, up_parser
 
 PACKAGE = "softrod"
-_LISTS = ("preset", "set", "log_column", "log_topic")
+_LISTS = ("preset", "set", "log_column", "log_topic", "obstacle")
 """These repeatable flags take several values, with spaces between."""
 _LEFT_OUT = ("help", "json", "or_lockstep")
 

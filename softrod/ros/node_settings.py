@@ -14,6 +14,7 @@ from softrod.logs import Log, LogOptions, read_log
 if TYPE_CHECKING:
     from cosserat_model.arrays import Array
     from nempc_node.goals import Goal
+    from nempc_node.obstacles.obstacle import Obstacle
     from softrod.loop.configuration import Configuration
 
 
@@ -34,6 +35,7 @@ class FirstGoal(Settings):
     goal: str | None = setting(None, "A file of tips in the base frame, or pressures, over time")
     duration: float | None = setting(None, "Replaces the scenario's, s", above=0)
     log: LogOptions = setting(LogOptions(), "How to read the goal file")
+    obstacles: tuple[str, ...] = setting((), "Spheres as x,y,z,r in m, beside the scenario's")
 
     def load(self, configuration: Configuration) -> Goal | None:
         from softrod.loop.task import task_from_arguments
@@ -42,6 +44,14 @@ class FirstGoal(Settings):
             return None
         duration = self.duration or (1.0 if self.goal else None)  # a file's goal needs none
         return task_from_arguments(self._arguments(duration), configuration).goal
+
+    def load_obstacles(self, configuration: Configuration) -> tuple[Obstacle, ...]:
+        from nempc_node.obstacles.distances import check_base
+        from softrod.loop.obstacle_arguments import named_obstacles
+
+        obstacles = named_obstacles(self.scenario, self.obstacles)
+        check_base(obstacles, configuration.robot)
+        return obstacles
 
     def pressures(self, configuration: Configuration) -> Array:
         """The same as the commands of an open loop, one row for each tick."""

@@ -84,10 +84,12 @@ def nempc() -> int:
         from softrod.loop.assembly import build_controller, build_predictor
         from softrod.ros.node_settings import FirstGoal
 
-        goal = declare_settings(node, FirstGoal()).load(configuration)
+        task = declare_settings(node, FirstGoal())
+        goal, obstacles = task.load(configuration), task.load_obstacles(configuration)
         controller = build_controller(configuration, build_predictor(configuration))
         robot, rate, valves = configuration.robot, configuration.rate, configuration.valves
-        ControllerNode(node, robot, rate, valves.soft_start, controller, goal, valves.thrashing)
+        fade_in, thrashing = valves.soft_start, valves.thrashing
+        ControllerNode(node, robot, rate, fade_in, controller, goal, thrashing, obstacles)
 
     keys = (*_MODEL, "seed", "controller", "nempc", "koopman", "valves")
     return _run("nempc", keys, equip)

@@ -36,6 +36,8 @@ _RECORDED = (
     topics.GOAL_TIP,
     topics.GOAL_POSE,
     topics.GOAL_TRAJECTORY,
+    topics.OBSTACLES,
+    topics.AVOIDED,
     topics.FAULT,
     topics.STATUS,
     topics.DIAGNOSTICS,

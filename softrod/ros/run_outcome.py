@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from cosserat_model.states import reach
+from nempc_node.obstacles.obstacle import Obstacle
 from softrod.logs.bag_files import storage_files
 from softrod.loop.configuration import Configuration
+from softrod.loop.obstacle_record import with_obstacles
 from softrod.ros.bag_record import GraphBag
 from softrod.ros.graphs import OPEN_LOOP, Graph
 from softrod.runs.metrics import run_metrics
@@ -28,6 +30,7 @@ def report_run(
     configuration: Configuration,
     duration: float | None,
     failures: Sequence[str],
+    measured: Sequence[Obstacle] = (),
 ) -> Outcome:
     """Write the run folder from the bag. Any fault or failure gives the exit status 1."""
     path = folder / "bag"
@@ -36,6 +39,7 @@ def report_run(
         return Outcome(values, "\n".join([*failures, "Nothing was recorded."]), bool(failures))
     bag = GraphBag(path, graph.namespace, configuration)
     record, faults = bag.record(duration), [*bag.faults, *failures]
+    record = with_obstacles(record, configuration.robot, bag.obstacles() or [(0.0, measured)])
     files = {"bag": path}
     if len(record.time) and any(node.name == OPEN_LOOP for node in graph.nodes):
         table = bag.sensor_table(duration)

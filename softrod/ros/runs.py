@@ -19,10 +19,12 @@ from cosserat_model.measurement import FROM_POSE, check_sensors
 from hardware_bridge.ethercat.calibration import load_calibration
 from hardware_bridge.plant import engine_class
 from hardware_bridge.plant_sensors import check_plant_sensors, pose_stream
+from nempc_node.obstacles.obstacle import Obstacle
 from softrod.logs import LogOptions, check_pace
 from softrod.loop.assembly import build_predictor, warn_outside_training
 from softrod.loop.configuration import Configuration, format_configuration, load_configuration
 from softrod.loop.log_sensors import sensor_series, with_sensors_of
+from softrod.loop.obstacle_arguments import named_obstacles, obstacles_to_avoid
 from softrod.loop.pressure_limit import confirm_limit
 from softrod.loop.scenarios import DEFAULT_SCENARIO, Scenario
 from softrod.loop.task import task_from_arguments
@@ -55,6 +57,8 @@ class Run:
     emulators: EmulatedBench | None
     resources: contextlib.ExitStack
     """The claim on the domain, and the emulators. Close it when the nodes have ended."""
+    measured: Sequence[Obstacle] = ()
+    """A replay's obstacles, which no node avoids."""
 
     @property
     def is_lockstep(self) -> bool:
@@ -76,9 +80,8 @@ class Run:
         """Write the run folder from the bag. Any fault or failure gives the exit status 1."""
         from softrod.ros.run_outcome import report_run
 
-        return report_run(
-            self.folder, self.title, self.graph, self.configuration, self.duration, failures
-        )
+        run = self.folder, self.title, self.graph, self.configuration, self.duration
+        return report_run(*run, failures, self.measured)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -99,6 +102,9 @@ def prepare(args: argparse.Namespace, configuration: Configuration) -> Run:
     is_bench = args.graph == "bench" and not args.emulate
     only = args.only.split(",") if getattr(args, "only", None) else None
     check_sensors(configuration.ukf.sensors, configuration.robot)
+    measured = named_obstacles(None, args.obstacle) if args.graph == "replay" else ()
+    if args.graph != "replay":
+        obstacles_to_avoid(args, configuration)
     with contextlib.ExitStack() as resources:
         plan = _PLANNERS[args.graph](args, configuration, resources)
         recorder = NodeSpec(graphs.RECORDER)
@@ -137,6 +143,7 @@ def prepare(args: argparse.Namespace, configuration: Configuration) -> Run:
             duration=plan.duration,
             emulators=plan.emulators,
             resources=resources.pop_all(),
+            measured=measured,
         )
 
 
@@ -254,9 +261,8 @@ def _task(args: argparse.Namespace, configuration: Configuration) -> tuple[str, 
 
 def _first_goal(args: argparse.Namespace, scenario: str | None) -> dict[str, Any]:
     options, file = LogOptions.from_arguments(args), args.goal and str(args.goal)
-    return as_parameters(
-        FirstGoal(scenario=scenario, goal=file, duration=args.duration, log=options)
-    )
+    task = FirstGoal(scenario=scenario, goal=file, duration=args.duration, log=options)
+    return as_parameters(task.replace(obstacles=args.obstacle))
 
 
 def _with_delay(configuration: Configuration, usual: float) -> Configuration:

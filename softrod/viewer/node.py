@@ -1,4 +1,4 @@
-"""The viewer's node. It draws the markers that RViz would, and publishes `goal/tip`."""
+"""The viewer's node. It draws the markers that RViz would, and sends goals and obstacles."""
 
 from __future__ import annotations
 
@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 from rclpy.serialization import deserialize_message
-from visualization_msgs.msg import MarkerArray
+from visualization_msgs.msg import Marker, MarkerArray
 
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
 from cosserat_model.robot import Robot
+from nempc_node.obstacles.markers import as_marker, read_picture
 from ros_common import messages, topics, wire
 from ros_common.loop_node import LoopNode
 from ros_common.states import States
@@ -34,6 +35,7 @@ class Viewer:
         self._node, self._robot, self._page = node, robot, Page(robot)
         node.on_end(self._page.close)
         self._send_goal = node.sender(topics.GOAL_TIP, wire.numbers())
+        self._obstacles = node.advertise(topics.OBSTACLES)
         self._pressures, self._states = messages.Pressures(robot), States(robot)
         self._unknown_compliance = np.nan * np.ravel(robot.bending_compliance)
         self._shape: MarkerArray | None = None
@@ -46,6 +48,7 @@ class Viewer:
             node.listen(_best_effort(topic), functools.partial(self._keep, topic), raw=True)
         node.listen(_best_effort(topics.TICK), self._on_tick, raw=True)
         node.listen(_best_effort(topics.SHAPE), self._on_shape)
+        node.listen(topics.AVOIDED, lambda shown: self._page.obstacles.draw(read_picture(shown)))
         node.listen(topics.STATUS, lambda message: self._page.show_status(message.data))
         node.on_begin(lambda: node.get_logger().info(f"Open {self._page.url} in a browser."))
 
@@ -60,6 +63,14 @@ class Viewer:
         stamp = wire.stamp_of(data)
         if (goal := self._page.goal.take()) is not None:
             self._send_goal(stamp, goal)
+        if changes := self._page.obstacles.take():
+            markers = [
+                as_marker(stamp, "viewer", number, sphere)
+                if sphere
+                else Marker(ns="viewer", id=number, action=Marker.DELETE)
+                for number, sphere in changes.items()
+            ]
+            self._obstacles.publish(MarkerArray(markers=markers))
         # A tick later, everything that belongs to the picture has arrived.
         if self._shape is not None and stamp > _stamp(self._shape):
             self._page.show(self._snapshot(self._shape))

@@ -1,8 +1,9 @@
-"""The obstacles that the controller avoids, and one sphere of the user's own to drag."""
+"""The obstacles that the controller avoids, and spheres of the user's own to drag."""
 
 from __future__ import annotations
 
 import collections
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,31 +18,53 @@ _COLOUR, _OPACITY = (204, 77, 89), 0.55
 
 
 class Obstacles:
-    """The user's sphere is drawn once the controller reports it, so nothing unheeded shows."""
+    """A user's sphere is drawn once the controller reports it, so nothing unheeded shows."""
 
     def __init__(self, server: viser.ViserServer, robot: Robot) -> None:
-        self._scene, size = server.scene, reach(robot)
+        self._scene, self._gui, self._size = server.scene, server.gui, reach(robot)
+        # Out of the arm's reach, so that a new sphere hits nothing.
+        self._start = np.array([0, 1.2 * self._size, robot.base_offset + 0.8 * self._size])
         self._drawn: dict[tuple[Any, ...], Any] = {}
-        self.changes: collections.deque[Obstacle | None] = collections.deque(maxlen=1)
-        """The user's sphere after its last change, or None if it was taken away."""
-        # Out of the arm's reach, so that switching it on hits nothing.
-        start = np.array([0, -1.2 * size, robot.base_offset + 0.8 * size])
-        arrows = server.scene.add_transform_controls(
-            "/obstacle_handle", 0.3 * size, disable_rotations=True, position=start, visible=False
+        self._changes: collections.deque[tuple[int, Obstacle | None]] = collections.deque()
+        self._folder, numbers = server.gui.add_folder("Obstacles"), itertools.count(1)
+        with self._folder:
+            button = server.gui.add_button("Add a sphere")
+
+        # As coroutines, these and the handlers below run in order, in the server's thread.
+        @button.on_click
+        async def _(_: object) -> None:
+            self._add_controls(next(numbers))
+
+    def take(self) -> dict[int, Obstacle | None]:
+        """The user's spheres that changed since the last call, by number. None is a removed one."""
+        return dict(self._changes.popleft() for _ in range(len(self._changes)))
+
+    def _add_controls(self, number: int) -> None:
+        size, most = self._size, max(round(500 * self._size), 4)
+        arrows = self._scene.add_transform_controls(
+            f"/sphere_{number}", 0.3 * size, disable_rotations=True, depth_test=False
         )
-        arrows.depth_test = False
-        is_on = server.gui.add_checkbox("Obstacle", False)
-        most = round(500 * size)
-        radius = server.gui.add_slider("Its radius, mm", 1, max(most, 2), 1, max(most // 4, 1))
+        arrows.position = self._start
+        with self._folder:
+            radius = self._gui.add_slider(f"Radius {number}, mm", 1, most, 1, most // 4)
+            remove = self._gui.add_button(f"Remove sphere {number}")
+
+        def note() -> None:
+            place = np.clip(arrows.position, -5 * size, 5 * size)
+            self._changes.append((number, Obstacle(position=place, radius=radius.value / 1e3)))
 
         async def on_change(_: object) -> None:
-            arrows.visible = is_on.value
-            place = np.clip(arrows.position, -5 * size, 5 * size)
-            sphere = Obstacle(position=place, radius=radius.value / 1e3)
-            self.changes.append(sphere if is_on.value else None)
+            note()
 
-        for control in (arrows, is_on, radius):
-            control.on_update(on_change)
+        @remove.on_click
+        async def _(_: object) -> None:
+            for control in (arrows, radius, remove):
+                control.remove()
+            self._changes.append((number, None))
+
+        arrows.on_update(on_change)
+        radius.on_update(on_change)
+        note()
 
     def draw(self, obstacles: Sequence[Obstacle]) -> None:
         shapes = {(number, each.radius, each.size): each for number, each in enumerate(obstacles)}

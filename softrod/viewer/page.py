@@ -10,6 +10,7 @@ import time
 import viser
 
 from cosserat_model.robot import Robot
+from softrod.viewer.obstacles import Obstacles
 from softrod.viewer.plots import Plots
 from softrod.viewer.scene import GoalHandle, Scene
 from softrod.viewer.snapshot import Snapshot
@@ -20,7 +21,7 @@ _FIRST_PORT = 8080
 _PLOT_PERIOD = 0.2
 _HINT = (
     "Drag the arrows to set the goal (green) for the tip (black). Orange is the planned path. "
-    "Pink is the force on the tip, if it is estimated. "
+    "Pink is the force on the tip, if it is estimated. Obstacles are red. "
     "The plots show the last seconds. Ctrl-C in the terminal ends the run."
 )
 
@@ -40,6 +41,7 @@ class Page:
         server.gui.add_html(_paragraph(_HINT))
         self._status = server.gui.add_html(_paragraph("Starting."))
         self._scene, self.goal = Scene(server, robot), GoalHandle(server, robot)
+        self.obstacles = Obstacles(server, robot)
         self._plots, self._next_plot = Plots(server.gui, robot), 0.0
 
     def show(self, snapshot: Snapshot) -> None:

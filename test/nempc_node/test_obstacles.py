@@ -51,7 +51,7 @@ def test_distances_from_a_bent_arm_match_samples_of_its_skin(name):
         if is_outside and 1e-3 < (sampled := distance(obstacle, points).min()) < 0.02:
             misses.append(Surface(robot).distances(as_rows([obstacle]), *arm).min() - sampled)
     # A box's distance is a lower bound, so it errs to the safe side.
-    assert -1e-3 < min(misses) and max(misses) < 4e-4
+    assert min(misses) > -1e-3 and max(misses) < 4e-4
 
 
 def test_each_section_has_its_own_radius_and_the_end_is_flat():
