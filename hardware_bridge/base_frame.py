@@ -114,11 +114,12 @@ def fit_base_frame(robot: Robot, pressures: Array, tips: Array) -> BaseFit:
             "Are all chambers connected, and in the order of robot.chamber_angles_deg? If they "
             "are numbered the other way round, swap two of those angles."
         )
-    _check_gravity(robot, rotation)
     placed = robot.replace(
         base_position=tips.mean(axis=0) - rotation.apply(points.mean(axis=0)),
         base_orientation=rotation.as_quat(),
     )
+    if complaint := gravity_complaint(placed):
+        raise InputError(complaint)
     return BaseFit(placed, residual, float(response))
 
 
@@ -141,14 +142,15 @@ def _width(points: Array, down: Array) -> float:
     return float(np.linalg.svd(vectors, compute_uv=False)[1]) / len(points) ** 0.5
 
 
-def _check_gravity(robot: Robot, rotation: Rotation) -> None:
+def gravity_complaint(robot: Robot) -> str:
     """At small bends, two swapped hoses fit well with the robot upside down. Gravity tells."""
-    x, y, z = rotation.apply(robot.gravity)
+    x, y, z = Rotation.from_quat(robot.base_orientation).apply(robot.gravity)
     tilt = np.degrees(np.arctan2(np.hypot(x, y), -z)) if any(robot.gravity) else 0.0
-    if tilt > _LARGEST_TILT_DEG:
-        raise InputError(
-            f"In the fitted frame, robot.gravity points {tilt:.0f}° away from the tracker's down. "
-            "Near 90°, the up axis is wrong (natnet.up_axis, or --up-axis for a log). Near 180°, "
-            "robot.gravity has the wrong sign, or the chambers are numbered the other way round: "
-            "swap two of robot.chamber_angles_deg."
-        )
+    if tilt <= _LARGEST_TILT_DEG:
+        return ""
+    return (
+        f"In the fitted frame, robot.gravity points {tilt:.0f}° away from the tracker's down. "
+        "Near 90°, the up axis is wrong (natnet.up_axis, or --up-axis for a log). Near 180°, "
+        "robot.gravity has the wrong sign, or the chambers are numbered the other way round: "
+        "swap two of robot.chamber_angles_deg."
+    )

@@ -53,6 +53,11 @@ def new_folder(path: Path | None, label: str) -> Path:
         return next(name for name in names if not os.path.lexists(name) and _claim(name))
     if path.exists() and (not path.is_dir() or any(path.iterdir())):
         raise InputError(f"{path} exists and is not empty: remove it, or choose another --out")
+    return reopen_folder(path)
+
+
+def reopen_folder(path: Path) -> Path:
+    """A folder for this command alone, whatever it holds already."""
     if not _claim(path):
         raise InputError(f"another softrod is about to write into {path}: choose another --out")
     return path
