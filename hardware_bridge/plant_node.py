@@ -51,11 +51,13 @@ class PlantNode:
         self._send_pressures = node.sender(topics.SIM_PRESSURE, self._pressures.encode)
         self._send_tip = node.sender(topics.SIM_TIP, wire.numbers())
         self._senses = senses.Senders(node, {*plant.sensors, "base_wrench"})
-        if settings.sim_plans:
-            node.listen(topics.SIM_PLAN, self._on_plan, raw=True)
+        self._plans = messages.Plans(robot, rate, first=0)
+        orders = topics.SIM_PLAN if settings.sim_plans else topics.SIM_SETPOINT
+        self._obey = self._on_plan if settings.sim_plans else self._on_setpoint
+        if not node.simulated_time:
+            self._take_orders = node.inbox(orders)
         else:
-            node.listen(topics.SIM_SETPOINT, self._on_setpoint, raw=True)
-        if node.simulated_time:
+            node.listen(orders, self._obey, raw=True)
             self._clock = node.create_publisher(Clock, topics.CLOCK.name, 1)
             node.listen(topics.COMMAND, lambda data: self._answered("controller", data), raw=True)
         node.report_diagnostics(self._diagnose)
@@ -72,6 +74,8 @@ class PlantNode:
         self._publish()
 
     def _follow_wall_clock(self) -> None:
+        for data, _ in self._take_orders():
+            self._obey(data)
         behind = self._node.now() - self._stamp
         if not -self._period < behind < _LONGEST_CATCH_UP:
             self._origin += behind - self._period
@@ -83,7 +87,7 @@ class PlantNode:
 
     def _on_plan(self, data: bytes) -> None:
         with contextlib.suppress(InputError):
-            start, _, rows = self._pressures.read_plan(data)
+            start, _, rows = self._plans.read(data)
             if not rows:
                 self._follower.reset()
             elif math.isfinite(sum(map(sum, rows))):

@@ -76,7 +76,7 @@ class ValveInterface:
         self._supervisor = Supervisor(
             self._valves, robot, rate, settings, mocap, oldest_pose, seeing
         )
-        self._commands, self._plans = messages.Pressures(robot), messages.Pressures(robot)
+        self._commands, self._plans = messages.Pressures(robot), messages.Plans(robot, rate, 1)
         self._send_measured = node.sender(topics.MEASURED, self._commands.encode)
         self._status = node.advertise(topics.STATUS)
         # Plans come first, so that an executor that finds both waiting takes the plan first.
@@ -84,7 +84,7 @@ class ValveInterface:
             node.listen(topics.PRESSURE_PLAN, self._on_plan, raw=True).topic_name,
             node.listen(topics.COMMAND, self._on_command, raw=True).topic_name,
         ]
-        node.listen(topics.POSE, self._on_pose, raw=True)
+        self._take_poses = node.inbox(topics.POSE)
         senses.listen(node, robot, seeing, lambda r: self._supervisor.pose(r.captured, r.sensor))
         node.listen(topics.FAULT, self._on_fault)
         node.create_service(SetBool, topics.ENABLE, self._on_enable)
@@ -95,11 +95,11 @@ class ValveInterface:
 
     def _connect_regulators(self, robot: Robot, settings: ValveSettings) -> Regulators:
         node, pressures = self._node, messages.Pressures(robot)
-        send_setpoints = node.sender(Topic(settings.setpoint_topic, JointState), pressures.encode)
+        publisher = node.advertise(Topic(settings.setpoint_topic, JointState))
 
         def send(setpoints: Row) -> None:
-            if not math.isnan(now := self._now()):
-                send_setpoints(now, setpoints)
+            if publisher.get_subscription_count() and not math.isnan(now := self._now()):
+                publisher.publish(pressures.encode(now, setpoints))
 
         def on_reading(data: bytes) -> None:
             if self._paced:
@@ -118,7 +118,7 @@ class ValveInterface:
         qos = topics.RELIABLE if settings.paced else topics.ANY_PUBLISHER
         node.listen(Topic(settings.pressure_topic, JointState, qos), on_reading, raw=True)
         if self._session.sim_plans:
-            encode = wire.efforts(robot.chamber_names, self._period, first=0)
+            encode = messages.Plans(robot, 1 / self._period, first=0).encode
             self._plant, self._send_plan = regulators, node.sender(topics.SIM_PLAN, encode)
         return regulators
 
@@ -152,6 +152,8 @@ class ValveInterface:
         for name in self._orders:
             if self._node.publishers_of(name) > 1:
                 supervisor.report(f"{name} has a second publisher.")
+        for data, _ in self._take_poses():
+            self._on_pose(data)
         if self._autostart and time - self._first_tick > _WARM_UP - self._period / 2:
             self._enable()
         if time - self._first_armed > (self._session.duration or math.inf) + self._period / 100:
@@ -174,7 +176,7 @@ class ValveInterface:
             self._supervisor.pose(stamp, "tip_orientation")
 
     def _on_plan(self, data: bytes) -> None:
-        self._obey("plan", lambda: self._supervisor.plan(*self._plans.read_plan(data)))
+        self._obey("plan", lambda: self._supervisor.plan(*self._plans.read(data)))
 
     def _on_command(self, data: bytes) -> None:
         self._obey("command", lambda: self._supervisor.command(*self._commands.read(data)[:2]))

@@ -37,6 +37,7 @@ class GoalKeeper:
         self._goal: Goal | None = None
         self._followed: Goal | None = None
         self._start = self._armed_at = math.nan
+        self._asked: tuple[Goal | None, float, Array] = None, math.nan, np.empty(3)
         self._rest: Estimate | None = None
         self._is_fading = self._is_outdated = False
 
@@ -68,7 +69,8 @@ class GoalKeeper:
         command = self._controller.step(estimate, pressures)
         if self._watch and self._followed is not None:
             tip = self._outputs.tip(estimate.state, estimate.bending_compliance)
-            goal = self._followed.tips_at(estimate.time - self._start)
+            since = estimate.time - self._start
+            goal = self._followed.tips_at(since) if is_fading else self.tip_at(estimate.time)
             if problem := self._watch.check(estimate.time, tip, goal, command):
                 raise SolverError(problem)
         return command
@@ -77,7 +79,10 @@ class GoalKeeper:
         """Where the goal wants the tip, without any fading; NaN if there is no goal."""
         if self._goal is None:
             return np.full(3, np.nan)
-        return self._goal.tips_at(0.0 if math.isnan(self._start) else time - self._start)
+        since = 0.0 if math.isnan(self._start) else time - self._start
+        if self._asked[0] is not self._goal or self._asked[1] != since:
+            self._asked = self._goal, since, self._goal.tips_at(since)
+        return self._asked[2]
 
     def _faded_in(self, goal: Goal, rest: Estimate) -> Goal:
         since = np.arange(0.0, self._fade_in + _LOOK_AHEAD, self._tick)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import gc
+import inspect
 import math
 import signal
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import rclpy
@@ -31,7 +33,7 @@ SIMULATED_START = 1.0
 """Where simulated time begins, s: a stamp of zero means that there is none."""
 _READY = "ready"
 _LONGEST_FAREWELL = _LONGEST_CLOCK_STEP = 1.0
-_SLICE = 0.1
+_SLICE = 0.25
 """Seconds of spinning between looks at `finished`."""
 
 
@@ -39,6 +41,7 @@ class LoopNode(Node):
     """A node whose work is given to it in `run`. Setting `finished` ends that."""
 
     def __init__(self, name: str, **options: Any) -> None:
+        self._inboxes: list[Any] = []
         super().__init__(name, **options)
         self.finished = False
         self.lingers: Callable[[], bool] = lambda: False
@@ -73,9 +76,32 @@ class LoopNode(Node):
     def listen(self, topic: Topic, callback: Callable[[Any], None], raw: bool = False) -> Any:
         return self.create_subscription(topic.type, topic.name, callback, topic.qos, raw=raw)
 
+    def inbox(self, topic: Topic) -> Callable[[], Iterator[tuple[bytes, Mapping[str, int]]]]:
+        """A function that takes what has arrived: the bytes, and what ROS knows of each message.
+
+        Waking up for a message costs more than reading it. This is for those that can wait.
+        """
+        subscription = self.listen(topic, lambda _: None, raw=True)
+        self._inboxes.append(subscription)
+
+        def take() -> Iterator[tuple[bytes, Mapping[str, int]]]:
+            with subscription.handle:
+                while taken := subscription.handle.take_message(topic.type, True):
+                    yield taken
+
+        return take
+
+    @property
+    def subscriptions(self) -> Iterator[Any]:
+        """Those that an executor serves."""
+        return (each for each in super().subscriptions if each not in self._inboxes)
+
     def steady_timer(self, period: float, callback: Callable[[], None]) -> Any:
         """A timer that neither simulated time nor a jump of the wall clock can stop."""
-        return self.create_timer(period, callback, clock=self._steady)
+        ring = functools.partial(callback)
+        # The events executor looks the signature up at every call.
+        vars(ring)["__signature__"] = inspect.Signature()
+        return self.create_timer(period, ring, clock=self._steady)
 
     def alarm(self, delay: float, callback: Callable[[], None]) -> Alarm:
         """A timer that rings once, `delay` after it is started."""

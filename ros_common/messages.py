@@ -74,11 +74,6 @@ class Pressures:
         ordered = self.in_order(names, [pressures, setpoints])
         return stamp, ordered[0], ordered[1]
 
-    def read_plan(self, data: bytes) -> tuple[float, Row, Sequence[Row]]:
-        """A `JointTrajectory`'s stamp, times and pressures."""
-        plan = self._reader.trajectory(data)
-        return plan.stamp, plan.times, self.of_trajectory(plan)
-
     def of_trajectory(self, trajectory: wire.Trajectory) -> Sequence[Row]:
         pairs = zip(trajectory.efforts, trajectory.positions, strict=True)
         return self.in_order(trajectory.names, [effort or position for effort, position in pairs])
@@ -95,3 +90,19 @@ class Pressures:
         else:
             flaw = f"it names {', '.join(names)[:200]}"
         raise InputError(f"does not name {own[0]} to {own[-1]}, each with one effort: {flaw}")
+
+
+class Plans:
+    """One topic's plans. Ours have a point for each tick, from the `first` after their stamp."""
+
+    def __init__(self, robot: Robot, rate: float, first: int) -> None:
+        self._ours = wire.Efforts(robot.chamber_names, 1 / rate, first)
+        self._reader, self._pressures = wire.Reader(), Pressures(robot)
+        self.encode = self._ours.encode
+
+    def read(self, data: bytes) -> tuple[float, Row, Sequence[Row]]:
+        """Any `JointTrajectory`'s stamp, times and pressures. It fails as `Pressures` does."""
+        if points := self._ours.decode(data):
+            return wire.stamp_of(data), *points
+        plan = self._reader.trajectory(data)
+        return plan.stamp, plan.times, self._pressures.of_trajectory(plan)

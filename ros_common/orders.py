@@ -17,14 +17,14 @@ class Orders:
 
     def __init__(self, node: LoopNode, robot: Robot, rate: float) -> None:
         self._vented = np.zeros((1, robot.chambers))
-        plans = wire.efforts(robot.chamber_names, 1 / rate, first=1)
+        plans = messages.Plans(robot, rate, first=1).encode
         self._send_plan = node.sender(topics.PRESSURE_PLAN, plans)
         self._send_command = node.sender(topics.COMMAND, messages.Pressures(robot).encode)
         self._reports = node.advertise(topics.TICK)
 
     def send(self, stamp: float, commands: Array | None) -> None:
         """The commands (ticks, chambers) from the next tick on. None commands zero."""
-        rows = (self._vented if commands is None else commands).tolist()
+        rows = self._vented if commands is None else commands
         # The plan goes first: a command that came alone would end the plan before.
         self._send_plan(stamp, rows)
         self._send_command(stamp, rows[0])

@@ -92,22 +92,46 @@ def joints(names: tuple[str, ...]) -> Encoder:
     return encode
 
 
-def efforts(names: tuple[str, ...], tick: float, first: int) -> Encoder:
-    """For a `JointTrajectory` of efforts, from rows that are due `first` ticks on and later."""
-    head, counts = _head(BASE_FRAME_ID, names), (0, 0, 0, len(names))
-    opening = _lists("<", (_AFTER_STAMP + len(head) + 4) % 8, counts, "iI")
-    later = _lists("<", _ORIGIN, counts, "iI")
-    due = functools.cache(lambda index: split_seconds((first + index) * tick))
+class Efforts:
+    """For a `JointTrajectory` of efforts, whose rows are due `first` ticks on and later."""
 
-    def encode(stamp: float, rows: Sequence[Values] | Array) -> bytes:
-        points = [
-            (later if index else opening).pack(*counts, *row, *due(index))
-            for index, row in enumerate(rows.tolist() if isinstance(rows, np.ndarray) else rows)
-        ]
-        start = _STAMP.pack(_LITTLE_ENDIAN, *split_seconds(stamp))
-        return b"".join([start, head, struct.pack("<I", len(points)), *points])
+    def __init__(self, names: tuple[str, ...], tick: float, first: int) -> None:
+        self._head, self._width = _head(BASE_FRAME_ID, names), len(names)
+        self._tick, self._first = tick, first
+        self._stride = _lists("<", _ORIGIN, (0, 0, 0, len(names)), "iI").size
+        self._blank = functools.lru_cache(maxsize=32)(self._make_blank)
 
-    return encode
+    def encode(self, stamp: float, rows: Sequence[Values] | Array) -> bytes:
+        message, efforts, _ = self._blank(len(rows))
+        _STAMP.pack_into(message, 0, _LITTLE_ENDIAN, *split_seconds(stamp))
+        if len(rows):
+            efforts[:] = rows
+        return bytes(message)
+
+    def decode(self, data: bytes) -> tuple[list[float], list[list[float]]] | None:
+        """The times and rows, at a tenth of a `Reader`'s cost, if `encode` could have made it."""
+        count = _count(data, _AFTER_STAMP + len(self._head))
+        if not data.startswith(_LITTLE_ENDIAN) or not 0 < count * self._stride <= len(data):
+            return None
+        message, efforts, times = self._blank(count)
+        if len(data) != len(message):
+            return None
+        efforts[:] = self._efforts_in(data, count)
+        return (times, efforts.tolist()) if data[_AFTER_STAMP:] == message[_AFTER_STAMP:] else None
+
+    def _make_blank(self, count: int) -> tuple[bytearray, Array, list[float]]:
+        message = bytearray(_AFTER_STAMP) + self._head + struct.pack("<I", count)
+        times = [(self._first + index) * self._tick for index in range(count)]
+        counts, zeros = (0, 0, 0, self._width), [0.0] * self._width
+        for time in times:
+            layout = _lists("<", len(message) % 8, counts, "iI")
+            message += layout.pack(*counts, *zeros, *split_seconds(time))
+        return message, self._efforts_in(message, count), times
+
+    def _efforts_in(self, data: bytes | bytearray, count: int) -> Array:
+        """Each point ends with its efforts, and eight bytes of time."""
+        start = len(data) - 8 - 8 * self._width - (count - 1) * self._stride if count else 0
+        return np.ndarray((count, self._width), "<f8", data, start, (self._stride, 8))
 
 
 def _order(data: bytes) -> str:
@@ -138,11 +162,20 @@ def _lengths(data: bytes, offset: int, lists: int) -> tuple[int, ...]:
     return tuple(counts)
 
 
+@functools.lru_cache(maxsize=64)
+def _after_frame(start: bytes, count: int) -> tuple[str, struct.Struct]:
+    """From a message's encoding and its frame: that frame, and the layout of the whole."""
+    frame, offset = _text(start, _ORIGIN)
+    skipped = offset - _ORIGIN + _padding(offset, 8)
+    return frame, struct.Struct(f"{_order(start)}{_ORIGIN}xiI{skipped}x{count}d")
+
+
 def read_numbers(data: bytes, count: int) -> tuple[float, str, tuple[float, ...]]:
     """The stamp, the frame and the first doubles of what `numbers` writes."""
-    frame, offset = _text(data, _AFTER_STAMP)
-    values = struct.unpack_from(f"{_order(data)}{count}d", data, offset + _padding(offset, 8))
-    return stamp_of(data), frame, values
+    text = data[_AFTER_STAMP : _AFTER_STAMP + 4 + _count(data, _AFTER_STAMP)]
+    frame, layout = _after_frame(data[:_ORIGIN] + text, count)
+    values = layout.unpack_from(data)
+    return values[0] + values[1] * 1e-9, frame, values[2:]
 
 
 class Joints(NamedTuple):

@@ -41,7 +41,7 @@ def attend(run: Run, has_keyboard: bool) -> tuple[dict[str, int], bool]:
         if keyboard:
             print("Type 'enable' to pressurise. Enter alone vents. Ctrl-C vents and ends the run.")
         while not signals and not processes.ended():
-            _pass_time(clock)
+            _pass_time(clock, keyboard is not None)
             if keyboard and not _obey_keyboard(keyboard):
                 keyboard = None
         ended = processes.ended()
@@ -54,9 +54,9 @@ def attend(run: Run, has_keyboard: bool) -> tuple[dict[str, int], bool]:
     return failed, bool(signals)
 
 
-def _pass_time(clock: Operator | None) -> None:
-    if clock is None:
-        time.sleep(0.02)
+def _pass_time(clock: Operator | None, has_keyboard: bool = False) -> None:
+    if clock is None:  # a key must vent at once
+        select.select([sys.stdin] if has_keyboard else [], [], [], 0.1)
     elif clock.await_tick(0.2):
         clock.advance()
 

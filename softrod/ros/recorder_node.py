@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
@@ -42,7 +41,7 @@ _RECORDED = (
     topics.STATUS,
     topics.DIAGNOSTICS,
 )
-_DEPTH = 1000
+_DEPTH = 2500
 
 Message = tuple[int, str, bytes]
 """When it was sent in ns, its topic, and its bytes."""
@@ -56,8 +55,13 @@ class Recording(Settings):
     )
 
 
+def _deepened(topic: topics.Topic) -> topics.Topic:
+    kept = {"durability": topic.qos.durability, "reliability": topic.qos.reliability}
+    return dataclasses.replace(topic, qos=QoSProfile(depth=_DEPTH, **kept))
+
+
 class Recorder:
-    """Collects what has queued up ten times a second, which costs far less than callbacks do."""
+    """Collects what has queued up four times a second, which costs far less than callbacks do."""
 
     def __init__(self, node: LoopNode, settings: Recording, sections: int) -> None:
         self._node, self._settings = node, settings
@@ -73,30 +77,13 @@ class Recorder:
         self._connections: dict[str, Any] = {}
         self._count, self._simulated_now, self._problem = 0, 0, ""
         self._held: collections.deque[Message] = collections.deque(maxlen=_DEPTH)
-        # No executor spins this node, so its messages wait until they are taken.
-        inbox = Node(
-            f"{node.get_name()}_inbox",
-            namespace=node.get_namespace(),
-            use_global_arguments=False,
-            start_parameter_services=False,
-            enable_rosout=False,
-        )
-        self._subscriptions = {
-            topic.name: inbox.create_subscription(
-                topic.type,
-                node.resolve_topic_name(topic.name),
-                lambda _: None,
-                QoSProfile(
-                    depth=_DEPTH, durability=topic.qos.durability, reliability=topic.qos.reliability
-                ),
-            )
-            for topic in (*_RECORDED, *map(senses.heard_on, senses.possible_sensors(sections)))
-        }
+        recorded = (*_RECORDED, *map(senses.heard_on, senses.possible_sensors(sections)))
+        self._types_of = {topic.name: topic.type for topic in recorded}
+        self._inboxes = {topic.name: node.inbox(_deepened(topic)) for topic in recorded}
         self._report_fault = node.fault_reporter()
-        node.steady_timer(0.1, lambda: self._guarded(self._write))
+        node.steady_timer(0.25, lambda: self._guarded(self._write))
         node.steady_timer(1.0, lambda: self._guarded(self._flush))
         node.report_diagnostics(lambda: Diagnosis(self._problem, figures={"messages": self._count}))
-        node.on_end(inbox.destroy_node)
         node.on_end(lambda: self._guarded(self._close))
 
     def _guarded(self, action: Callable[[Writer], None]) -> None:
@@ -113,10 +100,9 @@ class Recorder:
                 writer.close()
 
     def _waiting(self) -> Iterator[Message]:
-        for name, subscription in self._subscriptions.items():
-            with subscription.handle:
-                while taken := subscription.handle.take_message(subscription.msg_type, True):
-                    yield taken[1]["source_timestamp"], name, taken[0]
+        for name, take in self._inboxes.items():
+            for data, known in take():
+                yield known["source_timestamp"], name, data
 
     def _write(self, writer: Writer) -> None:
         batch = sorted(self._waiting(), key=lambda message: message[0])
@@ -124,10 +110,9 @@ class Recorder:
             self._on_simulated_time(batch) if self._node.simulated_time else batch
         ):
             if name not in self._connections:
-                subscription = self._subscriptions[name]
-                kind = subscription.msg_type
+                kind = self._types_of[name]
                 self._connections[name] = writer.add_connection(
-                    subscription.topic_name,
+                    self._node.resolve_topic_name(name),
                     f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}",
                     typestore=self._types,
                 )

@@ -68,11 +68,34 @@ def test_we_read_rclpy_s_trajectories_however_ragged(frame, names, runs):
 @given(NAMES.filter(len), st.integers(0, 90))
 def test_rclpy_reads_our_plans(names, ticks):
     rows = np.random.default_rng(ticks).random((ticks, len(names)))
-    read = deserialize_message(wire.efforts(names, 1 / 70, 1)(3.5, rows), JointTrajectory)
+    ours = wire.Efforts(names, 1 / 70, 1)
+    read = deserialize_message(data := ours.encode(3.5, rows), JointTrajectory)
     assert (messages.seconds(read.header.stamp), tuple(read.joint_names)) == (3.5, names)
     assert [list(point.effort) for point in read.points] == rows.tolist()
     times = [messages.seconds(point.time_from_start) for point in read.points]
     assert times == pytest.approx(np.arange(1, ticks + 1) / 70, abs=1e-9)
+    ours.encode(0.0, 0 * rows)
+    assert not ticks or ours.decode(data) == (pytest.approx(times, abs=1e-9), rows.tolist())
+
+
+@pytest.mark.parametrize("change", ["time", "order", "positions", "name"])
+def test_another_plan_of_the_same_size_is_read_in_full(robot, change):
+    plans = messages.Plans(robot, 70, 1)
+    plan = deserialize_message(plans.encode(1.0, [[1, 2, 3], [4, 5, 6]]), JointTrajectory)
+    times, rows, last = [1 / 70, 2 / 70], [[1, 2, 3], [4, 5, 6]], plan.points[1]
+    if change == "time":
+        last.time_from_start, times[1] = Duration(sec=1), 1
+    elif change == "order":
+        plan.joint_names, rows = plan.joint_names[::-1], [row[::-1] for row in rows]
+    elif change == "positions":
+        last.positions, last.effort = last.effort, []
+    else:
+        plan.joint_names[2] = "chamber_4"
+        with pytest.raises(InputError, match="it names"):
+            plans.read(serialize_message(plan))
+        return
+    _, read_times, read_rows = plans.read(serialize_message(plan))
+    assert (read_times, list(map(list, read_rows))) == (pytest.approx(times), rows)
 
 
 @given(WORDS, st.lists(NUMBER, min_size=43, max_size=43))
