@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import gc
 import threading
+import time
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -16,12 +17,13 @@ from hardware_bridge.ethercat.emulator import EmulatedTerminals
 from hardware_bridge.ethercat.terminals import Terminals
 from hardware_bridge.natnet.emulator import EmulatedMotive
 from hardware_bridge.netft.emulator import EmulatedNetFt
-from hardware_bridge.plant import Plant
+from hardware_bridge.plant import Plant, Readings
 from hardware_bridge.repeater import Repeater
 from softrod.logs.names import is_further
 from softrod.loop.configuration import Configuration
 
 _FRAMES_PER_TICK = 3
+_LONGEST_CATCH_UP = 0.5  # s
 
 Deliver = Callable[[Sequence[Measurement]], None]
 
@@ -62,7 +64,8 @@ class EmulatedBench:
         )
         if not stepped:
             gc.freeze()  # a full collection would stall the terminals for as long as their watchdog
-            self._parts.callback(Repeater(self._next_frame, frame_rate).stop)
+            self._origin = time.monotonic()
+            self._parts.callback(Repeater(self._follow_wall_clock, frame_rate).stop)
 
     def connect(self, deliver: Deliver | None) -> None:
         """From now on, call `deliver` with each frame's measurements, on the plant's clock."""
@@ -73,14 +76,30 @@ class EmulatedBench:
         """Let one tick pass."""
         for _ in range(_FRAMES_PER_TICK):
             self.terminals.advance(self._tick / _FRAMES_PER_TICK)
-            self._next_frame()
+            self._send(self._advance(self.terminals.pressures()))
 
     def close(self) -> None:
         self._parts.close()
 
-    def _next_frame(self) -> None:
-        self.plant.step_to_pressures(self.terminals.pressures())
-        readings = self.plant.sense()
+    def _follow_wall_clock(self) -> None:
+        """A real rod moves on while the computer is busy, and real cameras tell a frame's age."""
+        behind = time.monotonic() - self._origin - self.plant.time
+        self._origin += max(behind - _LONGEST_CATCH_UP, 0)
+        frames = int(min(behind, _LONGEST_CATCH_UP) * _FRAMES_PER_TICK / self._tick + 0.25)
+        if frames < 1:
+            return
+        before, now = self.plant.pressures.copy(), self.terminals.pressures()
+        for frame in range(1, frames + 1):
+            readings = self._advance(before + (now - before) * frame / frames)
+        if readings.pose:
+            self.motive.latency = time.monotonic() - self._origin - readings.pose.captured
+        self._send(readings)
+
+    def _advance(self, pressures: Array) -> Readings:
+        self.plant.step_to_pressures(pressures)
+        return self.plant.sense()
+
+    def _send(self, readings: Readings) -> None:
         self.force_sensor.send(readings.wrench)
         with self._delivering:
             if self._deliver:
