@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from typing import Generic, TypeVar
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError, suggestion
@@ -65,7 +64,7 @@ class FurtherSensors:
         self, robot: Robot, settings: PlantSettings, sensors: Sequence[str], seed: int
     ) -> None:
         check_plant_sensors(robot, settings, sensors)
-        self._settings, self._marker_noise = settings, settings.noise * tip_noise(robot)
+        self._marker_noise = settings.noise * tip_noise(robot)
         self._streams = {
             name: Stream[Measurement](settings, sensors, name)
             for name in sensors
@@ -74,13 +73,14 @@ class FurtherSensors:
         self._randoms = {
             name: np.random.default_rng([seed, 2, *name.encode()]) for name in self._streams
         }
-        imus = _imus(sensors)
-        mountings = np.resize(settings.imu_mounting_deg, (len(imus), 3))
-        self._imus = {
-            name: (self._randoms[name].uniform(-np.pi, np.pi), Rotation.from_rotvec(mounting))
-            for name, mounting in zip(imus, np.radians(mountings), strict=True)
-        }
-        self._level = _level(np.array(robot.gravity))
+        if imus := _imus(sensors):
+            from hardware_bridge.plant_imu import SimulatedImu  # SciPy's rotations take 20 MB
+
+            mountings = np.radians(np.resize(settings.imu_mounting_deg, (len(imus), 3)))
+            self._imus = {
+                name: SimulatedImu(np.array(robot.gravity), mounting, settings, self._randoms[name])
+                for name, mounting in zip(imus, mountings, strict=True)
+            }
         self.watch_ends = bool(imus) or any(kind_and_section(name)[1] for name in sensors)
         """Whether `read` needs the section ends."""
 
@@ -97,7 +97,7 @@ class FurtherSensors:
             kind, section = kind_and_section(name)
             random, index = self._randoms[name], (section or 0) - 1
             if kind == "imu":
-                values = self._imu(name, time, ends[index, 3:])
+                values = self._imus[name].read(time, ends[index, 3:])
             elif kind == "marker":
                 values = picture[index, :3] + self._marker_noise * random.standard_normal(3)
             else:
@@ -105,13 +105,6 @@ class FurtherSensors:
             if due := stream.pass_on(time, Measurement(name, values, time), random.random()):
                 arrived.append(due)
         return arrived
-
-    def _imu(self, name: str, time: float, end: Array) -> Array:
-        settings, (heading, mounting) = self._settings, self._imus[name]
-        heading += math.radians(settings.imu_drift_deg) * time
-        noise = settings.noise * settings.imu_noise * self._randoms[name].standard_normal(3)
-        mounted = self._level * Rotation.from_quat(end) * mounting * Rotation.from_rotvec(noise)
-        return (Rotation.from_rotvec([0, 0, heading]) * mounted).as_quat()
 
 
 def check_plant_sensors(robot: Robot, settings: PlantSettings, sensors: Sequence[str]) -> None:
@@ -136,11 +129,3 @@ def check_plant_sensors(robot: Robot, settings: PlantSettings, sensors: Sequence
 
 def _imus(sensors: Sequence[str]) -> list[str]:
     return [name for name in sensors if kind_and_section(name)[0] == "imu"]
-
-
-def _level(gravity: Array) -> Rotation:
-    """A turn from the base frame to one whose z is up."""
-    axis = np.cross(-gravity, [0, 0, 1])
-    sine = np.linalg.norm(axis)
-    tilt = math.atan2(sine, -gravity[2]) if gravity.any() else 0.0
-    return Rotation.from_rotvec(tilt * (axis / sine if sine else np.array([1, 0, 0])))

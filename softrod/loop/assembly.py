@@ -1,9 +1,13 @@
-"""Builds the loop's parts from a configuration, the same for `sim`, the nodes and `replay`."""
+"""Builds the loop's parts from a configuration, the same for `sim`, the nodes and `replay`.
+
+A part is imported when it is built, so that a node holds only its own in memory.
+"""
 
 from __future__ import annotations
 
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from cosserat_model.arrays import Array
 from cosserat_model.extras import import_extra
@@ -12,11 +16,12 @@ from cosserat_model.stepper import PhysicsPredictor
 from ddpinn.inference import NetworkPredictor
 from ddpinn.network import Network
 from ddpinn.network_file import find_network
-from hardware_bridge.plant import Plant
-from nempc_node.controller import Controller
-from nempc_node.nempc import Nempc
 from softrod.loop.configuration import Configuration
-from ukf_node.filter import ShapeFilter
+
+if TYPE_CHECKING:
+    from hardware_bridge.plant import Plant
+    from nempc_node.controller import Controller
+    from ukf_node.filter import ShapeFilter
 
 
 def configured_network(configuration: Configuration) -> tuple[Path, Network]:
@@ -53,6 +58,8 @@ def warn_outside_training(configuration: Configuration, pressures: Array) -> Non
 
 def build_filter(configuration: Configuration, predictor: Predictor) -> ShapeFilter:
     """The filter."""
+    from ukf_node.filter import ShapeFilter
+
     return ShapeFilter(configuration.robot, predictor, configuration.ukf)
 
 
@@ -62,10 +69,14 @@ def build_controller(configuration: Configuration, predictor: Predictor) -> Cont
         from softrod.loop.koopman_data import configured_koopman
 
         return configured_koopman(configuration)
+    from nempc_node.nempc import Nempc
+
     return Nempc(configuration.robot, predictor, configuration.nempc, seed=configuration.seed)
 
 
 def build_plant(configuration: Configuration) -> Plant:
     """The simulated plant."""
+    from hardware_bridge.plant import Plant
+
     robot, rate, sensors = configuration.robot, configuration.rate, configuration.ukf.sensors
     return Plant(robot, configuration.plant, rate, configuration.seed, sensors=sensors)
