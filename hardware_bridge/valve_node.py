@@ -81,8 +81,8 @@ class ValveInterface:
         self._status = node.advertise(topics.STATUS)
         # Plans come first, so that an executor that finds both waiting takes the plan first.
         self._orders = [
-            node.listen(topics.PRESSURE_PLAN, self._on_plan, raw=True).topic_name,
-            node.listen(topics.COMMAND, self._on_command, raw=True).topic_name,
+            node.listen(topics.PRESSURE_PLAN, self._on_plan, raw=True),
+            node.listen(topics.COMMAND, self._on_command, raw=True),
         ]
         self._take_poses = node.inbox(topics.POSE)
         senses.listen(node, robot, seeing, lambda r: self._supervisor.pose(r.captured, r.sensor))
@@ -149,9 +149,9 @@ class ValveInterface:
         supervisor, self._time = self._supervisor, time
         if math.isnan(self._first_tick):
             self._first_tick = time
-        for name in self._orders:
-            if self._node.publishers_of(name) > 1:
-                supervisor.report(f"{name} has a second publisher.")
+        for orders in self._orders:
+            if self._node.publishers_of(orders) > 1:
+                supervisor.report(f"{orders.topic_name} has a second publisher.")
         for data, _ in self._take_poses():
             self._on_pose(data)
         if self._autostart and time - self._first_tick > _WARM_UP - self._period / 2:

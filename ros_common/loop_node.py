@@ -68,10 +68,11 @@ class LoopNode(Node):
         publish = self.advertise(topic).publish
         return lambda *values: publish(encode(*values))
 
-    def publishers_of(self, resolved_name: str) -> int:
-        """As `count_publishers`, without expanding and checking the name each time."""
-        with self.handle:
-            return int(self.handle.get_count_publishers(resolved_name))
+    def publishers_of(self, subscription: Any) -> int:
+        """Asking the subscription costs far less than asking the graph. Humble's cannot tell."""
+        if hasattr(subscription, "get_publisher_count"):
+            return int(subscription.get_publisher_count())
+        return int(self.count_publishers(subscription.topic_name))
 
     def listen(self, topic: Topic, callback: Callable[[Any], None], raw: bool = False) -> Any:
         return self.create_subscription(topic.type, topic.name, callback, topic.qos, raw=raw)

@@ -23,7 +23,16 @@ def this_computer_only() -> dict[str, str]:
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
         "ROS_STATIC_PEERS": "",
         "ROS_DISCOVERY_SERVER": "",
+        **_transport_profile(),
     }
+
+
+def _transport_profile() -> dict[str, str]:
+    """Ours saves CPU time. The user's own wins. Fast DDS 2 reads only the second variable."""
+    variables = "FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"
+    if any(map(os.environ.get, variables)):
+        return {}
+    return {variables[0]: str(Path(__file__).resolve().with_name("fastdds.xml"))}
 
 
 def _knows_discovery_ranges() -> bool:

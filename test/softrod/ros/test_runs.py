@@ -165,3 +165,18 @@ def test_launch_arguments_are_the_flags(tmp_path):
 def test_a_node_can_still_limit_its_blas_threads_when_it_starts():
     code = "import sys, softrod.ros.nodes; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0
+
+
+@pytest.mark.parametrize("variable", ["FASTDDS", "FASTRTPS"])
+def test_a_user_s_own_transport_profile_is_left_alone(monkeypatch, variable):
+    for each in ("FASTDDS", "FASTRTPS"):
+        monkeypatch.delenv(f"{each}_DEFAULT_PROFILES_FILE", raising=False)
+    assert Path(domains.this_computer_only()["FASTDDS_DEFAULT_PROFILES_FILE"]).is_file()
+    monkeypatch.setenv(f"{variable}_DEFAULT_PROFILES_FILE", "lab.xml")
+    assert "FASTDDS_DEFAULT_PROFILES_FILE" not in domains.this_computer_only()
+
+
+def test_the_assembly_loads_no_part_that_is_not_built():
+    parts = "{'hardware_bridge.plant', 'ukf_node.filter', 'nempc_node.nempc', 'scipy'}"
+    code = f"import sys, softrod.loop.assembly; sys.exit(sorted({parts} & set(sys.modules)) or 0)"
+    subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)
