@@ -131,15 +131,19 @@ class LoopNode(Node):
 
     def report_diagnostics(self, diagnose: Callable[[], Diagnosis]) -> None:
         """Publish `diagnose()` each second, and log a complaint when it first appears."""
-        publisher = self.advertise(topics.DIAGNOSTICS)
+        publisher, timers, reports = self.advertise(topics.DIAGNOSTICS), list[Any](), Throttle(2.0)
 
         def report() -> None:
+            # A busy events executor rings several times, and puts the timer off for each ring.
+            if not reports.is_due(time.monotonic()):
+                timers[0].reset()
+                return
             diagnosis = diagnose()
             status = diagnosis.to_message(self.get_fully_qualified_name())
             publisher.publish(DiagnosticArray(header=header(self.now(), ""), status=[status]))
             self.complain(diagnosis.error or diagnosis.warning)
 
-        self.on_begin(lambda: self.steady_timer(1.0, report))
+        self.on_begin(lambda: timers.append(self.steady_timer(1.0, report)))
 
     def complain(self, complaint: str) -> None:
         """Log a warning, unless it is the one just logged."""
@@ -162,6 +166,8 @@ class LoopNode(Node):
         """
         with self._last_actions:
             equip()
+            # rclpy's first log message looks through all modules, which takes several ticks.
+            inspect.getmodule(inspect.currentframe())
             gc.freeze()  # keeps collections short
             self._wait_for(peers)
             for action in [] if self.finished else self._first_actions:

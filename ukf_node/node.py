@@ -43,7 +43,9 @@ class FilterNode:
     ) -> None:
         self._node, self._robot, self._estimator = node, robot, estimator
         self._sensors = sensors
-        self._ticks: collections.deque[tuple[float, Array]] = collections.deque(maxlen=200)
+        # A filter that cannot keep up drops ticks and bridges them, instead of lagging ever more.
+        backlog = topics.RELIABLE if node.simulated_time else topics.RECENT
+        self._ticks = collections.deque[tuple[float, Array]](maxlen=backlog.depth)
         self._outputs = RodOutputs(robot)
         self._rhythm, self._pictures = Rhythm("compute"), Throttle(markers.PICTURE_RATE)
         self._late_poses, self._is_in_gap = 0, False
@@ -60,8 +62,6 @@ class FilterNode:
         if node.simulated_time:
             self._alarm = node.alarm(_SIMULATED_PATIENCE, self._give_up_waiting)
         sensors.listen(node, self._after_pose)
-        # A filter that cannot keep up drops ticks and bridges them, instead of lagging ever more.
-        backlog = topics.RELIABLE if node.simulated_time else topics.RECENT
         node.listen(Topic(topics.MEASURED.name, JointState, backlog), self._on_pressures, raw=True)
         node.report_diagnostics(self._diagnose)
 
