@@ -92,11 +92,12 @@ def test_the_estimate_and_the_pictures_show_the_robot_and_its_goal(bench):
     estimate = newest[topics.TIP.name].pose
     assert np.linalg.norm(messages.xyz(estimate.pose.position) - tip) < 0.003
     assert 1e-5 < np.sqrt(estimate.covariance[0]) < 1e-3
+    configuration = bench.run.configuration
     shown = {m.ns: m for topic in (topics.SHAPE, topics.PLAN) for m in newest[topic.name].markers}
     assert {name: len(marker.points) for name, marker in shown.items()} == {
         "body": 16,
         "tip": 1,
-        "path": 9,
+        "path": configuration.nempc.horizon_for(configuration.robot, 1 / 70) + 1,
         "goal": 1,
     }
     assert {marker.header.frame_id for marker in shown.values()} == {"softrod_base"}
