@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import PointStamped
+from geometry_msgs.msg import PointStamped, Pose, PoseStamped
 from rcl_interfaces.srv import DescribeParameters, GetParameters
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
@@ -131,6 +131,30 @@ def test_goals_arrive_live(bench, robot):
     send_goal(bench, topics.GOAL_TRAJECTORY, by_pressures, third)
     bench.tick(100)
     assert np.linalg.norm(bench.devices.plant.tip - third) < 0.003
+
+
+def test_a_goal_may_be_a_pose(bench, robot):
+    tip, turn = RodOutputs(robot).pose(equilibrium(robot, [35e3, 30e3, 8e3]))
+    pose = Pose(position=messages.point(tip))
+    pose.orientation.x, pose.orientation.y, pose.orientation.z, pose.orientation.w = turn.tolist()
+    send_goal(bench, topics.GOAL_POSE, PoseStamped(pose=pose), tip)
+    bench.tick(60)
+    assert np.linalg.norm(bench.devices.plant.tip - tip) < 0.003
+    assert abs(bench.devices.plant.orientation @ turn) > np.cos(np.radians(2) / 2)
+
+
+def test_what_the_loop_has_learned_is_on_diagnostics(bench, robot):
+    operator, figures = bench.operator, {}
+    listener = operator.node.listen(
+        topics.DIAGNOSTICS,
+        lambda array: figures.update({v.key: float(v.value) for v in array.status[0].values}),
+    )
+    delays = {"command_delay", "hose_time", "tip_delay"}
+    assert operator.wait(lambda: {*delays, "lag_rate", "damping_time"} <= figures.keys(), PATIENCE)
+    operator.node.destroy_subscription(listener)
+    assert 0 <= min(map(figures.get, delays)) <= max(map(figures.get, delays)) < 0.02
+    assert figures["lag_rate"] == pytest.approx(robot.lag_rate, rel=0.4)
+    assert figures["lag_rate"] != pytest.approx(robot.lag_rate)
 
 
 def test_a_bad_goal_is_refused_with_a_diagnostic(bench):

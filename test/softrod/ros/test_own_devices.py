@@ -117,6 +117,24 @@ def test_a_pose_of_all_zeros_is_a_hidden_marker(lab):
     assert [point.z for point in heard] == pytest.approx([0.15] * len(heard))
 
 
+def test_poses_that_are_stamped_in_bursts_are_spread_over_their_period(lab):
+    """Three poses share each tick's stamp, but for a microsecond."""
+    operator, stamps = lab.operator, []
+    listener = operator.node.listen(
+        topics.POSE, lambda message: stamps.append(messages.seconds(message.header.stamp))
+    )
+    while not stamps:
+        lab.tick()
+    for _ in range(30):
+        operator.time += 1 / 70
+        for earlier in (2e-6, 1e-6, 0.0):
+            heard = len(stamps)
+            lab.send_pose([1.0, 2.01, 3.15], earlier)
+            assert operator.wait(lambda heard=heard: len(stamps) > heard, PATIENCE)
+    operator.node.destroy_subscription(listener)
+    assert np.diff(stamps[-15:]) == pytest.approx([1 / 210] * 14, rel=0.1)
+
+
 def test_a_command_for_another_arm_names_both_numbers(lab):
     lab.enable()
     lab.tick([0] * 7)
