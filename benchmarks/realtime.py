@@ -4,6 +4,7 @@
     python -m benchmarks.realtime --seconds 20 --runs 3 --against ../older-checkout
     python -m benchmarks.realtime --seconds 10 --runs 10 --spinners 2 --freeze 40/100
     python -m benchmarks.realtime --bench --runs 10
+    python -m benchmarks.realtime --robot two_section
 
 Other flags go to `softrod up sim`, or with --bench to `softrod up bench --emulate`. Linux only.
 """
@@ -21,7 +22,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -56,12 +57,16 @@ class Trial:
         )
 
 
+def children(pid: int) -> list[int]:
+    return list(map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split()))
+
+
 def process_tree(pid: int) -> dict[str, int]:
     """A process and its descendants, by what they run."""
     words = Path(f"/proc/{pid}/cmdline").read_text().split("\0")
     tree = {"pressure loop" if "ethercat.runner" in words[2] else words[3]: pid}
-    for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
-        tree |= process_tree(int(child))
+    for child in children(pid):
+        tree |= process_tree(child)
     return tree
 
 
@@ -82,6 +87,27 @@ def pass_on_priority(pid: int) -> None:
     with contextlib.suppress(OSError):
         if os.getsid(pid) == pid:
             Path(f"/proc/{pid}/autogroup").write_text(str(os.nice(0)))
+        for child in children(pid):
+            pass_on_priority(child)
+
+
+@contextlib.contextmanager
+def repeating(pause: float, action: Callable[[], object]) -> Iterator[None]:
+    """Call `action` on a thread, after each pause."""
+    is_over = threading.Event()
+
+    def repeat() -> None:
+        with contextlib.suppress(ProcessLookupError):
+            while not is_over.wait(pause):
+                action()
+
+    thread = threading.Thread(target=repeat)
+    thread.start()
+    try:
+        yield
+    finally:
+        is_over.set()
+        thread.join()
 
 
 @contextlib.contextmanager
@@ -97,25 +123,15 @@ def spinning(count: int) -> Iterator[None]:
         yield
 
 
-@contextlib.contextmanager
-def freezing(pid: int, frozen: float, period: float) -> Iterator[None]:
-    """Stop a process for the first `frozen` seconds of each period."""
-    is_over = threading.Event()
+def freezing(pid: int, frozen: float, period: float) -> contextlib.AbstractContextManager[None]:
+    """Stop a process for `frozen` seconds of each period."""
 
     def freeze() -> None:
-        with contextlib.suppress(ProcessLookupError):
-            while not is_over.wait(period - frozen):
-                os.kill(pid, signal.SIGSTOP)
-                time.sleep(frozen)
-                os.kill(pid, signal.SIGCONT)
+        os.kill(pid, signal.SIGSTOP)
+        time.sleep(frozen)
+        os.kill(pid, signal.SIGCONT)
 
-    thread = threading.Thread(target=freeze)
-    thread.start()
-    try:
-        yield
-    finally:
-        is_over.set()
-        thread.join()
+    return repeating(period - frozen, freeze)
 
 
 def trial(checkout: Path, args: argparse.Namespace, flags: Sequence[str]) -> Trial:
@@ -136,16 +152,13 @@ def trial(checkout: Path, args: argparse.Namespace, flags: Sequence[str]) -> Tri
         stack.enter_context(up)
         stack.callback(up.terminate)
         said = []
-        pass_on_priority(up.pid)
-        for line in up.stderr or ():
-            said.append(line)
-            if "Disarmed" in line:  # all nodes have started
-                for pid in process_tree(up.pid).values():
-                    pass_on_priority(pid)
-            if "Armed" in line:
-                break
-        else:
-            sys.exit(f"{''.join(said)}The loop did not start.")
+        with repeating(0.2, lambda: pass_on_priority(up.pid)):
+            for line in up.stderr or ():
+                said.append(line)
+                if "Armed" in line:
+                    break
+            else:
+                sys.exit(f"{''.join(said)}The loop did not start.")
         tree, samples = process_tree(up.pid), []
         started, stolen = time.monotonic(), stolen_seconds()
         with freezing(tree["nempc"], *args.freeze) if args.freeze else contextlib.nullcontext():
