@@ -124,6 +124,8 @@ class ValveInterface:
 
     def _begin(self) -> None:
         node = self._node
+        # Nodes that start may hold the vented loop up. A problem that lasts is seen again at once.
+        self._valves.clear()
         self._tell()
         if not self._paced:
             self._time = math.nan if node.simulated_time else node.now()

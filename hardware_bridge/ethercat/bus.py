@@ -62,12 +62,13 @@ class Bus:
         except Exception as error:  # pysoem's errors share no other base
             raise InputError(f"The EtherCAT terminals refuse their set-up: {error!r}") from None
         self._configured = True
-        self.exchange(self._vent_outputs)
-        self._request(image.OP)
         deadline = time.monotonic() + _STATE_TIMEOUT
         while self.exchange(self._vent_outputs) is None or self._state() != image.OP:
             if time.monotonic() > deadline:
                 raise InputError(self._refusal("OP with the right working counter"))
+            # On a busy computer a watchdog may expire even now, which must be acknowledged.
+            if self._state() == image.SAFEOP:
+                self._leave_safeop()
             time.sleep(0.001)
 
     def exchange(self, outputs: bytes) -> bytes | None:
@@ -93,10 +94,7 @@ class Bus:
                 self._configured = False
             return True
         if state == image.SAFEOP:
-            # The EK1100 mirrors our acknowledge bit as its error bit. A real error has a code.
-            slaves = self._master.slaves
-            failed = any(slave.state & image.STATE_ERROR and slave.al_status for slave in slaves)
-            self._request(image.SAFEOP | image.STATE_ERROR if failed else image.OP)
+            self._leave_safeop()
         return state == image.SAFEOP
 
     def close(self) -> None:
@@ -105,6 +103,12 @@ class Bus:
         The usual request for INIT is left out: it may set the outputs to 0 V.
         """
         self._master.close()
+
+    def _leave_safeop(self) -> None:
+        """The EK1100 mirrors our acknowledge bit as its error bit. A real error has a code."""
+        slaves = self._master.slaves
+        failed = any(slave.state & image.STATE_ERROR and slave.al_status for slave in slaves)
+        self._request(image.SAFEOP | image.STATE_ERROR if failed else image.OP)
 
     def _find_terminals(self) -> None:
         if self._master.config_init() <= 0:

@@ -59,6 +59,21 @@ def test_the_bus_comes_back_with_its_vent_values(make_rig, fault, chambers):
     assert max(rig.terminals.pressures()) < 1e3
 
 
+def test_a_watchdog_that_expires_during_the_start_is_acknowledged(rig, monkeypatch):
+    request, stalls = rig.terminals._on_request_state, [0.1]
+
+    def stalling(state):
+        request(state)
+        if state == image.OP and stalls:
+            rig.terminals.advance(stalls.pop())
+        return True
+
+    monkeypatch.setattr(rig.terminals, "_on_request_state", stalling)
+    rig.bus.start()
+    assert not stalls and rig.terminals.answer("states") == [(0x08, 0)] * 3
+    assert rig.terminals.peak_pressure < 100
+
+
 def test_the_coupler_mirrors_an_acknowledgement_and_the_terminals_obey_it(rig):
     rig.terminals.advance(0.1)
     assert rig.terminals.answer("states") == [(0x08, 0), (0x08, 0), (0x14, 0x1B)]
