@@ -18,9 +18,9 @@ class Estimate:
     time: float
     """The instant, s."""
     state: Array
-    """The rod states (12 × nodes,)."""
-    bending_compliance: float
-    """1/(N m²)."""
+    """The rod states (robot.state_size,)."""
+    bending_compliance: float | Array
+    """1/(N m²): a number for one section, and one value for each of several."""
     disturbance: Array = dataclasses.field(default_factory=lambda: np.array(NONE))
     """How the rod differs from its model: the mass ratio, and an offset per chamber in Pa."""
     learned: Mapping[str, float] = dataclasses.field(default_factory=dict)

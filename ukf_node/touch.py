@@ -17,6 +17,8 @@ from cosserat_model.robot import Robot
 
 _RECENT_SECONDS = np.array([[1.0], [0.15]])
 """How long a change of pressure counts as recent, and as a jump."""
+_JUMP = 0.25
+"""A jump of this share of the force's size counts twice, for the ringing that it sets off."""
 _SETTLING_SECONDS, _CREEP_SECONDS = 0.5, 2.5
 """In which the baseline follows an error that came with the pressures, and any other."""
 _FAINTEST = 0.012
@@ -54,13 +56,16 @@ class Touch:
         levers = (points := self._outputs.backbone(state, compliance))[-1] - points[1:]
         stiff = np.linalg.norm(levers, axis=1) @ levers
         self._stiff = stiff / math.hypot(*stiff)
+        if not self.is_felt:
+            self._baseline += self._stiff * (self._stiff @ (load - self._baseline))
         bending = self._bending @ pressures
         change, self._last = 0 if self._last is None else bending - self._last, bending
         self._leads = self._leads * (1 - self._tick / _RECENT_SECONDS) + change
-        moved, jumped = np.linalg.norm(self._leads, axis=1)
+        recent, jumped = np.linalg.norm(self._leads, axis=1)
+        moved = recent + jumped**2 / (_JUMP * self._size)
         error = min(_ALLOWANCE * math.sqrt(self._seen[0] / self._seen[1]), _MOST_ERROR)
-        allowed = error * moved + jumped**2 / self._size + 1e-9
-        excess = math.dist(load, self._baseline)
+        allowed = error * moved + 1e-9
+        excess = math.hypot(*self.spread @ (load - self._baseline))
         faint = max(_FAINTEST * self._size, _LEFT_OVER * self._peak)
         self._explained, creeps = (math.exp(-(min(excess / x, 9) ** 4)) for x in (allowed, faint))
         rate = self._explained / _SETTLING_SECONDS + creeps / _CREEP_SECONDS
@@ -80,7 +85,8 @@ class Touch:
         """The shape (3, 3) of the load's process noise.
 
         A push along the rod hardly moves the tip, so the slightest error of the model would pass
-        for a large one. Without a force sensor, the load does not change that way.
+        for a large one. Without a force sensor, the load does not change that way, and what it
+        holds of that from before a push is no force.
         """
         return np.eye(3) - np.outer(self._stiff, self._stiff)
 

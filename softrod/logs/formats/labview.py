@@ -67,7 +67,8 @@ def _number(cell: str) -> float:
 
 
 def _data_rows(source: Source, delimiter: str) -> Iterator[tuple[_Segment, int, list[str]]]:
-    segment, keys, is_special = None, {}, False
+    segment, is_special = None, False
+    keys: dict[str, list[str]] = {}
     for line, cells in text_rows(source, delimiter):
         key = cells[0].strip().casefold()
         if key in ("***start_special***", "***end_special***"):
