@@ -32,7 +32,7 @@ NONE = (1.0, 0.0, 0.0, 0.0)
 MASS_RATIOS = (0.5, 2.0)
 
 
-def _bending_part(robot: Robot) -> Array:
+def bending_part(robot: Robot) -> Array:
     """The matrix from pressures to the least ones that bend each section alike, but do not push."""
     rows = robot.pressure_matrix / np.array([1, robot.length, robot.length])[:, None]
     bending = rows * np.array([0, 1, 1])[:, None]
@@ -55,7 +55,7 @@ class DisturbedRod:
             self._spare = self._physics(np.float64)
         self.loaded_range = np.reshape((self._spare or predictor).compliance_range, (2, -1))
         """Of the compliance times the mass ratio."""
-        self._bending_part = _bending_part(robot)
+        self._bending_part = bending_part(robot)
         frequency = 2 * math.pi / swing_period(robot.replace(gravity=(0, 0, 0)))
         self._damping_time = np.mean(robot.damping_time)
         self._slowing = frequency**2 * predictor.tick

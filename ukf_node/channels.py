@@ -24,6 +24,7 @@ Values = Mapping[str, Array]
 
 _WRENCH_NOISE = 0.02
 """As a share of the typical shear force and moment. It is mostly the model's error."""
+_DOUBT_STEP = 0.1
 
 
 class Channel(abc.ABC):
@@ -51,8 +52,8 @@ class Channel(abc.ABC):
         """Which of the misses this reading gives."""
         return np.isfinite(reading)
 
-    def observe(self, innovation: Array) -> None:  # noqa: B027
-        """Take note of a reading's first three innovations."""
+    def observe(self, innovation: Array, sees_position: bool) -> None:  # noqa: B027
+        """Take note of a reading's first three innovations, and of whether positions arrive."""
 
     def learned(self, values: Values) -> dict[str, float]:
         """What is worth telling of its parameters."""
@@ -84,7 +85,7 @@ class Position(Channel):
     def start(self) -> None:
         self._scatter, self.variances[:3] = Scatter(self._noise), self._noise**2
 
-    def observe(self, innovation: Array) -> None:
+    def observe(self, innovation: Array, sees_position: bool) -> None:
         if self._learns:
             self._scatter.observe(innovation)
             self.variances[:3] = self._scatter.noise**2
@@ -105,8 +106,20 @@ class Orientation(Channel):
     def __init__(self, robot: Robot, section: int | None, name: str, settings: UkfSettings) -> None:
         super().__init__(robot, section)
         self.variances, self.metres_per_unit = np.full(3, settings.angle_noise**2), reach(robot) / 2
-        self._mounting = f"{name}_mounting"
+        self._mounting, self._least = f"{name}_mounting", settings.angle_noise**2
         self.parameters = [_angles(self._mounting, 3, settings.mounting_deviation, 1e-6)]
+
+    def start(self) -> None:
+        super().start()
+        self.variances[:] = self._least
+
+    def observe(self, innovation: Array, sees_position: bool) -> None:
+        """A load that the model lacks sets angle and position at odds, and the position must win.
+
+        So beside one, an angle counts as being as uncertain as it has lately been wrong.
+        """
+        wrong = sees_position * (innovation @ innovation) / 3
+        self.variances += _DOUBT_STEP * (max(wrong, self._least) - self.variances)
 
     def present(self, reading: Array) -> Array:
         return np.full(3, 0.9 < np.linalg.norm(reading) < 1.1)

@@ -9,10 +9,12 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from cosserat_model.arrays import Array
+from cosserat_model.disturbance import bending_part
+from cosserat_model.measurement import Measurement
 from cosserat_model.predictor import as_argument
 from cosserat_model.robot import Robot
 from cosserat_model.states import reach
-from ukf_node.channels import Channel
+from ukf_node.channels import Channel, Position
 from ukf_node.health import FilterHealth
 from ukf_node.learning import LearningGate
 from ukf_node.mismatch import Mismatch
@@ -24,8 +26,12 @@ from ukf_node.unscented import Comparison, UnscentedFilter
 
 _KICK = 0.06
 """The swing that a push may set off in a tick, as a share of a free one."""
+_USUAL_MISS = 0.04
+"""A reading that misses by more, as a share of the reach, tells of a harder push."""
 _ALONG = 0.1
 """How far a changing load may move the tip along the arm, per movement across it."""
+_POSITION_SECONDS = 0.3
+"""After so long without a position, the filter runs on angles alone."""
 
 
 class Correction:
@@ -45,9 +51,14 @@ class Correction:
         self._first = {name: FirstReadings(threshold) for name in channels}
         self._outliers = {name: Outliers(threshold) for name in channels}
         self._divergence = {name: Divergence(self._reach) for name in channels}
+        self._last: dict[str, list[float]] = {}
         self._mismatch = Mismatch(settings.offset_share)
         self.gate = LearningGate(robot, tick, settings.disturbance)
         self._has_load = settings.disturbance or settings.tip_force
+        self._tick, self._share_per_rate = tick, tick / robot.max_pressure
+        bending = bending_part(robot)
+        self._offset_spreads = bending @ bending.T, np.eye(robot.chambers)
+        self._since_position = math.inf
         self.touch = None
         if settings.tip_force:
             self._load_size = float(model.parameters.size[model.load[0]])
@@ -60,13 +71,21 @@ class Correction:
             channel.start()
 
     @property
-    def offset_share(self) -> float:
-        """See `Mismatch`. A push is no error of the model, however the pressures answer it."""
-        return 0.0 if self.touch and self.touch.is_felt else self._mismatch.share
+    def _is_touched(self) -> bool:
+        return self.touch is not None and self.touch.is_felt
 
-    def follow(self, core: UnscentedFilter, pressures: Array) -> None:
+    @property
+    def _sees_position(self) -> bool:
+        return self._since_position < _POSITION_SECONDS
+
+    def follow(self, core: UnscentedFilter, pressures: Array, rates: Array) -> None:
         """Take note of a tick that `core` has just moved on by, under these felt pressures."""
         self.gate.follow(core.mean)
+        self._since_position += self._tick
+        if not self._is_touched:  # a push is no error of the model, however the pressures answer it
+            change = self._mismatch.share * self._share_per_rate * rates
+            steady = self._settings.offset_noise**2
+            self._loosen_offsets(core, steady + change @ change / len(change))
         if self.touch:
             states, values = self._model.split(core.mean[None])
             compliance = as_argument(values["bending_compliance"])[0]
@@ -78,13 +97,15 @@ class Correction:
     def apply(
         self,
         core: UnscentedFilter,
-        sensor: str,
+        measurement: Measurement,
         misses: Callable[[Array], Array],
         present: Array,
         health: FilterHealth,
     ) -> bool:
         """Correct `core` by a reading that its points miss by `misses`, unless it is an outlier."""
+        sensor, values = measurement.sensor, measurement.values.tolist()
         channel, innovation = self._channels[sensor], np.full(len(present), np.nan)
+        is_repeat, self._last[sensor] = values == self._last.get(sensor), values
 
         def compare() -> tuple[Comparison, float, float]:
             variances = channel.variances[present]
@@ -99,37 +120,48 @@ class Correction:
             self._loosen(core, "base_shift", moved_base(miss / self._reach))
             self.gate.notice_surprise()
             comparison, distance, miss = compare()
-        channel.observe(innovation[:3])
+        size = math.sqrt(comparison.innovation**2 @ (1 / channel.variances[present]))
+        channel.observe(innovation[:3], self._sees_position)
         if sensor == "tip_position":
             health.innovation = innovation[:3]
-        if self._outliers[sensor].rejects(distance):
+        if self._outliers[sensor].rejects(distance, size, is_repeat):
             health.outliers += 1
             return False
         self._divergence[sensor].check(miss)
         is_pushed = self._has_load and distance > self._settings.outlier_gate
         if is_pushed:
             self.gate.notice_surprise()
-        if "motion" not in self.gate.lacking and channel.metres_per_unit and self.offset_share:
-            self._mismatch.observe(sensor, innovation[:3])
+        if isinstance(channel, Position):
+            self._since_position = 0.0
+            if "motion" not in self.gate.lacking and not self._is_touched:
+                self._mismatch.observe(sensor, innovation[:3])
         core.correct(comparison, self._held(self.gate.lacking))
         health.notice = self._keep_in_range(core)
         if is_pushed:  # that is for the load to explain, and not for the rod's parameters
-            self._loosen_load(core, self._settings.push_noise)
-            core.covariance += _KICK**2 * self._model.swing_covariance
+            hardness = max(miss / (_USUAL_MISS * self._reach), 1)
+            self._loosen_load(core, hardness * self._settings.push_noise)
+            core.covariance += (hardness * _KICK) ** 2 * self._model.swing_covariance
         return True
 
     def _loosen(self, core: UnscentedFilter, name: str, deviation: float) -> None:
         places = self._model.parameters.places([name])
         core.covariance[places, places] += deviation**2
 
+    def _loosen_offsets(self, core: UnscentedFilter, variance: float) -> None:
+        """Angles say nothing of the length, so on them alone offsets that stretch would wander."""
+        if (offsets := self._model.offsets).size:
+            places = slice(offsets[0], offsets[-1] + 1 or None)
+            spread = self._offset_spreads[self._sees_position]
+            core.covariance[places, places] += variance * spread
+
     def _loosen_load(self, core: UnscentedFilter, deviation: float) -> None:
         """The force on the tip if there is one, or else the offsets that stand in for it."""
         if not self.touch:
-            self._loosen(core, "pressure_offset", deviation)
+            self._loosen_offsets(core, deviation**2)
             return
         load, offsets = self._model.load, self._model.offsets
         core.covariance[load[:, None], load] += deviation**2 * self.touch.spread
-        if offsets.size:
+        if offsets.size and self._sees_position:
             core.covariance[offsets[:, None], offsets] += (
                 _ALONG * deviation
             ) ** 2 * self._stretching

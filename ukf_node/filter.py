@@ -175,9 +175,9 @@ class ShapeFilter:
         while self._behind > ticks_ago:
             self._previous_mean, self._behind = core.mean, self._behind - 1
             drive = self._drive.at(self._behind + self._learned["tip_delay"] / self._tick)
-            noise = model.process_noise(core.covariance, drive, correction.offset_share)
+            noise = model.process_noise(core.covariance)
             core.predict(functools.partial(model.moved, drive=drive), noise)
-            correction.follow(core, drive[0])
+            correction.follow(core, drive[0], drive[2])
 
     def _correct(self, measurement: Measurement) -> bool:
         sensor, reading = measurement.sensor, measurement.values
@@ -194,7 +194,7 @@ class ShapeFilter:
             early = (age - later) / self._tick - self._behind
             return (missed - early * (missed[0] - missed[-1]))[:-1]
 
-        return self._correction.apply(self._core, sensor, misses, present, self.health)
+        return self._correction.apply(self._core, measurement, misses, present, self.health)
 
     def _present(self, time: float) -> Estimate:
         self.health.repairs += self._core.repairs

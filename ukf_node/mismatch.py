@@ -18,6 +18,9 @@ class Mismatch:
     A filter that follows them too slowly misses in the same direction tick after tick, and then
     blames its delays. One that follows too fast hands the tracker's noise on to the valves. So the
     share grows while the innovations point the same way, and shrinks otherwise.
+
+    Only positions count. An angle also shows twist and higher modes, which no offset explains, and
+    offsets that chase those set the arm swinging.
     """
 
     def __init__(self, share: float) -> None:
@@ -26,11 +29,11 @@ class Mismatch:
         self._last: dict[str, Array] = {}
 
     def observe(self, sensor: str, innovation: Array) -> None:
-        """Take a sensor's innovation, while the rod moves."""
+        """Take a position's innovation, while the rod moves."""
         direction = innovation / math.hypot(*innovation)
         cosine = float(direction @ self._last[sensor]) if sensor in self._last else math.nan
         self._last[sensor] = direction
-        if math.isfinite(cosine):
+        if self.share and math.isfinite(cosine):
             self.share = min(
                 max(self.share * math.exp(_STEP * (cosine - _TOLERATED)), _LEAST), _MOST
             )

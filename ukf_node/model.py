@@ -63,7 +63,6 @@ class RodModel:
         self._ceilings[held] = self._initial[held]
         self.offsets = self.parameters.places(["pressure_offset"])
         self.load = self.parameters.places(["load"])
-        self._share_per_rate = predictor.tick / robot.max_pressure
         modes = np.pad(_SWING_SIZES * coarse.swing_modes(), [(0, 0), (0, self.parameters.count)])
         self.swing_covariance = modes.T @ modes
         """The uncertainty of a rod that may swing freely."""
@@ -76,12 +75,9 @@ class RodModel:
         spread = settings.alpha, settings.beta, settings.kappa
         return UnscentedFilter(mean, np.diag(self._initial), *spread, self._basis)
 
-    def process_noise(self, covariance: Array, drive: Array, offset_share: float) -> Array:
+    def process_noise(self, covariance: Array) -> Array:
         """The variances of a tick. A parameter that is held gets no less certain than it began."""
-        noise = self.noise * (covariance.diagonal() < self._ceilings)
-        change = offset_share * self._share_per_rate * drive[2]
-        noise[self.offsets] += change @ change / len(change)
-        return noise
+        return self.noise * (covariance.diagonal() < self._ceilings)
 
     def split(self, points: Array) -> tuple[Array, dict[str, Array]]:
         """The states (batch, size) of points, and their parameters by name."""

@@ -111,7 +111,7 @@ def model_parameters(
             low=-offset,
             high=offset,
             deviation=5 * settings.offset_noise,
-            drift=settings.offset_noise,
+            drift=0,  # `Correction` gives it one that depends on what the sensors see
             is_free=settings.disturbance,
         ),
         Parameter(

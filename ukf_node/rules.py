@@ -9,7 +9,7 @@ from cosserat_model.errors import SolverError
 _OUTLIER_RUN = 3
 """More outliers in a row than this are no outliers: the rod was pushed."""
 _FADING = 0.85
-"""Per reading, of the largest distance that was believed: a push goes on for a while."""
+"""Per reading, of the largest miss that was believed: a push goes on for a while."""
 _LOST_DISTANCE, _LOST_RUN = 0.15, 4
 """The filter has diverged if this many readings in a row miss by this share of the rod's reach."""
 _FIRST_READINGS = 3
@@ -35,12 +35,19 @@ class Outliers:
         self._threshold, self._run = threshold, 0
         self._recent: float | None = None
 
-    def rejects(self, distance: float) -> bool:
-        if self._recent is not None and not distance <= max(self._threshold, 2 * self._recent):
+    def rejects(self, distance: float, size: float, is_repeat: bool = False) -> bool:
+        """`size` is the miss against the sensor's noise alone, however unsure the filter is.
+
+        A tracker with no new frame repeats its last values, which says nothing of a moving rod.
+        """
+        if is_repeat and distance > self._threshold:
+            return True
+        is_sudden = self._recent is not None and not size <= 2 * self._recent
+        if is_sudden and not distance <= self._threshold:
             self._run += 1
             if self._run <= _OUTLIER_RUN:
                 return True
-        self._recent, self._run = max(distance, _FADING * (self._recent or 0)), 0
+        self._recent, self._run = max(size, _FADING * (self._recent or 0)), 0
         return False
 
 

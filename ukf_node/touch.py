@@ -25,7 +25,7 @@ _FAINTEST = 0.012
 """A slow push below this share of the force's size passes for creep."""
 _LEFT_OVER = 0.3
 """So does this share of a push that is ending."""
-_FIRST_ERROR, _MOST_ERROR, _ALLOWANCE = 0.1, 0.5, 2.5
+_FIRST_ERROR, _MOST_ERROR, _ALLOWANCE = 0.15, 0.5, 2.5
 """The load's change per change of pressure: as assumed at first, and the most that is put down to
 the model. Up to this multiple of what was seen so far is."""
 _FORGETTING_SECONDS = 2.0
@@ -53,7 +53,8 @@ class Touch:
         if self._is_measured:
             self.is_felt = math.hypot(*load) > _FAINTEST * self._size
             return
-        levers = (points := self._outputs.backbone(state, compliance))[-1] - points[1:]
+        points = self._outputs.backbone(state, compliance)[1:-1]
+        levers = points[-1] - points
         stiff = np.linalg.norm(levers, axis=1) @ levers
         self._stiff = stiff / math.hypot(*stiff)
         if not self.is_felt:
@@ -70,8 +71,13 @@ class Touch:
         self._explained, creeps = (math.exp(-(min(excess / x, 9) ** 4)) for x in (allowed, faint))
         rate = self._explained / _SETTLING_SECONDS + creeps / _CREEP_SECONDS
         self._baseline += (load - self._baseline) * min(self._tick * rate, 1)
-        fading = self._tick / _FORGETTING_SECONDS * min(moved / (0.1 * self._size), 1)
-        self._seen += self._explained * fading * (np.array([excess, moved]) ** 2 - self._seen)
+        fading, lively = self._tick / _FORGETTING_SECONDS, min(moved / (0.1 * self._size), 1)
+        self._seen += (
+            self._explained * fading * lively * (np.array([excess, moved]) ** 2 - self._seen)
+        )
+        # A small error in past motion is no promise for the next pose.
+        unproven = max(_FIRST_ERROR**2 * self._seen[1] - self._seen[0], 0)
+        self._seen[0] += fading * (1 - lively) * unproven
         self._peak = max(
             self._peak * (1 - self._tick / _CREEP_SECONDS), excess * (1 - self._explained)
         )

@@ -38,7 +38,13 @@ def test_distances_of_any_size_are_compared_by_their_chance(values, chance):
 )
 def test_only_sudden_and_brief_misses_are_outliers(distances, rejected):
     outliers = Outliers(8)
-    assert [k for k, each in enumerate(distances) if outliers.rejects(each)] == rejected
+    assert [k for k, each in enumerate(distances) if outliers.rejects(each, each)] == rejected
+
+
+def test_a_repeated_reading_never_passes_for_a_push():
+    outliers = Outliers(8)
+    assert not outliers.rejects(1, 1, is_repeat=True)
+    assert all(outliers.rejects(50, 50, is_repeat=True) for _ in range(10))
 
 
 def test_a_tip_that_stays_far_off_is_divergence():

@@ -47,6 +47,19 @@ def test_an_imu_bridges_a_hidden_marker():
     assert both < alone / 4
 
 
+def test_angles_alone_leave_the_length_alone():
+    estimates, _ = estimated("ukf.sensors=imu", "plant.payload_kg=0.02", "ukf.offset_share=0.3")
+    offsets = np.array([each.disturbance[1:] for each in estimates])
+    assert np.abs(offsets.mean(axis=1)).max() < 0.05 * np.abs(offsets).max()
+
+
+def test_the_position_wins_where_a_load_sets_it_at_odds_with_the_angle():
+    changes = ["plant.engine=mujoco", "ukf.sensors=tip_position,imu", "plant.push_times=[1]"]
+    goal = softrod.Goal.from_tips(0, [0.03, 0.03, 0.163])
+    run = softrod.simulate(softrod.load_configuration(changes=changes), goal, 2.9)
+    assert 1e3 * np.linalg.norm(run.tip - run.goal, axis=1)[-35:].mean() < 1
+
+
 def test_sensors_at_a_sections_end_serve_an_arm():
     _, errors = estimated(
         "predictor=physics", "ukf.sensors=marker_1,imu_2", robot="two_section", seconds=2
