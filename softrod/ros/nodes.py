@@ -102,9 +102,9 @@ def open_loop() -> int:
         from softrod.ros.open_loop_node import OpenLoopNode
 
         pressures = declare_settings(node, FirstGoal()).pressures(configuration)
-        OpenLoopNode(node, configuration.robot, configuration.rate, pressures)
+        OpenLoopNode(node, configuration.robot, configuration.rate, pressures, configuration.mocap)
 
-    return _run("open_loop", ("robot", "rate", "seed"), equip)
+    return _run("open_loop", ("robot", "rate", "seed", "mocap"), equip)
 
 
 def valve_interface() -> int:
