@@ -100,9 +100,9 @@ class Supervisor:
             self.report(f"The clock jumped by {step:+.3f} s, or the valve interface stalled.")
         pressures = self._valves.pressures()
         if problem := self._valves.health().problem:
-            self._latch(problem)
+            self.latch(problem)
         if self.armed and (problem := self._silence() or self._slowness()):
-            self._latch(problem)
+            self.latch(problem)
         if not self.armed:
             self._valves.vent()
             return pressures
@@ -142,7 +142,7 @@ class Supervisor:
         """Something is wrong. That is a fault while armed, and otherwise delays `enable`."""
         self._complaint, self._complained = reason, self.time
         if self.armed:
-            self._latch(reason)
+            self.latch(reason)
 
     def enable(self) -> str:
         """Arm from the next tick on, or return why not."""
@@ -160,7 +160,8 @@ class Supervisor:
         self._follower.reset()
         self._valves.vent()
 
-    def _latch(self, reason: str) -> None:
+    def latch(self, reason: str) -> None:
+        """A fault, whether armed or not."""
         self.stop()
         if not self.fault:
             self.fault = reason

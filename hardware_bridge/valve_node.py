@@ -29,6 +29,8 @@ from ros_common.topics import Topic
 
 _WARM_UP = 0.1
 """Seconds of ticks before `autostart` first tries, so that every run starts at the same tick."""
+_AUTOSTART_PATIENCE = 5.0
+"""Under `end_on_fault`, s. Someone who goes to mend the cause must not set the arm moving."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -37,7 +39,9 @@ class Session(Settings):
 
     autostart: bool = setting(False, "Enable once, as soon as the loop is healthy")
     duration: float | None = setting(None, "Vent and exit this long after first enabled", above=0)
-    end_on_fault: bool = setting(False, "Exit after the first fault while enabled")
+    end_on_fault: bool = setting(
+        False, "Exit after the first fault while enabled, or if autostart is refused for 5 s"
+    )
     sim_plans: bool = setting(False, "Pass plans on to the simulated plant, which follows them")
 
 
@@ -158,6 +162,10 @@ class ValveInterface:
             self._on_pose(data)
         if self._autostart and time - self._first_tick > _WARM_UP - self._period / 2:
             self._enable()
+            is_overdue = self._autostart and time - self._first_tick > _AUTOSTART_PATIENCE
+            if is_overdue and self._session.end_on_fault:
+                supervisor.latch(self._refusal)
+                self._autostart, self._node.finished = False, True
         if time - self._first_armed > (self._session.duration or math.inf) + self._period / 100:
             self._node.finished = True
         if self._node.finished:

@@ -58,7 +58,11 @@ def add_graph_arguments(parser: argparse.ArgumentParser) -> None:
             help="send the pressures of the scenario or of --goal, with no filter, controller or "
             "model, and log the sensors for identify",
         )
-        each.add_argument("--end-on-fault", action="store_true", help="end at the first fault")
+        each.add_argument(
+            "--end-on-fault",
+            action="store_true",
+            help="end at the first fault, or if enabling is refused for 5 s",
+        )
 
     replay.add_argument("log", type=Path, help="a log with chamber pressures and tip positions")
     replay.add_argument("--speed", type=float, default=1.0, help="times real time (%(default)g)")
