@@ -29,6 +29,7 @@ COMMANDS = {
     "tune": "search the filter's, controller's or network's settings",
     "reproduce": "the paper's experiments, in simulation",
     "benchmark": "speed, side by side on one core",
+    "commission": "from a rough robot file to control: check, record, fit, margins, track",
     "check": "test a bench before it is pressurised",
     "calibrate": "find a bench's base frame or an IMU's mounting, or start a valve calibration",
 }

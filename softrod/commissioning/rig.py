@@ -1,0 +1,108 @@
+"""What is commissioned: a bench, its emulation, or the simulated plant. All air flows from here."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+from pathlib import Path
+from typing import Literal
+
+from cosserat_model.errors import InputError
+from hardware_bridge.plant import engine_class, true_robot
+from softrod.commissioning import consent
+from softrod.logs import Series
+from softrod.loop.bench_checks import Finding, check_bench, check_limit
+from softrod.loop.configuration import Configuration
+from softrod.loop.pressure_limit import assumed_limit_warning
+from softrod.ros.emulated_bench import EmulatedBench
+from softrod.ros.operation import record_pressures, up
+from softrod.runs.outputs import Outcome
+
+Kind = Literal["bench", "emulated bench", "simulated plant"]
+
+_WATCH_SECONDS = 2.0
+_PATIENT = {"ethercat": {"watchdog": 6, "command_timeout": 60}, "natnet": {"timeout": 60}}
+
+
+@dataclasses.dataclass(frozen=True)
+class Rig:
+    """Each run goes through `softrod up`, so behind all its safety logic, and ends at a fault."""
+
+    kind: Kind
+    lockstep: bool = False
+    agreed: bool = False
+    """Whether --yes stands for the person."""
+    flags: tuple[object, ...] = ()
+    """Further ones for `up`."""
+
+    @property
+    def is_real(self) -> bool:
+        return self.kind == "bench"
+
+    def refuse_unless_ready(self, configuration: Configuration) -> None:
+        """What would stop it later stops it now, before any device or file is touched."""
+        warning = assumed_limit_warning(configuration.robot)
+        if self.lockstep and self.is_real:
+            raise InputError("--lockstep needs --emulate: a real bench does not wait")
+        if "tip_position" not in configuration.ukf.sensors:
+            raise InputError("ukf.sensors: the fit needs a tracker, so add tip_position")
+        if self._asks and not consent.has_terminal():
+            raise InputError(
+                "this pressurises the bench, and there is no terminal to ask. No air has flowed. "
+                "Run it in a terminal, or agree in advance with --yes."
+            )
+        if warning and self.is_real and self.agreed:
+            raise InputError(f"--yes does not vouch for a limit that nobody gave. {warning}")
+        if not self.is_real:
+            engine_class(configuration.plant)
+            true_robot(configuration.robot, configuration.plant)
+
+    def ask(self, question: str) -> None:
+        """Raises an `InputError`, unless the person agrees. A simulation asks nothing."""
+        if self._asks:
+            consent.ask(question)
+
+    def check(self, configuration: Configuration) -> list[Finding]:
+        """`softrod check`, but for the base frame and the network, which need the fit."""
+        if self.kind == "simulated plant":
+            plant = Finding("plant", "ok", f"Simulated by the {configuration.plant.engine} engine.")
+            return [plant, check_limit(configuration.robot)]
+        configuration = configuration.replace(predictor="physics")
+        with contextlib.ExitStack() as devices:
+            if not self.is_real:
+                emulators = devices.enter_context(contextlib.closing(EmulatedBench(configuration)))
+                configuration = emulators.configuration.replace(**_PATIENT if self.lockstep else {})
+            findings = list(check_bench(configuration, _WATCH_SECONDS))
+        left_out = {"base frame": "The fit finds it.", "network": "None is needed."}
+        if self.lockstep:
+            left_out |= dict.fromkeys(("timing", "mocap"), "Lockstep says nothing about real time.")
+        return [
+            Finding(each.name, "skipped", left_out[each.name]) if each.name in left_out else each
+            for each in findings
+        ]
+
+    def record(self, configuration: Configuration, commands: Series, out: Path) -> Outcome:
+        """Send the commands in open loop."""
+        flags = self._words(out)
+        return record_pressures(flags, _vouched(configuration), commands.time, commands.values)
+
+    def track(self, configuration: Configuration, scenario: Path, out: Path) -> Outcome:
+        """Close the loop."""
+        return up([*self._words(out), scenario], _vouched(configuration))
+
+    @property
+    def _asks(self) -> bool:
+        return self.kind != "simulated plant" and not self.agreed
+
+    def _words(self, out: Path) -> list[object]:
+        graph = {
+            "bench": ["bench", "--enable"],
+            "emulated bench": ["bench", "--enable", "--emulate", *["--lockstep"] * self.lockstep],
+            "simulated plant": ["sim", "--lockstep"],
+        }[self.kind]
+        return [*graph, *self.flags, "--end-on-fault", f"--out={out}"]
+
+
+def _vouched(configuration: Configuration) -> Configuration:
+    """The first step has asked about an assumed limit, so `up` need not ask again."""
+    return configuration.replace(robot={"max_pressure_assumed": False})

@@ -1,0 +1,267 @@
+"""The guided steps. The plant runs in this process here; `ros/test_commission_venting` has ROS."""
+
+import io
+import shutil
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cosserat_model.robot import format_robot, load_robot
+from softrod.cli import main
+from softrod.commissioning import levels, rig, steps
+from softrod.logs import read_log
+from softrod.loop.assembly import build_plant
+from softrod.loop.bench_checks import Finding
+from softrod.loop.recording import record_open_loop
+from softrod.loop.scenarios import load_scenario
+from softrod.loop.simulation import simulate
+from softrod.runs.outputs import Outcome
+from softrod.runs.run_folder import write_run
+from softrod.runs.sensor_table import sensor_columns
+from softrod.runs.tables import chamber_columns, write_csv
+from softrod.studies.margins.search import Margin, Margins
+from softrod.studies.trial import Score
+
+LIMIT = 50e3
+TRUTH = load_robot().replace(base_position=(1.2, -0.4, 0.8), base_orientation=(0, 0, 0.6, 0.8))
+ROUGH = load_robot().replace(
+    length=0.14,
+    bending_compliance=28,
+    tip_mass=0.04,
+    max_pressure=LIMIT,
+    max_pressure_assumed=False,
+)
+
+
+class Lab:
+    """Stands in for `up`. `spoil` may change each recording's columns, and return a status."""
+
+    def __init__(self, folder, patch):
+        self.folder, self.peaks, self.loops = folder, [], []
+        self.spoil = lambda columns: 0
+        self.describe(TRUTH, ROUGH)
+        patch.setattr(rig, "record_pressures", self.record)
+        patch.setattr(rig, "up", self.track)
+        patch.setattr(rig, "check_bench", lambda *_: [Finding("base frame", "failed", "Far off.")])
+        patch.setattr(levels, "_STEPS_PER_CHAMBER", 0.5)
+        patch.setattr(levels, "_WAVES", 2.0)
+        patch.setattr(steps, "GOAL_SECONDS", 3.0)
+
+    def describe(self, truth, rough):
+        (self.folder / "truth.yaml").write_text(format_robot(truth))
+        (self.folder / "rough.yaml").write_text(format_robot(rough))
+
+    def words(self, *more):
+        robots = ["--robot", self.folder / "rough.yaml"]
+        robots += ["--set", f"plant.robot={self.folder / 'truth.yaml'}"]
+        return ["commission", *more, *robots, "--jobs", 1, "--out", self.folder / "out"]
+
+    def record(self, flags, configuration, times, commands):
+        run = record_open_loop(build_plant(configuration), commands)
+        self.peaks.append(run.true_pressures.max())
+        pose = run.tip, run.orientation
+        columns = sensor_columns(
+            configuration.robot, times, run.pressures, pose, np.nan * run.wrench
+        )
+        columns = {name: values for name, values in columns.items() if np.isfinite(values).all()}
+        columns |= chamber_columns("command{}_pa", commands.copy())
+        status, log = self.spoil(columns), self._out(flags) / "sensors.csv"
+        write_csv(log, columns)
+        return Outcome({"log": log, "faults": [], "duration_s": times[-1]}, "", status or 0)
+
+    def track(self, flags, configuration):
+        self.loops.append(configuration)
+        scenario, out = load_scenario(flags[-1]), self._out(flags)
+        goal = scenario.make_goal(configuration.robot, configuration.rate, 0)
+        record = simulate(configuration, goal, scenario.duration)
+        return Outcome(write_run(out, record, configuration, "", {"faults": [], "folder": out}), "")
+
+    def _out(self, flags):
+        assert "--end-on-fault" in flags
+        (name,) = (str(flag).split("/")[-1] for flag in flags if str(flag).startswith("--out="))
+        (out := self.folder / "out" / name).mkdir()
+        return out
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+@pytest.fixture
+def lab(tmp_path, monkeypatch):
+    return Lab(tmp_path, monkeypatch)
+
+
+def results(values):
+    return [step["result"] for step in values["steps"]]
+
+
+def files_in(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def interrupt(*_, **__):
+    raise KeyboardInterrupt
+
+
+@pytest.fixture(scope="module")
+def recorded(tmp_path_factory):
+    """A folder in which the second recording was interrupted, and then the fit."""
+    with pytest.MonkeyPatch.context() as patch:
+        lab = Lab(tmp_path_factory.mktemp("lab"), patch)
+        lab.spoil = lambda columns: 130 * (len(lab.peaks) == 2)
+        patch.setattr(steps, "identify_from_logs", interrupt)
+        for runs in (2, 4):
+            assert main(list(map(str, lab.words("sim")))) == 130
+            assert len(lab.peaks) == runs
+    assert np.array(lab.peaks) / LIMIT == pytest.approx([0.3, 0.6, 0.6, 0.95], abs=0.01)
+    return lab.folder
+
+
+@pytest.fixture
+def resumed(recorded, lab):
+    shutil.copytree(recorded / "out", lab.folder / "out")
+    set_up = lab.folder / "out" / "commission.yaml"
+    set_up.write_text(set_up.read_text().replace(str(recorded), str(lab.folder)))
+    return lab
+
+
+def test_it_resumes_places_the_base_and_tracks(resumed, softrod, monkeypatch):
+    monkeypatch.setattr(steps, "FIRST_FLAWS", ())
+    (resumed.folder / "out" / "robot.yaml").write_text("edited by hand")
+    before = files_in(resumed.folder / "out")
+    values = softrod(*resumed.words("sim"))
+    assert values["commissioned"] and results(values) == ["ok"] * 5
+    assert resumed.peaks == [] and len(values["recordings"]) == 3
+    assert set(before.values()) <= set(files_in(resumed.folder / "out").values())
+    fitted = load_robot(values["robot_file"])
+    assert fitted.max_pressure == LIMIT > resumed.loops[0].robot.max_pressure
+    assert fitted.base_position[:2] == pytest.approx(TRUTH.base_position[:2], abs=3e-3)
+    assert values["predictor"] == "physics" and values["tracking_error_mm"] < 1
+    page = (resumed.folder / "out" / "report.html").read_text()
+    assert all(f"<h2>{title}" in page for title in ("Check", "Record", "Fit", "Margins", "Track"))
+    assert "not used: recording-2" in page
+
+
+def test_the_loop_stays_open_after_a_poor_fit(resumed, softrod):
+    resumed.describe(TRUTH, ROUGH.replace(length=0.3, gravity=(0, 0, 0)))
+    for name in ("recording-1", "recording-3"):
+        shutil.rmtree(resumed.folder / "out" / name)
+    values = softrod(*resumed.words("sim"), status=1)
+    assert results(values) == ["ok", "ok", "failed", "not run", "not run"] and not resumed.loops
+    assert "Check the starting length" in " ".join(values["steps"][2]["advice"])
+    assert "not good enough" in (resumed.folder / "out" / "robot.yaml").read_text()
+
+
+@pytest.mark.parametrize(
+    ("nominal", "index", "tolerated", "words"),
+    [
+        (Score(failure="it thrashes"), 0, 0, "fails even on the fitted model: it thrashes"),
+        (Score(0.3), 0, 6, "valve dead time + 6 ms, where + 12 ms is needed"),
+        (Score(0.3), 3, 0.94, "bending compliance × 0.94, where × 0.89 is needed"),
+        (Score(0.3), 3, 0.89, None),
+    ],
+)
+def test_margins_must_be_wide_enough(nominal, index, tolerated, words):
+    flaw = steps.FIRST_FLAWS[index]
+    margins = Margins(nominal, 2.5, 8, 1, [Margin(flaw, tolerated, flaw.sizes[0], {})])
+    assert words in steps.shortfall(margins) if words else not steps.shortfall(margins)
+
+
+def test_pressures_that_overshoot_stay_below_the_limit(lab, softrod, monkeypatch):
+    monkeypatch.setattr(steps, "identify_from_logs", interrupt)
+    lab.describe(TRUTH.replace(lag_gain=1.12), ROUGH)
+    values = softrod(*lab.words("sim"), status=130)
+    assert len(lab.peaks) == 3 and 0.95 * LIMIT < max(lab.peaks) < LIMIT
+    assert "overshoot" in values["notes"][0]
+
+
+@given(
+    st.sampled_from(["default", "two_section"]),
+    st.floats(1e3, 5e5),
+    st.floats(0.7, 1.5),
+    st.integers(0, 99),
+)
+def test_signals_rise_by_levels_from_zero_to_zero(name, limit, gain, seed):
+    robot, seen = load_robot(name).replace(max_pressure=limit), []
+    while peak := levels.next_peak(limit, seen):
+        sent = levels.signal(robot, 70, peak, seed).values
+        assert not sent[[0, -1]].any() and sent.min() == 0
+        assert sent.max(axis=0) == pytest.approx(peak) and max(gain, 1) * peak < limit
+        assert peak <= 2.001 * (seen[-1].commanded if seen else 0.15 * limit)
+        seen.append(levels.Response(seconds=1, commanded=peak, measured=gain * peak, moves=()))
+    assert max(gain, 1) * seen[-1].commanded > 0.85 * limit
+
+
+def freeze_tip(columns, rows=slice(None)):
+    for axis in "xyz":
+        columns[f"tip_{axis}_m"][rows] = columns[f"tip_{axis}_m"][0]
+
+
+def vent_by_hand(columns):
+    for chamber in "123":
+        columns[f"command{chamber}_pa"][700:] = 0
+
+
+def in_centimetres(columns):
+    for axis in "xyz":
+        columns[f"tip_{axis}_m"] *= 100
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (freeze_tip, "stand still"),
+        (lambda columns: freeze_tip(columns, slice(175, 350)), "Chamber 2 moves the tip by"),
+        (vent_by_hand, "vented before the end"),
+        (in_centimetres, "unit of length"),
+    ],
+)
+def test_the_pressure_does_not_rise_after_a_bad_recording(lab, softrod, spoil, words):
+    lab.spoil = spoil
+    values = softrod(*lab.words("sim"), status=1)
+    assert words in values["steps"][1]["detail"] and len(lab.peaks) == 1
+    assert values["recordings"] == []
+    assert read_log(lab.folder / "out" / "recording-1" / "sensors.csv").duration > 10
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ([], "no terminal"),
+        (["--emulate"], "no terminal"),
+        (["--yes", "--set", "robot.max_pressure_assumed=true"], "is assumed"),
+        (["--yes", "--lockstep"], "does not wait"),
+        (["sim", "--set", "ukf.sensors=[tip_orientation]"], "needs a tracker"),
+    ],
+)
+def test_it_refuses_before_it_touches_anything(lab, softrod, monkeypatch, flags, words):
+    monkeypatch.setattr("sys.stdin", io.StringIO("y\n" * 9))
+    monkeypatch.setattr(rig, "check_bench", None)
+    assert words in softrod(*lab.words(*flags), status=2)
+    assert not lab.peaks and not (lab.folder / "out").exists()
+
+
+@pytest.mark.parametrize(("typed", "runs"), [("n\n", 0), ("y\ny\n\n", 0), ("y\ny\ny\n", 1)])
+def test_a_bench_asks_about_its_limit_and_before_each_level(lab, capsys, monkeypatch, typed, runs):
+    monkeypatch.setattr("sys.stdin", Terminal(typed))
+    assert main(list(map(str, lab.words("--set", "robot.max_pressure_assumed=true")))) == 2
+    assert "Can every chamber hold 50 kPa?" in capsys.readouterr().err
+    assert len(lab.peaks) == runs
+    assert "50 kPa is assumed" in (lab.folder / "out" / "report.html").read_text()
+
+
+def test_no_air_flows_after_a_failed_check(lab, softrod, monkeypatch):
+    monkeypatch.setattr(rig, "check_bench", lambda *_: [Finding("sensors", "failed", "Unplugged.")])
+    values = softrod(*lab.words("--yes"), status=1)
+    assert results(values) == ["failed", *["not run"] * 4] and not lab.peaks
+
+
+def test_a_rehearsal_never_stands_in_for_the_bench(resumed, softrod):
+    before = files_in(resumed.folder)
+    assert "started with the simulated plant" in softrod(*resumed.words("--yes"), status=2)
+    assert "other settings" in softrod(*resumed.words("sim", "--set", "plant.creep=1"), status=2)
+    assert files_in(resumed.folder) == before
