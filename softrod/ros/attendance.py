@@ -39,7 +39,9 @@ def attend(run: Run, has_keyboard: bool) -> tuple[dict[str, int], bool]:
             clock = operator if run.needs_clock else None
         keyboard = operator if has_keyboard else None
         if keyboard:
-            print("Type 'enable' to pressurise. Enter alone vents. Ctrl-C vents and ends the run.")
+            by_itself = any(node.parameters.get("autostart") for node in run.local_nodes)
+            start = "It pressurises by itself." if by_itself else "Type 'enable' to pressurise."
+            print(f"{start} Enter alone vents. Ctrl-C vents and ends the run.")
         while not signals and not processes.ended():
             _pass_time(clock, keyboard is not None)
             if keyboard and not _obey_keyboard(keyboard):
