@@ -22,7 +22,14 @@ ONLY_NEMPC = "obstacles: only controller=nempc can avoid them"
 
 @functools.cache
 def _strides(stride: float, ticks: int) -> Array:
-    return stride * np.arange(1, ticks + 1)[:, None]
+    """(2, ticks, 1): how far down and up a command may have gone."""
+    return np.outer([-stride, stride], np.arange(1, ticks + 1))[..., None]
+
+
+@functools.cache
+def _later(rows: int, ticks: int) -> Array:
+    """The rows that move up by so many ticks. The last one repeats."""
+    return np.minimum(np.arange(rows) + ticks, rows - 1)
 
 
 class Controller(abc.ABC):
@@ -62,6 +69,8 @@ class Controller(abc.ABC):
         """What it has learned of the valves, by the robot's keys."""
         self.notice = ""
         """Why control may be poor."""
+        self.is_dodging = False
+        """Whether a moving obstacle is what moves the arm. That is no thrashing."""
         self.plan: Array = np.empty((0, 3))
         """Where the last step expects the tip to go, (points, 3)."""
 
@@ -72,13 +81,13 @@ class Controller(abc.ABC):
         has one. Without it, each command is taken to have been applied on time.
         """
         measured, held = np.array(pressures, dtype=float), np.asarray(setpoints, dtype=float)
-        if not (np.isfinite(measured).all() and np.isfinite(held).all()):
+        if not all(map(math.isfinite, measured.tolist() + held.tolist())):
             return
         elapsed = (time - self._observed) / self._tick
         ticks = round(min(elapsed, len(self._sent))) if elapsed > 0.5 else 0
         self._follow(measured, ticks)
-        skipped = max(ticks - 1, 0)
-        self._sent = np.concatenate([self._sent[skipped + 1 :], self._sent[[-1] * skipped], [held]])
+        self._sent = self._sent.take(_later(len(self._sent), max(ticks, 1)), 0)
+        self._sent[-1] = held
         self._observed, self._is_told = time, True
 
     def step(self, estimate: Estimate, pressures: ArrayLike) -> Array:
@@ -104,10 +113,10 @@ class Controller(abc.ABC):
         self.commands = np.minimum(np.maximum(commands, low), high)
         return self.commands[0].copy()
 
-    def _command_bounds(self, ticks: int) -> tuple[Array, Array]:
-        """How far the limits in value and rate let the coming commands go. The valves check too."""
+    def _command_bounds(self, ticks: int) -> Array:
+        """The lowest and highest coming commands, (2, ticks, chambers). The valves check too."""
         strides, last = _strides(self._robot.command_rate_limit * self._tick, ticks), self._sent[-1]
-        return np.maximum(last - strides, 0), np.minimum(last + strides, self._robot.max_pressure)
+        return np.minimum(np.maximum(last + strides, 0), self._robot.max_pressure)
 
     def _follow(self, pressures: Array, ticks: int) -> None:  # noqa: B027
         """Take in pressures measured `ticks` after the last; 0 if there were none before."""

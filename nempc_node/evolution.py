@@ -15,6 +15,7 @@ STRANGER_DEVIATION = 0.3
 """Strangers scatter this far around the last command. No mutation is larger."""
 _SWING = 0.25
 """The share of the horizon in which a way round changes from one command to the next."""
+_SHORTER = np.array([0.5, 0.25, 0.1, 0.03])[:, None, None]
 _CROWDING = 1.3
 """Knots lie closer at a plan's start, which is the part that is carried out."""
 
@@ -44,24 +45,28 @@ def breed(
     return np.concatenate([parents, children, knots @ newcomers])
 
 
+def careful(parents: Array, last_command: Array) -> Array:
+    """The parents, shorter Gauss-Newton steps and standing still: a step may overshoot a limit."""
+    step = parents[0] - parents[1]
+    return np.concatenate([parents, parents[1] + _SHORTER * step, [last_command + 0 * step]])
+
+
 def ways_round(
     parents: Array, last_command: Array, population: int, random: np.random.Generator
 ) -> Array:
-    """The population while a limit holds the best plan back: the parents, and other ways.
+    """The population while a limit holds the best plan back: the careful ones, and other ways.
 
-    A Gauss-Newton step may overshoot into an obstacle, so shorter steps and standing still compete
-    with it. The rest swing out to one random command and on to a second, often with chambers full
-    or empty. No small mutation finds those, since a way round first leads away from the goal.
+    These swing out to one random command and on to a second, often with chambers full or empty.
+    No small mutation finds those, since a way round first leads away from the goal.
     """
-    step = parents[0] - parents[1]
-    careful = [parents[0] - 0.5 * step, parents[0] - 0.8 * step, last_command + 0 * step]
-    count = max(population - len(parents) - len(careful), 1)
+    kept = careful(parents, last_command)
+    count = max(population - len(kept), 1)
     targets = np.clip(random.uniform(-0.5, 1.5, (2, count, 1, len(last_command))), 0, 1)
     via, end = np.minimum(random.uniform(0.3, 2, (count, 1, 1)), 1) * (targets - last_command)
-    progress = np.linspace(0, 1, len(step) + 1)[1:, None]
+    progress = np.linspace(0, 1, kept.shape[1] + 1)[1:, None]
     turn = random.uniform(_SWING, 1 - _SWING, (count, 1, 1))
     out, on = np.minimum(progress / _SWING, 1), np.clip((progress - turn) / _SWING, 0, 1)
-    return np.concatenate([parents, careful, last_command + out * via + on * (end - via)])
+    return np.concatenate([kept, last_command + out * via + on * (end - via)])
 
 
 def crossover(parents: Array, count: int, random: np.random.Generator) -> Array:

@@ -67,10 +67,12 @@ class Forecast:
         by_plan = response[:, len(known) : len(known) + horizon]
         times = goal_time + self._tick * np.arange(lead, lead + horizon + 1)
         mass_ratio, offsets = estimate.disturbance[0], estimate.disturbance[1:, None]
-        offsets = offsets if offsets.any() else offsets[:1]  # the default suits any arm
+        offsets = offsets if np.count_nonzero(offsets) else offsets[:1]  # suits any arm
         force, shift = estimate.vector("load"), estimate.vector("base_shift")
         rod = compliance[:, None], mass_ratio, damping_time, None if force is None else force[None]
-        outputs = self._outputs if shift is None else self._outputs.shifted(shift)
+        outputs = (
+            self._outputs.shifted(shift) if shift is not None and any(shift) else self._outputs
+        )
 
         def roll_out(plans: Array) -> Rollout:
             commands = np.empty((horizon + 2, robot.chambers, len(plans)), np.float32)

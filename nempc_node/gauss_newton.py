@@ -37,6 +37,7 @@ class GaussNewton:
     def __init__(self, knots: Array, chambers: int) -> None:
         self._at_knots = knots.argmax(axis=0)
         self._changes = np.kron(knots.T, np.eye(chambers)).reshape(-1, len(knots), chambers)
+        self._probes = np.concatenate([0 * self._changes[:1], _DIFFERENCE * self._changes])
         self._jacobian: Array = np.empty((0, 0))
         self._slopes: Array = np.empty((0, 0))
         self._next = 0
@@ -51,20 +52,20 @@ class GaussNewton:
         self,
         plan: Array,
         errors_of: Callable[[Array], tuple[Array, Array]],
-        low: Array,
-        high: Array,
+        allowed: Array,
     ) -> tuple[Array, float]:
-        """The plan within the bounds that minimises the linearised cost, and `plan`'s cost.
+        """The plan within `allowed` that minimises the linearised cost, and `plan`'s cost.
 
         `errors_of` maps plans (batch, horizon, chambers) to their weighted errors (errors, batch)
-        and their excesses over limits (limits, batch).
+        and their excesses over limits (limits, batch). `allowed` is the lowest and highest plan.
         """
         size, self.is_held = len(self._changes), False
         count = min(size, _COLUMNS_AT_ONCE) if self._jacobian.size else size
-        columns = (self._next + np.arange(count)) % size
-        self._next = (self._next + count) % size
-        plans = np.concatenate([[plan], plan + _DIFFERENCE * self._changes[columns]])
-        errors, excesses = errors_of(plans)
+        probes, columns = self._probes, []
+        if count < size:
+            columns = [(self._next + each) % size for each in range(count)]
+            probes, self._next = probes[[0, *(each + 1 for each in columns)]], columns[-1] + 1
+        errors, excesses = errors_of(plan + probes)
         # With the errors as its last column, one product gives Hessian, gradient and cost.
         differences = _differencing(count)
         if count == size:
@@ -75,18 +76,19 @@ class GaussNewton:
             self._slopes[:, renewed] = excesses @ differences
         else:
             self.forget()
-            return self.refine(plan, errors_of, low, high)
+            return self.refine(plan, errors_of, allowed)
         products = (self._jacobian.T @ self._jacobian).astype(float)
         hessian, gradient, cost = products[:-1, :-1], products[:-1, -1], products[-1, -1]
         if excesses.size:
             cost += float(excess_cost(excesses[:, 0]))
-        hessian.flat[:: size + 1] *= 1 + 1e-5
-        hessian.flat[:: size + 1] += 1e-12
+        diagonal = np.einsum("ii->i", hessian)
+        diagonal[:] = (1 + 1e-5) * diagonal + 1e-12
         root, step, failed = dposv(hessian, -_DIFFERENCE * gradient)
-        if failed or not np.isfinite(step).all() or not math.isfinite(cost):
+        if failed or not math.isfinite(cost + step @ step):
             self.forget()
             return plan, cost
-        bounds = (low - plan)[self._at_knots].ravel(), (high - plan)[self._at_knots].ravel()
+        room = (allowed - plan).take(self._at_knots, 1).reshape(2, size)
+        bounds = room[0], room[1]
         if excesses.size:
             slopes, excess = self._slopes[:, :-1].astype(float), excesses[:, 0]
             # Like the Hessian, the slopes are for steps that are counted in differences.
@@ -94,8 +96,8 @@ class GaussNewton:
             step = limited_step(root, step / _DIFFERENCE, slopes, excess, scaled)
             self.is_held = bool((excess + slopes @ step > 0).any())
             step *= _DIFFERENCE
-        elif (step < bounds[0]).any() or (step > bounds[1]).any():
+        elif np.count_nonzero((step < bounds[0]) | (step > bounds[1])):
             root = np.triu(root)
             step = lsq_linear(root, root @ step, bounds, method="bvls").x
         change = (step @ self._changes.reshape(size, -1)).reshape(plan.shape)
-        return np.minimum(np.maximum(plan + change, low), high), cost
+        return np.minimum(np.maximum(plan + change, allowed[0]), allowed[1]), cost

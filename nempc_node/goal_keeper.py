@@ -71,6 +71,8 @@ class GoalKeeper:
             tip = self._outputs.tip(estimate.state, estimate.bending_compliance)
             since = estimate.time - self._start
             goal = self._followed.tips_at(since) if is_fading else self.tip_at(estimate.time)
+            if self._controller.is_dodging:
+                self._watch.reset()
             if problem := self._watch.check(estimate.time, tip, goal, command):
                 raise SolverError(problem)
         return command

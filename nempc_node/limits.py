@@ -47,16 +47,16 @@ class Limits:
     ) -> Goal:
         """The goal to follow. `held_at` is where the last plan ended, if a limit held it back."""
         self.active, self.notice, self.pull = [], "", 1.0
-        if self._force and self._force.is_touched(estimate):
+        if not (self._force or self.clearance.obstacles):
+            return goal
+        target = goal.tips_at(goal_time + self._ahead)
+        if self._force and self._force.is_touched(estimate, target):
             self.active.append(self._force)
             if held_at is not None:
                 self.notice = "The force on the tip is near nempc.force_limit, so the arm yields."
         if self.clearance.obstacles:
             self.active.append(self.clearance)
             self.clearance.begin_tick(estimate.time, goal_time)
-        if not self.active:
-            return goal
-        target = goal.tips_at(goal_time + self._ahead)
         if held_at is not None:
             # Or else a far goal would pay for any way through.
             self.pull = max(math.dist(held_at, target) / self._full_pull, 1) ** -0.5

@@ -106,17 +106,20 @@ class Nempc(Controller):
         goal = self._limits.begin_tick(estimate, goal, goal_time, held_at)
         self.notice = self._limits.notice or self._forecast.lag.notice
         roll_out = self._forecast.from_now(estimate, self._sent, goal, goal_time)
-        low, high = (bound / full for bound in self._command_bounds(self._horizon))
+        allowed = self._command_bounds(self._horizon) / full
         if settings.refine:
-            self._refine(roll_out, estimate.time, low, high)
+            self._refine(roll_out, estimate.time, allowed)
+        last, self._idle_ticks = self._sent[-1] / full, self._idle_ticks + 1
         if settings.evolve == "always" or (settings.evolve == "needed" and self._needs_search()):
-            self._evolve(roll_out, low, high)
+            self._select(self._generation(last), roll_out, allowed)
             self._idle_ticks = 0
+        elif self._limits.active and self._is_leap():
+            self._select(evolution.careful(self._parents, last), roll_out, allowed)
         else:
             self._parents = self._parents[:1]
-            self._idle_ticks += 1
         if not math.isfinite(self._control_error):
             raise SolverError("no plan has a finite cost")
+        self.is_dodging = self._limits.clearance.is_dodging
         return full * self._parents[0]
 
     def _needs_search(self) -> bool:
@@ -124,14 +127,12 @@ class Nempc(Controller):
         if not self._settings.refine:
             return True
         is_far = not self._control_error < _NEAR * math.sqrt(self._settings.tip_weight)
-        if not self._newton.is_held:
-            return is_far
-        is_leap = np.abs(self._parents[0] - self._parents[1]).max() > _LEAP
-        return bool(is_leap) or (is_far and self._idle_ticks >= _PAUSE)
+        return is_far and (not self._newton.is_held or self._idle_ticks > _PAUSE or self._is_leap())
 
-    def _refine(
-        self, roll_out: Callable[[Array], Rollout], time: float, low: Array, high: Array
-    ) -> None:
+    def _is_leap(self) -> bool:
+        return bool(np.abs(self._parents[0] - self._parents[1]).max() > _LEAP)
+
+    def _refine(self, roll_out: Callable[[Array], Rollout], time: float, allowed: Array) -> None:
         """Move the plans on to the present, and put a Gauss-Newton step of the best before them."""
 
         def errors_of(plans: Array) -> tuple[Array, Array]:
@@ -141,21 +142,22 @@ class Nempc(Controller):
 
         elapsed, self._planned_at = (time - self._planned_at) / self._tick, time
         ticks = np.arange(self._horizon) + (round(min(elapsed, 1e3)) if elapsed > 0 else 0)
-        parents = np.minimum(np.maximum(self._parents.take(ticks, 1, mode="clip"), low), high)
-        refined, cost = self._newton.refine(parents[0], errors_of, low, high)
-        self._parents = np.concatenate([[refined], parents])
+        parents = self._parents.take(ticks, 1, mode="clip")
+        parents = np.minimum(np.maximum(parents, allowed[0]), allowed[1])
+        refined, cost = self._newton.refine(parents[0], errors_of, allowed)
+        self._parents = np.concatenate([refined[None], parents])
         self._control_error = math.sqrt(cost / self._horizon)
 
-    def _evolve(self, roll_out: Callable[[Array], Rollout], low: Array, high: Array) -> None:
-        """Breed one generation, and keep its best as parents."""
-        settings, last = self._settings, self._sent[-1] / self._robot.max_pressure
+    def _generation(self, last: Array) -> Array:
+        settings, parents, random = self._settings, self._parents, self._random
         if self._newton.is_held:
-            plans = evolution.ways_round(self._parents, last, settings.population, self._random)
-        else:
-            plans = evolution.breed(
-                self._parents, self._knots, last, self._control_error, settings, self._random
-            )
-        plans = np.minimum(np.maximum(plans, low), high)
+            return evolution.ways_round(parents, last, settings.population, random)
+        return evolution.breed(parents, self._knots, last, self._control_error, settings, random)
+
+    def _select(self, plans: Array, roll_out: Callable[[Array], Rollout], allowed: Array) -> None:
+        """Keep the best of these plans as parents."""
+        settings = self._settings
+        plans = np.minimum(np.maximum(plans, allowed[0]), allowed[1])
         try:
             rollout = roll_out(plans)
         except SolverError:  # a wild plan may leave the predictor's range, which the best need not
@@ -177,5 +179,5 @@ class Nempc(Controller):
         errors = [term(rollout) for term in self._goal_terms]
         if self._limits.pull < 1:
             errors = [self._limits.pull * part for part in errors]
-        errors += [term(rollout) for term in self._other_terms]
-        return [np.reshape(part, (-1, batch)) for part in errors]
+        errors += [np.asarray(term(rollout)) for term in self._other_terms]
+        return [part.reshape(-1, batch) for part in errors if part.size]

@@ -20,6 +20,8 @@ _STIFFNESS = 100.0
 _BRAKING_TIME = 0.1
 _TOUCHED, _RELEASED = 0.5, 0.25
 """A contact begins and ends at these shares of the limit."""
+_SHALLOW = 0.2
+"""A goal less far behind the contact than this share of the length tilts the normal less."""
 _RETREAT = 0.25
 """A weight pushes however far the arm backs off. So it backs off by this share of its length from
 where the contact began, and from there on only gives like a spring."""
@@ -41,6 +43,19 @@ def tip_compliance(robot: Robot, backbone: Array, bending: Array, direction: Arr
     return total
 
 
+def facing(normal: Array, doubt: float, way_back: Array) -> Array:
+    """The unit `normal`, tilted by a slope of up to `doubt` towards the way from goal to tip.
+
+    A far goal would turn any error of the normal into a slide, which makes that error larger.
+    `way_back` is a share of the arm's length.
+    """
+    if (depth := float(way_back @ normal)) <= 0:
+        return normal
+    aside = way_back - depth * normal
+    tilted = normal + aside * min(1 / max(depth, _SHALLOW), doubt / (math.hypot(*aside) + 1e-12))
+    return tilted / math.hypot(*tilted)
+
+
 class ForceLimit:
     """Takes whatever touches the tip for a stiff surface, across the force.
 
@@ -59,8 +74,8 @@ class ForceLimit:
     def reset(self) -> None:
         self._first_contact: Array | None = None
 
-    def is_touched(self, estimate: Estimate) -> bool:
-        """Take in a tick's estimate. Only while this is true does the limit apply."""
+    def is_touched(self, estimate: Estimate, target: Array) -> bool:
+        """Take in a tick's estimate and goal. Only while this is true does the limit apply."""
         if (force := estimate.vector("force")) is None:
             raise InputError(NEEDS_FORCE)
         size = math.hypot(*force)
@@ -72,7 +87,9 @@ class ForceLimit:
             body += shift
         if self._first_contact is None:
             self._first_contact = body[-1]
-        self._normal = normal = force / size
+        spread = math.hypot(*(estimate.learned.get(f"force_std_{axis}", 0.0) for axis in "xyz"))
+        way_back = (body[-1] - target) / self._robot.length
+        self._normal = normal = facing(force / size, min(spread / size, 1.0), way_back)
         farthest = normal @ self._first_contact + _RETREAT * self._robot.length
         give = tip_compliance(self._robot, body, np.ravel(estimate.bending_compliance), normal)
         self._plane = min(normal @ body[-1], farthest) + give * (size - self._limit)

@@ -1,4 +1,4 @@
-"""`--obstacle`, and the checks that a run's obstacles pass before it starts."""
+"""`--obstacle`, and the checks that a run's obstacles and force limit pass before it starts."""
 
 from __future__ import annotations
 
@@ -36,6 +36,15 @@ def named_obstacles(scenario: str | None, spheres: Sequence[str]) -> tuple[Obsta
     """A scenario's obstacles, and those of `--obstacle`."""
     listed = load_scenario(scenario).obstacles if scenario else ()
     return *listed, *map(Obstacle.from_text, spheres)
+
+
+def warn_of_rough_force_limit(configuration: Configuration) -> None:
+    if configuration.nempc.force_limit and "base_wrench" not in configuration.ukf.sensors:
+        print(
+            "Without base_wrench in ukf.sensors, a wall that the moving arm meets looks much like "
+            "an error of the model. The force may then pass nempc.force_limit several times over.",
+            file=sys.stderr,
+        )
 
 
 def obstacles_to_avoid(

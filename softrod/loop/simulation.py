@@ -68,6 +68,8 @@ def simulate(
         commands[index] = controller.step(estimate, readings.pressures)
         seconds[index] = time.perf_counter() - started
         tip = outputs.tip(estimate.state, estimate.bending_compliance)
+        if controller.is_dodging:
+            watch.reset()
         if problem := watch.check(plant.time, tip, goals[index], commands[index]):
             raise SolverError(f"at t = {plant.time:.2f} s {problem}")
         pressures[index], tips[index] = plant.pressures, plant.tip

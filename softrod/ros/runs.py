@@ -24,7 +24,11 @@ from softrod.logs import LogOptions, check_pace
 from softrod.loop.assembly import build_predictor, warn_outside_training
 from softrod.loop.configuration import Configuration, format_configuration, load_configuration
 from softrod.loop.log_sensors import sensor_series, with_sensors_of
-from softrod.loop.obstacle_arguments import named_obstacles, obstacles_to_avoid
+from softrod.loop.obstacle_arguments import (
+    named_obstacles,
+    obstacles_to_avoid,
+    warn_of_rough_force_limit,
+)
 from softrod.loop.pressure_limit import confirm_limit
 from softrod.loop.scenarios import DEFAULT_SCENARIO, Scenario
 from softrod.loop.task import task_from_arguments
@@ -105,6 +109,7 @@ def prepare(args: argparse.Namespace, configuration: Configuration) -> Run:
     measured = named_obstacles(None, args.obstacle) if args.graph == "replay" else ()
     if args.graph != "replay":
         obstacles_to_avoid(args, configuration)
+        warn_of_rough_force_limit(configuration)
     with contextlib.ExitStack() as resources:
         plan = _PLANNERS[args.graph](args, configuration, resources)
         recorder = NodeSpec(graphs.RECORDER)

@@ -55,8 +55,7 @@ def test_gauss_newton_solves_a_bounded_linear_problem(seed):
     plan, _ = gauss_newton.GaussNewton(np.eye(2), 3).refine(
         np.full((2, 3), 0.5),
         lambda plans: (matrix @ plans.reshape(-1, 6).T - target[:, None], np.empty((0, 7))),
-        np.zeros((2, 3)),
-        np.ones((2, 3)),
+        np.array([np.zeros((2, 3)), np.ones((2, 3))]),
     )
     best = minimize(
         lambda x: np.sum((matrix @ x - target) ** 2),

@@ -7,7 +7,7 @@ import argparse
 from cosserat_model.errors import InputError
 from softrod.loop.assembly import build_plant
 from softrod.loop.configuration import Configuration, format_configuration
-from softrod.loop.obstacle_arguments import obstacles_to_avoid
+from softrod.loop.obstacle_arguments import obstacles_to_avoid, warn_of_rough_force_limit
 from softrod.loop.recording import record_open_loop
 from softrod.loop.simulation import simulate
 from softrod.loop.task import add_task_arguments, scenario_from_arguments, task_from_arguments
@@ -30,6 +30,7 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     obstacles = obstacles_to_avoid(args, configuration)
     if args.open_loop:
         return _open_loop(args, configuration)
+    warn_of_rough_force_limit(configuration)
     task = task_from_arguments(args, configuration)
     folder = new_folder(args.out, "sim")
     record = simulate(configuration, task.goal, task.duration, progress=True, obstacles=obstacles)

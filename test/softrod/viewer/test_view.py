@@ -22,6 +22,7 @@ ARROW = """along => {
     return [box.left + box.width * (1 + x) / 2, box.top + box.height * (1 - y) / 2];
 }"""
 DRAWN = """names => names.every(name => window.__viserMutable?.nodeRefFromName[name]?.visible)"""
+IS_GONE = """name => !window.__viserMutable.nodeRefFromName[name]?.parent"""
 PLOTTED = """() => {
     const charts = Object.values(window.__viserTestpoints?.uplots ?? {});
     return charts.length == 3 && charts.every(({chart}) => chart.data[0].length > 5);
@@ -102,13 +103,19 @@ def test_a_dragged_goal_moves_the_robot_and_is_recorded(simulation, page):
     numbers.nth(1).fill("-20")
     typed = np.array([float(numbers.nth(0).input_value()) / 1e3, -0.02, 0.1589])
     page.wait_for_function(HAS_ARRIVED, arg=list(typed), polling=200)
+
+    page.get_by_text("Add a sphere").click()
+    page.wait_for_function(DRAWN, arg=["/obstacles/0", "/sphere_1"], polling=200)
+    page.get_by_text("Remove sphere 1").click()
+    page.wait_for_function(IS_GONE, arg="/obstacles/0", polling=200)
     page.close()
 
     simulation.send_signal(signal.SIGINT)
     out, err = simulation.communicate(timeout=PATIENCE_MS / 1e3)
     assert (simulation.returncode, problems) == (0, []), err
-    goals = read_run(Path(json.loads(out)["folder"]))[0].goal
-    goals = goals[np.isfinite(goals[:, 0])]
+    run = read_run(Path(json.loads(out)["folder"]))[0]
+    assert len(run.obstacles) == 1 and np.isfinite(run.obstacles).all()
+    goals = run.goal[np.isfinite(run.goal[:, 0])]
     distances = np.linalg.norm(goals - dragged, axis=1)
     assert distances[0] > 0.01 > 0.001 > distances.min()
     np.testing.assert_allclose(goals[-1], typed, atol=1e-6)
