@@ -50,6 +50,7 @@ class Trial:
             return "none" if value is None else f"{factor * value:.3g}"
 
         return (
+            f"{'REPEATED IN LOCKSTEP: ' * bool(self.summary.get('lockstep'))}"
             f"error {shown('mean_error_mm')} mm (largest {shown('max_error_mm')}), "
             f"{shown('ticks_on_time', 100)} % on time, oldest plan {shown('oldest_plan_ms')} ms, "
             f"CPU {self.totals[0]:.1f} %, withheld by the host {self.stolen:.0f} %, "
@@ -223,6 +224,8 @@ def main() -> int:
         errors = [each.summary["mean_error_mm"] or np.nan for each in trials[name]]
         print(f"\n{checkout}: {faultless} of {args.runs} runs had no fault.")
         print(f"Mean tip error: median {np.median(errors):.3g} mm, worst {np.max(errors):.3g} mm")
+        on_time = [100 * (each.summary.get("ticks_on_time") or 0.0) for each in trials[name]]
+        print(f"Ticks on time: median {np.median(on_time):.1f} %, least {min(on_time):.1f} %")
         totals[name] = print_usage(trials[name])
     if args.against:
         cpu, _, memory = totals["this"] / totals["other"]
