@@ -37,7 +37,7 @@ class Air:
         self._chambers = self._ramp_end = self.pressures
         self._map, self._substep = PressureMap(robot), tick / substeps
         self._memory = self._map.memory_at_rest(self.pressures)
-        waiting = [self.pressures] * (int(whole) + 2)
+        waiting: list[Array] = [self.pressures] * (int(whole) + 2)
         self._commands = collections.deque(waiting, len(waiting))
         self._slopes = collections.deque(waiting, len(waiting))
 

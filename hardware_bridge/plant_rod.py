@@ -65,4 +65,4 @@ def _load_as_pressures(robot: Robot) -> Array:
     mean = np.zeros((len(robot.sections), 3, robot.state_size))
     for rows, wrenches in zip(mean, StateLayout(robot).wrenches, strict=True):
         rows[:, wrenches.ravel()] = np.kron(weights, np.eye(6)[2:5])
-    return np.linalg.pinv(np.vstack(robot.pressure_matrix)) @ np.vstack(mean)
+    return np.linalg.pinv(np.concatenate(robot.pressure_matrix)) @ np.concatenate(mean)

@@ -82,7 +82,7 @@ class Supervisor:
         self._command_stamp = self._complained = self._planned_until = -math.inf
         self._complaint, self._lateness = "", 0.0
         self._vented: Row = [0.0] * robot.chambers
-        self._wanted = [self._vented]
+        self._wanted: list[Row] = [self._vented]
         """From this tick on, before the limits."""
         valves.vent()
 
