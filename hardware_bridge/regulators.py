@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import math
 from collections.abc import Callable, Sequence
 
@@ -21,7 +22,11 @@ class Regulators:
         chambers: int,
         limits: PressureLimits,
         timeout: float,
+        dead_time: float = 0.0,
     ) -> None:
+        """Their pressures may take up to `dead_time` to answer a setpoint."""
+        self._dead_time = dead_time
+        self._on_their_way = collections.deque[tuple[float, Row]](maxlen=1000)
         self._send, self._clock, self._limits, self._timeout = send, clock, limits, timeout
         self._responses = [ResponseMonitor(limits) for _ in range(chambers)]
         self._vented, self._unknown = [0.0] * chambers, [math.nan] * chambers
@@ -44,13 +49,14 @@ class Regulators:
         elapsed = min(max(stamp - self._stamp, 0.0), self._timeout)
         if held is None and now - stamp > elapsed:
             self._forget_responses()
-        targets = self._targets if self.held is None else self.held
+        targets = self._recent_targets(stamp, self._targets if self.held is None else self.held)
         self._pressures, self.held, self._read_at, self._stamp = pressures, held, now, stamp
         for index, pressure in enumerate(pressures):
             if not math.isfinite(pressure):
                 problem = "its reading is not finite"
             elif not (problem := overpressure(pressure, self._limits.overpressure)):
-                problem = self._responses[index].check(targets[index], pressure, elapsed)
+                nearest = min(max(pressure, min(targets[index])), max(targets[index]))
+                problem = self._responses[index].check(nearest, pressure, elapsed)
             if problem:
                 self._trip(f"Chamber {index + 1}: {problem}.")
 
@@ -87,6 +93,14 @@ class Regulators:
 
     def close(self) -> None:
         self.vent()
+
+    def _recent_targets(self, stamp: float, targets: Row) -> Sequence[Row]:
+        """For each chamber, the setpoints of the last dead time: it may be following any."""
+        waiting = self._on_their_way
+        waiting.append((stamp, targets))
+        while not 0 <= stamp - waiting[0][0] <= self._dead_time:
+            waiting.popleft()
+        return list(zip(*(row for _, row in waiting), strict=True))
 
     def _aim_at(self, targets: Row) -> None:
         if self.held is not None and list(self.held) != list(targets):

@@ -118,7 +118,9 @@ class ValveInterface:
             if self._paced:
                 self._tick(self._time)
 
-        regulators = Regulators(send, self._now, robot.chambers, self._limits, self._timeout)
+        regulators = Regulators(
+            send, self._now, robot.chambers, self._limits, self._timeout, robot.command_delay
+        )
         qos = topics.RELIABLE if settings.paced else topics.ANY_PUBLISHER
         node.listen(Topic(settings.pressure_topic, JointState, qos), on_reading, raw=True)
         if self._session.sim_plans:

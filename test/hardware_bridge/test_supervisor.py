@@ -290,3 +290,23 @@ def test_readings_that_were_held_up_do_not_look_like_a_jammed_valve(loop):
         loop.time += TICK
         loop.valves.read(HOLD, stamp=loop.time - 2 * TICK)
     assert loop.valves.health().problem == ""
+
+
+def test_regulators_get_the_dead_time_of_the_robot_file_and_no_more(robot):
+    def tripped_at(stated, answer_after):
+        """Both in ticks. The setpoints step at tick 0."""
+        time, pressures, lag = 100.0, np.zeros(3), PressureLag(robot, TICK)
+        limits = PressureLimits.of(robot, ValveSettings())
+        valves = Regulators(lambda _: None, lambda: time, 3, limits, 0.08, (stated + 0.1) * TICK)
+        for tick in range(-10, 40):
+            valves.follow(time, [HOLD * (tick >= 0)])
+            time += TICK
+            pressures = lag.step(pressures, HOLD * (tick >= answer_after))[0]
+            valves.read(pressures)
+            if valves.health().problem:
+                return tick
+        return None
+
+    assert tripped_at(0, 9) == tripped_at(0, np.inf) < 9
+    assert tripped_at(9, 9) is None and tripped_at(9, 0) is None
+    assert tripped_at(9, np.inf) == tripped_at(0, np.inf) + 9
