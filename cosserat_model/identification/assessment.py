@@ -12,6 +12,7 @@ from cosserat_model.identification.problem import Problem
 from cosserat_model.identification.recording import Recording, is_pressurised
 from cosserat_model.identification.selection import parts_over
 from cosserat_model.identification.stages import Fit
+from cosserat_model.robot import Robot
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,9 +40,17 @@ class Assessment:
         }
 
 
-def assess(fit: Fit, recording: Recording, log: int) -> Assessment:
-    """Open loop from the pressures, or at rest in each row of a table. `log` is its place."""
+def assess(fit: Fit, stored: Robot, recording: Recording, log: int) -> Assessment:
+    """Open loop from the pressures, or at rest in each row of a table. `log` is its place.
+
+    The delays are those of the `stored` robot, so the errors are what its file gives.
+    """
+    unknowns, point = fit.solution.problem.unknowns, fit.solution.point.copy()
+    for name in ("command_delay", "tip_delay"):
+        delay = unknowns.all[unknowns.index[name]]
+        point[unknowns.index[name]] = (getattr(stored, name) - delay.start) / (delay.scale or 1)
     parts = parts_over(recording, log, fit.robot, np.arange(len(recording.time)))
-    problem = Problem(Experiment(parts), fit.solution.problem.unknowns)
-    errors = problem.errors(fit.solution.point[None]).reshape(recording.measured.shape)
+    errors = (
+        Problem(Experiment(parts), unknowns).errors(point[None]).reshape(recording.measured.shape)
+    )
     return Assessment(recording, recording.measured + errors)

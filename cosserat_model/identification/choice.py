@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from cosserat_model.arrays import Array
 from cosserat_model.identification.descent import Solution
 from cosserat_model.identification.experiments import FOLDS
+from cosserat_model.identification.map_terms import KINDS
 from cosserat_model.identification.unknowns import MATERIAL, Unknown
 
 _PRICES = {
@@ -30,7 +32,12 @@ _PRICE_OF_SURPRISE = 0.01
 _PRICE_OF_FREEDOM = 0.02
 """For each factor of e in the map's spread. Of two fits about as good, the more shrunk one wins."""
 _PRICE_OF_CHANGE = 0.01
-_MAP_SPREADS = np.geomspace(0.003, 1, 11).tolist()
+_MAP_SPREADS = np.geomspace(0.01, 1, 11).tolist()
+_CUBIC_SPREAD = 0.5
+"""Over that of the other terms: a smooth curve's terms fall with their degree."""
+_IDLE = 0.02
+"""A kind of terms that saves a larger share of the error on seen rows is shrunk, and never
+dropped. A few dozen poses are too few for a yes or no: one odd fold would decide."""
 _STRETCHINGS = (1, 3, 10)
 """A stretch moves the tip far less than a bend, so its terms may have to be larger."""
 _UNSEEN_SHARE = 0.632
@@ -59,12 +66,20 @@ def choose(solution: Solution, exempt: Collection[str], before: Choice | None) -
         [u.option in prices and u.group != "pressure_map" for u in unknowns], bool
     )
 
-    def merit(choice: Choice, unseen_share: float = _UNSEEN_SHARE) -> float:
-        steps = _refits(applied(solution, choice))
+    @functools.cache
+    def refits(choice: Choice) -> Array:
+        return _refits(applied(solution, choice))
+
+    def misfit(choice: Choice, unseen_share: float) -> float:
+        steps = refits(choice)
         seen, unseen = (_error(solution, each) for each in (steps.mean(axis=0)[None], steps))
-        surprises = (solution.point[solution.offered] + steps.mean(axis=0)) / solution.spreads
+        return np.log(unseen_share * unseen + (1 - unseen_share) * seen).sum()
+
+    def merit(choice: Choice, unseen_share: float = _UNSEEN_SHARE) -> float:
+        point = solution.point[solution.offered] + refits(choice).mean(axis=0)
+        surprises = point / solution.spreads
         return (
-            np.log(unseen_share * unseen + (1 - unseen_share) * seen).sum()
+            misfit(choice, unseen_share)
             + sum(price for option, price in prices.items() if option not in choice.off)
             + _PRICE_OF_SURPRISE * np.maximum(surprises[is_watched] ** 2 - 9, 0).sum()
             + _PRICE_OF_FREEDOM * math.log(choice.spread * choice.stretching ** (1 / 3))
@@ -74,11 +89,14 @@ def choose(solution: Solution, exempt: Collection[str], before: Choice | None) -
         choices = (Choice(off, *each) for each in itertools.product(_MAP_SPREADS, _STRETCHINGS))
         return min(choices, key=lambda choice: merit(choice, 1))
 
+    def fewer(choice: Choice) -> Iterator[Choice]:
+        for option in sorted(prices.keys() - choice.off):
+            other = choice._replace(off=choice.off | {option})
+            if option not in KINDS or misfit(other, 0) - misfit(choice, 0) < _IDLE:
+                yield other
+
     best = shrunk(frozenset())
-    while True:
-        fewer = [best._replace(off=best.off | {option}) for option in prices.keys() - best.off]
-        if (better := min([best, *sorted(fewer, key=lambda c: sorted(c.off))], key=merit)) == best:
-            break
+    while (better := min([best, *fewer(best)], key=merit)) != best:
         best = better
     best = shrunk(best.off)
     return before if before and merit(before, 1) < merit(best, 1) + _PRICE_OF_CHANGE else best
@@ -91,6 +109,7 @@ def applied(solution: Solution, choice: Choice) -> Solution:
     spreads = unknowns.each("spread").copy()
     if unknowns.terms:
         factors = np.where(unknowns.terms.stretches, choice.stretching, 1)
+        factors = factors * np.where(unknowns.terms.degrees > 2, _CUBIC_SPREAD, 1)
         spreads[unknowns.of(["pressure_map"])] = choice.spread * factors
     return solution.with_free(free, spreads[solution.offered])
 

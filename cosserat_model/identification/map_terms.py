@@ -50,6 +50,7 @@ class MapTerms:
         self.stretches: list[bool] = []
         """For each unknown, whether it stretches its section rather than bends it."""
         self._terms: list[_Term] = []
+        degrees = []
         sections = sorted(set(robot.chamber_sections))
         for kind in KINDS:
             terms = [term for index in sections for term in _terms(robot, index, kind, rivals)]
@@ -58,6 +59,8 @@ class MapTerms:
             self.kinds += [kind] * len(terms)
             self.stretches += [_is_stretch(term) for term in terms]
             self._terms += [self._expanded(term, pressures) for term in terms]
+            degrees += [max(map(len, term)) for term in terms]
+        self.degrees = np.array(degrees)
 
     def settings(self, x: Array, creep: float, creep_time: float) -> MapSettings:
         """The map for these values of the unknowns."""

@@ -65,10 +65,10 @@ def _doubt(estimate: Estimate, start: Robot, robot: Robot) -> str | None:
             f"{1e3 * start.length:.0f} mm. Check that the tracked body is the tip, and enter "
             "where it sits."
         )
-    if key == "tip_mass" and value < 0.05 * estimate.start:
+    if key == "tip_mass" and factor < 0.4 and -change > 0.2 * swinging_mass(start):
         return (
-            "is next to nothing: the arm swings faster or sags less than its file says. Check "
-            f"gravity, density, {_FORCE}."
+            f"is {factor:.2g} times the start's: the arm swings faster or sags less than its file "
+            f"says. Check the starting tip_mass, gravity, density, {_FORCE}."
         )
     if key == "tip_mass" and change > 5 * swinging_mass(start):
         return (

@@ -14,6 +14,7 @@ from cosserat_model.identification.choice import applied, choose, cross_validate
 from cosserat_model.identification.descent import Solution, linearised, stepped
 from cosserat_model.identification.estimates import Estimate
 from cosserat_model.identification.map_terms import MapTerms
+from cosserat_model.identification.plausibility import judged
 from cosserat_model.identification.problem import Problem
 from cosserat_model.identification.recording import Recording
 from cosserat_model.identification.ringing import ringing_alike
@@ -25,6 +26,8 @@ from cosserat_model.robot import Robot
 _ROUNDS, _ROUNDS_OF_CHOOSING = 7, 3
 _SETTLED = 0.03
 """The fit ends when a round changes its cost by less than this share."""
+_WORTH_DOUBTING, _NEGLIGIBLE = 1.2, 0.002
+"""A plausible fit wins with up to this factor on the error, plus that share of the range."""
 _NAMED_OPTIONS = {
     "length": "length",
     **{group: group for group in MATERIAL},
@@ -102,6 +105,8 @@ def identify(
         if change < _SETTLED:
             break
     progress("uncertainties and cross-validation")
+    if free is None:
+        solution = _within_reason(solution, notes)
     paid, solution = solution.free, without_undetermined(solution)
     if not np.isfinite(solution.errors).all():
         raise SolverError(
@@ -111,6 +116,27 @@ def identify(
     estimates, robot = estimates_of(solution, paid), unknowns.robot(solution.point)
     distances = np.linalg.norm(cross_validated(solution)[:, 0], axis=1)
     return Fit(robot, estimates, notes + _remarks(solution), solution, distances)
+
+
+def _within_reason(solution: Solution, notes: list[str]) -> Solution:
+    """The fit with its implausible values back at their start, if that is nearly as good."""
+    problem, unknowns = solution.problem, solution.problem.unknowns
+    estimates = estimates_of(solution, solution.free)
+    estimates, _ = judged(estimates, unknowns.start, unknowns.rod(solution.point))
+    names = [each.name for each in estimates if each.status == "implausible"]
+    if not names:
+        return solution
+    free = solution.free & ~np.isin(solution.offered, [unknowns.index[name] for name in names])
+    held, _ = stepped(solution.with_free(free))
+    held, _ = stepped(linearised(problem, held.point, held.offered).with_free(free, held.spreads))
+    before, after = problem.mean_distances(np.array([solution.errors, held.errors]))
+    if (after > _WORTH_DOUBTING * before + _NEGLIGIBLE * problem.experiment.ranges).any():
+        return solution
+    notes.append(
+        f"The start's {', '.join(names)} stays. The best fit was implausible, and is off by "
+        f"{1e3 * before[0]:.2f} mm where this one is off by {1e3 * after[0]:.2f} mm."
+    )
+    return held
 
 
 def _offered(problem: Problem, groups: set[str], recordings: Sequence[Recording]) -> list[int]:

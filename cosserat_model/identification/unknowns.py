@@ -59,7 +59,10 @@ class Unknown:
 
     def value(self, x: float) -> float:
         """In its unit."""
-        return self.start * math.exp(x) if self.scale is None else self.start + self.scale * x
+        if self.scale is None:
+            return self.start * math.exp(x)
+        value = self.start + self.scale * x
+        return value if abs(value) > 1e-9 * self.scale else 0.0
 
     def deviation(self, x: float, spread: float) -> float:
         """A standard deviation of x, in the unknown's unit."""

@@ -13,7 +13,7 @@ from cosserat_model.identification.assessment import Assessment, assess
 from cosserat_model.identification.delays import with_delays
 from cosserat_model.identification.estimates import Estimate
 from cosserat_model.identification.map_terms import KINDS
-from cosserat_model.identification.plausibility import judged, map_doubts
+from cosserat_model.identification.plausibility import judged
 from cosserat_model.identification.polynomial import Polynomial, fit_polynomial
 from cosserat_model.identification.pressure_lag import Commanded, fit_lag
 from cosserat_model.identification.recording import Recording
@@ -145,10 +145,9 @@ def identify_from_logs(
 
     progress("errors on every row, and those of a polynomial")
     experiment = fit.solution.problem.experiment
-    assessments = [assess(fit, recording, index) for index, recording in enumerate(recordings)]
+    assessments = [assess(fit, robot, each, index) for index, each in enumerate(recordings)]
     polynomial = fit_polynomial(recordings, experiment)
     estimates, doubts = judged(estimates, start, robot)
-    doubts += map_doubts(robot, experiment.pressures)
     errors = fit.unseen_distances.mean(), polynomial.unseen_distances.mean()
     if held_out:
         held = assessments[0].distances[recordings[0].held_out, 0].mean()

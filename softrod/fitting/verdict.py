@@ -10,6 +10,7 @@ import numpy as np
 
 from cosserat_model.arrays import Array
 from cosserat_model.identification.estimates import Estimate
+from cosserat_model.identification.plausibility import map_doubts
 from cosserat_model.identification.stages import Fit
 from cosserat_model.robot import Robot
 
@@ -87,7 +88,9 @@ def verdict_on(
     """`doubts` name implausible values. Both errors are at the tip, on unseen rows, in m."""
     experiment = fit.solution.problem.experiment
     share, pressures = error / experiment.ranges[0], experiment.pressures
-    findings = [Finding(doubt, "check_set_up", is_grave=True) for doubt in doubts]
+    # A rough chamber area makes masses look odd in a model that predicts well, and so controls.
+    findings = [Finding(doubt, "check_set_up", is_grave=not share <= _GOOD) for doubt in doubts]
+    findings += [Finding(each, "check_set_up", True) for each in map_doubts(fit.robot, pressures)]
     if not share <= _GOOD:
         limits = f"A good fit is within {_GOOD:.0%}, and a usable one within {_USABLE:.0%}."
         findings.append(Finding(limits, "more_poses", is_grave=not share <= _USABLE))
@@ -120,7 +123,8 @@ def _coverage(robot: Robot, pressures: Array) -> Iterator[Finding]:
 
 
 def _dynamics(estimates: Sequence[Estimate]) -> Iterator[Finding]:
-    loose = {each.name for each in estimates if each.status in ("undetermined", "uncertain")}
+    loose = {each.name for each in estimates if each.status == "undetermined"}
+    loose |= {e.name for e in estimates if e.status == "uncertain" and e.deviation > e.value / 2}
     if "damping_time" in loose:
         yield Finding("The log does not show how the arm's swing dies away.", "steps")
     if loose & {"lag_rate", "command_delay"}:

@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from cosserat_model.outputs import RodOutputs
+from softrod.fitting.past import with_past
+from softrod.fitting.recordings import expected_pressures
 from softrod.logs import add_log_arguments, check_pace, log_from_arguments
 from softrod.loop.assembly import build_predictor, warn_outside_training
 from softrod.loop.configuration import Configuration
@@ -20,7 +22,7 @@ from softrod.runs.tables import write_csv
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("log", type=Path, help="a log with chamber pressures")
+    parser.add_argument("log", type=Path, help="a log with chamber pressures, or else commands")
     parser.add_argument(
         "--model",
         "--predictor",
@@ -34,10 +36,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     robot, model = configuration.robot, args.model or configuration.predictor
     log = log_from_arguments(args.log, args).in_base_frame(robot)
+    if log.pressures is None and log.commands is not None:
+        check_pace(log.commands, as_motion=True)
+        times = log.commands.time[0] + tick_times(np.ptp(log.commands.time), 4 * configuration.rate)
+        log = log.with_signals({"pressures": expected_pressures(log.commands, times, robot)})
     (pressures,) = log.require("pressures")
     check_pace(pressures, as_motion=True)
     path = new_file(args.out)
     times = pressures.time[0] + tick_times(np.ptp(pressures.time), configuration.rate)
+    times, pressures, past = with_past(robot, times, pressures)
     if model == "reference":
         states = reference_motion(robot, times, pressures.at, progress=True)
     else:
@@ -45,7 +52,7 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
         felt = felt_means(robot, times, pressures.at)
         warn_outside_training(configuration, felt if len(felt) else pressures.values)
         states = predicted_motion(robot, build_predictor(configuration), times, pressures.at)
-    outputs = RodOutputs(robot)
+    times, states, outputs = times[past:], states[past:], RodOutputs(robot)
     pose, wrench = outputs.pose(states), outputs.base_wrench(states)
     columns = sensor_columns(robot, times, pressures.at(times), pose, wrench)
     path = save(path, lambda file: write_csv(file, columns))

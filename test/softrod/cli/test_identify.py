@@ -18,8 +18,8 @@ def tips(robot, pressures):
 
 
 def pose_table(path, tip, pressures=PRESSURES):
-    time = {"t_s": np.arange(len(tip))}
-    write_csv(path, time | named("p{}_pa", "123", pressures) | named("tip_{}_m", "xyz", tip))
+    time, chambers = {"t_s": np.arange(len(tip))}, "1234567"[: pressures.shape[1]]
+    write_csv(path, time | named("p{}_pa", chambers, pressures) | named("tip_{}_m", "xyz", tip))
     return path
 
 
@@ -85,6 +85,66 @@ def test_a_tilted_base_mirrored_chambers_and_a_marker_beside_the_axis(softrod, r
     assert errors_at_rest(fitted, unseen)[1].mean() < 3e-4
 
 
+def test_two_sections_that_balloon_are_predicted_at_unseen_pressures(softrod, tmp_path):
+    start, random = load_robot("two_section"), np.random.default_rng(3)
+    true = start.replace(sections={2: {"chamber_angles_deg": [250, 130, 10]}})
+    tables = []
+    for name in ("log.csv", "new.csv"):
+        pressures = random.uniform(0, 70e3, (80, 7))
+        tip = tips(true, pressures * (0.7 + pressures / 140e3))
+        tables.append(pose_table(tmp_path / name, tip + random.normal(0, 1e-4, (80, 3)), pressures))
+    free = "bending_compliance,axial_compliance,azimuth,chamber_order,pressure_map"
+    out = tmp_path / "fit.yaml"
+    result = softrod("identify", tables[0], "--robot", "two_section", "--free", free, "--out", out)
+    unseen = 1e3 * errors_at_rest(load_robot(out), tables[1])[1].mean()
+    assert "ballooning" in result["pressure_map"]
+    assert unseen < 0.8 < result["tip_error_mm"]["polynomial"]
+    assert result["tip_error_mm"]["cross_validated"] == pytest.approx(unseen, rel=0.5)
+    assert abs(result["parameters"]["sections.2.azimuth"]["value"]) <= 180
+
+
+def test_a_base_that_moved_between_two_logs_is_reported(softrod, robot, tmp_path):
+    before = pose_table(tmp_path / "before.csv", tips(robot, PRESSURES))
+    pressures, move = PRESSURES[::-1, ::-1], np.array([0.011, 0, 0])
+    after = pose_table(tmp_path / "after.csv", tips(robot, pressures) + move, pressures)
+    result = softrod("identify", before, after, "--out", tmp_path / "fit.yaml")
+    assert any("moved by 11.0 mm" in note for note in result["notes"])
+    assert load_robot(tmp_path / "fit.yaml").base_position == pytest.approx(move, abs=1e-4)
+    assert not result["pressure_map"]
+
+
+def test_commands_alone_give_the_valves_lag_and_delay(softrod, tmp_path):
+    valves = ["--set", "plant.lag_rate=7", "--set", "plant.command_delay=0.03"]
+    softrod("sim", "random_steps", "--open-loop", "--duration", 6, *valves, "--out", tmp_path / "r")
+    commands, tip = read_log(tmp_path / "r").require("commands", "tip")
+    columns = named("command{}_pa", "123", commands.values) | named(
+        "tip_{}_m", "xyz", tip.at(commands.time)
+    )
+    write_csv(log := tmp_path / "log.csv", {"t_s": commands.time} | columns)
+    softrod("identify", log, "--free", "lag", "--out", out := tmp_path / "fit.yaml")
+    fitted = load_robot(out)
+    assert fitted.lag_rate == pytest.approx(7, rel=0.05)
+    assert fitted.command_delay == pytest.approx(0.03, abs=0.006)
+    flags = ["--robot", out, "--predictor", "physics", "--out", tmp_path / "predicted.csv"]
+    assert softrod("predict", log, *flags)["mean_error_mm"] < 1
+
+
+def test_an_implausible_length_is_named_with_its_likely_cause(softrod, robot, tmp_path):
+    log = pose_table(tmp_path / "log.csv", tips(robot.replace(length=0.06), PRESSURES))
+    result = softrod("identify", log, "--free", ROD, "--out", tmp_path / "fit.yaml")
+    assert result["parameters"]["length"]["status"] == "implausible"
+    assert "unit of length" in result["verdict"]["findings"][0]["text"]
+    assert "check_set_up" in result["verdict"]["next_steps"]
+
+
+def test_an_idle_chamber_rules_a_fit_out(softrod, robot, tmp_path):
+    pressures = PRESSURES * [1, 0, 1]
+    log = pose_table(tmp_path / "log.csv", tips(robot, pressures), pressures)
+    verdict = softrod("identify", log, "--free", ROD, "--out", tmp_path / "fit.yaml")["verdict"]
+    assert not verdict["good_enough"]
+    assert verdict["next_steps"][0] == "each_chamber"
+
+
 def test_held_out_rows_take_no_part(softrod, robot, tmp_path):
     tip = tips(robot.replace(bending_compliance=45), PRESSURES)
     tip[4:8] += [0, 0.02, 0]
@@ -103,8 +163,8 @@ def test_the_real_stiff_flop(softrod, shared_data, tmp_path):
         "identify", path, "--robot", "stiff_flop_start", "--hold-out", "25:37", "--out", out
     )
     errors = result["tip_error_mm"]
-    assert errors["all"] < 1.3
-    assert errors["held_out_pressurised"] < 2.2
+    assert errors["all"] < 0.6
+    assert errors["held_out_pressurised"] < 1.5
     again = softrod("predict", path, "--robot", out, "--model", "physics", "--out", tmp_path / "p")
     assert again["mean_error_mm"] == pytest.approx(errors["all"], abs=0.05)
     assert "lag_rate" in result["undetermined"]

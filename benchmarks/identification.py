@@ -1,0 +1,136 @@
+"""The figures of docs/identification.md.
+
+    python -m benchmarks.identification real presets sections speed --data ../shared/data
+
+Each part prints a table. `real` needs the logs that the page credits.
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from cosserat_model.outputs import RodOutputs
+from cosserat_model.predictor import RATE
+from cosserat_model.robot import Robot, load_robot
+from cosserat_model.stepper import PhysicsPredictor
+from hardware_bridge.plant import Plant
+from hardware_bridge.plant_settings import PlantSettings
+from softrod.fitting.outcome import identify_from_logs
+from softrod.fitting.past import with_past
+from softrod.logs import Log, Series, read_log
+from softrod.loop.configuration import load_configuration
+from softrod.loop.open_loop import predicted_motion
+from softrod.loop.recording import record_open_loop
+from softrod.loop.scenarios import Scenario, tick_times
+from softrod.runs.metrics import distance_mm
+from softrod.studies.margins import benches
+
+Rows = Iterator[Sequence[str]]
+
+
+def _open_loop_mm(robot: Robot, log: Log) -> float:
+    """What `softrod predict --model physics` prints."""
+    tip, pressures = log.in_base_frame(robot).require("tip", "pressures")
+    times = pressures.time[0] + tick_times(np.ptp(pressures.time), RATE)
+    times, pressures, past = with_past(robot, times, pressures)
+    states = predicted_motion(robot, PhysicsPredictor(robot), times, pressures.at)[past:]
+    stamps = times[past:] + robot.tip_delay
+    return distance_mm(RodOutputs(robot).tip(states), tip.at(stamps))[tip.covers(stamps)].mean()
+
+
+def _steps(robot: Robot, plant: PlantSettings, seconds: float) -> Log:
+    commands = Scenario(signal="random_steps", duration=seconds).pressures(robot, RATE, 0)[1]
+    return record_open_loop(Plant(robot, plant, RATE, 0), commands).as_log()
+
+
+def real(data: Path) -> Rows:
+    """Mean tip errors on other labs' robots, mm."""
+    yield "Log", "Test log", "Cross-validated", "Polynomial", "Verdict"
+    for folder in (data / "stiff_flop_steps", data / "bellows"):
+        fit = identify_from_logs(load_robot(folder / "start.yaml"), read_log(folder / "fit.csv"))
+        errors, test = fit.tip_errors_mm(), _open_loop_mm(fit.robot, read_log(folder / "test.csv"))
+        figures = test, errors["cross_validated"], errors["polynomial"]
+        yield folder.name, *(f"{mm:.2f}" for mm in figures), fit.verdict.grade
+    yield "--hold-out", "All rows", "Pressurised", "Pressurised, held out", "Verdict"
+    log = read_log(data / "stiff_flop" / "no_load.csv")
+    for windows in ([], [(25.0, 37.0)], [(37.0, 55.0)]):
+        fit = identify_from_logs(load_robot("stiff_flop_start"), log, held_out=windows)
+        errors, sets = fit.tip_errors_mm(), ("all", "pressurised", "held_out_pressurised")
+        cells = (f"{errors[name]:.2f}" if name in errors else "" for name in sets)
+        yield str(windows), *cells, fit.verdict.grade
+
+
+def _recovered(robot: Robot | PlantSettings, creep: float) -> str:
+    delays = robot.command_delay or 0, (robot.hose_time or 0) + (robot.tip_delay or 0)
+    damping = np.ravel(robot.damping_time or load_robot().damping_time)[0]
+    return " / ".join(f"{1e3 * each:.1f}" for each in (damping, *delays)) + f" / {creep:.2f}"
+
+
+def presets(data: Path) -> Rows:
+    """Damping / valve delay / hose and tracker, ms / creep, on the shipped MuJoCo benches."""
+    yield "Bench", "The plant", "Fitted", "Tracking error, mm"
+    for name in benches.PRESETS:
+        configuration = load_configuration(presets=[name])
+        robot, plant = configuration.robot, configuration.plant
+        bench = benches.Bench(robot.replace(gravity=plant.gravity or robot.gravity), plant, 0)
+        result = benches.run_bench(configuration, bench)
+        assert result.fitted is not None, result.score.failure
+        fitted = _recovered(result.fitted, result.fitted.pressure_map.creep)
+        yield name, _recovered(plant, plant.creep), fitted, f"{result.score.error_mm:.2f}"
+
+
+def sections(data: Path) -> Rows:
+    """`two_section` in MuJoCo, seen by a turned tracker, from a start that is wrong throughout."""
+    true = load_robot("two_section")
+    plant = load_configuration(presets=["typical_bench"]).plant
+    log = _steps(true, plant.replace(bending_compliance=None, discs=5), 60)
+    (tip,), turn = log.require("tip"), Rotation.from_euler("xyz", [91, -2, 25], degrees=True)
+    tip = Series(tip.time, turn.apply(tip.values) + np.array([0.3, 1, 0.2]))
+    log = log.with_signals({"tip": tip, "wrench": None})
+    rough = {"length": 0.12, "cap_length": 0, "cap_mass": 0, "chamber_area": 1e-4}
+    rough |= {"bending_compliance": 150, "torsion_compliance": None, "axial_compliance": 0.02}
+    orders = {1: [0, 270, 180, 90], 2: [0, 240, 120]}
+    start = true.replace(sections={n: {**rough, "chamber_angles_deg": orders[n]} for n in orders})
+    yield "The log has", "Last 15 s, held out, mm", "Polynomial, mm", "Verdict"
+    for name, absent in (("pressures", "commands"), ("commands", "pressures")):
+        fit = identify_from_logs(start, log.with_signals({absent: None}), held_out=[(45, 60)])
+        errors = fit.tip_errors_mm()
+        cells = (f"{errors[key]:.2f}" for key in ("held_out", "polynomial_held_out"))
+        yield f"only {name}", *cells, fit.verdict.grade
+
+
+def speed(data: Path) -> Rows:
+    """Random steps of the default robot, with a typical bench's flaws."""
+    robot, plant = load_robot(), load_configuration(presets=["typical_bench"]).plant
+    yield "Log, s", "CPU time, s"
+    for seconds in (30, 120, 480):
+        log = _steps(robot, plant.replace(engine="rod"), seconds)
+        started = time.process_time()
+        identify_from_logs(robot, log)
+        yield str(seconds), f"{time.process_time() - started:.1f}"
+
+
+def main() -> None:
+    """Print the tables that were asked for."""
+    parts = {part.__name__: part for part in (real, presets, sections, speed)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="+", choices=parts)
+    parser.add_argument("--data", type=Path, default=Path("../shared/data"))
+    args = parser.parse_args()
+    for name in args.parts:
+        print(f"\n{parts[name].__doc__}\n")
+        for row in parts[name](args.data):
+            print(f"| {' | '.join(row)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
