@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import copy
-
 import numpy as np
 
 from cosserat_model import parameters
@@ -33,8 +31,8 @@ class RodOutputs:
 
     def shifted(self, shift: Array) -> RodOutputs:
         """The outputs of a rod whose base was moved by `shift` (3,), m."""
-        moved = copy.copy(self)
-        moved._shift = shift.astype(self._dtype)
+        moved = object.__new__(RodOutputs)  # in each tick, where `copy.copy` would be slow
+        vars(moved).update(vars(self), _shift=shift.astype(self._dtype))
         return moved
 
     def tip(self, states: Array, bending_compliance: ArrayLike | None = None) -> Array:
@@ -81,5 +79,6 @@ class RodOutputs:
         compliance = self._robot.bending_compliance if compliance is None else compliance
         outputs = function(states, compliance, self._rod)
         if self._shift is not None:
-            outputs[0] += np.tile(self._shift, outputs[0].shape[1] // 3)
+            points = outputs[0].shape[1] // 3
+            outputs[0] += np.tile(self._shift, points) if points > 1 else self._shift
         return outputs if np.ndim(states) > 1 else [output[0] for output in outputs]
