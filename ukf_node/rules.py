@@ -12,6 +12,7 @@ _FADING = 0.85
 """Per reading, of the largest miss that was believed: a push goes on for a while."""
 _LOST_DISTANCE, _LOST_RUN = 0.15, 4
 """The filter has diverged if this many readings in a row miss by this share of the rod's reach."""
+_CATCHING_UP = 0.75
 _FIRST_READINGS = 3
 LEAST_SHIFT = 0.025
 """A first reading that misses by less, as a share of the reach, is the model's own error."""
@@ -52,14 +53,18 @@ class Outliers:
 
 
 class Divergence:
-    """Gives up on a tip that stays far from where the model has it."""
+    """Gives up on a tip that stays far from where the model has it.
+
+    A miss that is shrinking fast is the filter catching up, so it neither counts nor ends the run.
+    """
 
     def __init__(self, reach: float) -> None:
-        self._limit, self._run = _LOST_DISTANCE * reach, 0
+        self._limit, self._run, self._last = _LOST_DISTANCE * reach, 0, 0.0
 
     def check(self, miss: float) -> None:
         """`miss` is the tip's innovation, m."""
-        self._run = self._run + 1 if miss > self._limit else 0
+        is_shrinking, self._last = miss < _CATCHING_UP * self._last, miss
+        self._run = self._run + (not is_shrinking) if miss > self._limit else 0
         if self._run >= _LOST_RUN:
             raise SolverError("the model cannot follow the measured tip. Is the base frame right?")
 

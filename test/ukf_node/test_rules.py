@@ -47,6 +47,16 @@ def test_a_repeated_reading_never_passes_for_a_push():
     assert all(outliers.rejects(50, 50, is_repeat=True) for _ in range(10))
 
 
+def test_catching_up_is_no_divergence_unless_it_starts_again_and_again():
+    divergence = Divergence(0.1)
+    for miss in (0.09, 0.06, 0.04, 0.025, 0.016, 0.01):
+        divergence.check(miss)
+    for miss in (0.09, 0.05) * 3:
+        divergence.check(miss)
+    with pytest.raises(SolverError):
+        divergence.check(0.09)
+
+
 def test_a_tip_that_stays_far_off_is_divergence():
     divergence = Divergence(reach=0.1)
     for miss in [0.02] * 3 + [0.01] + [0.02] * 3:
