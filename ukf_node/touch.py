@@ -53,10 +53,9 @@ class Touch:
         if self._is_measured:
             self.is_felt = math.hypot(*load) > _FAINTEST * self._size
             return
-        points = self._outputs.backbone(state, compliance)[1:-1]
-        levers = points[-1] - points
-        stiff = np.linalg.norm(levers, axis=1) @ levers
-        self._stiff = stiff / math.hypot(*stiff)
+        points = self._outputs.backbone(state, compliance)
+        chord = points[-2] - points[1]
+        self._stiff = chord / math.hypot(*chord)
         if not self.is_felt:
             self._baseline += self._stiff * (self._stiff @ (load - self._baseline))
         bending = self._bending @ pressures
@@ -90,9 +89,9 @@ class Touch:
     def spread(self) -> Array:
         """The shape (3, 3) of the load's process noise.
 
-        A push along the rod hardly moves the tip, so the slightest error of the model would pass
-        for a large one. Without a force sensor, the load does not change that way, and what it
-        holds of that from before a push is no force.
+        A push along the line from base to tip hardly moves the tip, so the slightest error of the
+        model would pass for a large one. Without a force sensor, the load does not change that
+        way, and what it holds of that from before a push is no force.
         """
         return np.eye(3) - np.outer(self._stiff, self._stiff)
 
