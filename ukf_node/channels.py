@@ -24,7 +24,7 @@ Values = Mapping[str, Array]
 
 _WRENCH_NOISE = 0.02
 """As a share of the typical shear force and moment. It is mostly the model's error."""
-_DOUBT_STEP = 0.1
+_DOUBT_STEP, _DOUBT_ALONE = 0.1, 0.2
 
 
 class Channel(abc.ABC):
@@ -116,9 +116,10 @@ class Orientation(Channel):
     def observe(self, innovation: Array, sees_position: bool) -> None:
         """A load that the model lacks sets angle and position at odds, and the position must win.
 
-        So beside one, an angle counts as being as uncertain as it has lately been wrong.
+        So beside one, an angle counts as being as uncertain as it has lately been wrong. Alone it
+        gives way a little, or the filter would chase the twist and higher modes of a push.
         """
-        wrong = sees_position * (innovation @ innovation) / 3
+        wrong = (1 if sees_position else _DOUBT_ALONE) * (innovation @ innovation) / 3
         self.variances += _DOUBT_STEP * (max(wrong, self._least) - self.variances)
 
     def present(self, reading: Array) -> Array:

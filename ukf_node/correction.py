@@ -90,6 +90,7 @@ class Correction:
             states, values = self._model.split(core.mean[None])
             compliance = as_argument(values["bending_compliance"])[0]
             self.touch.follow(values["load"][0], pressures, states[0], compliance)
+            core.mean[self._model.load] -= self.touch.stale(core.mean[self._model.load])
             self._loosen_load(core, self._settings.force_noise)
             if self.touch.is_felt:
                 self.gate.notice_surprise()

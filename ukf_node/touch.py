@@ -25,10 +25,16 @@ _FAINTEST = 0.012
 """A slow push below this share of the force's size passes for creep."""
 _LEFT_OVER = 0.3
 """So does this share of a push that is ending."""
-_FIRST_ERROR, _MOST_ERROR, _ALLOWANCE = 0.15, 0.5, 2.5
+_FIRST_ERROR, _MOST_ERROR, _ALLOWANCE = 0.25, 0.8, 2.5
 """The load's change per change of pressure: as assumed at first, and the most that is put down to
 the model. Up to this multiple of what was seen so far is."""
-_FORGETTING_SECONDS = 2.0
+_FORGETTING_SECONDS = 1.0
+_LIVELY = 0.1
+"""A change of pressure that is worth this share of the force's size shows the model's error."""
+_ANSWERING = 0.3
+"""How much a change of pressure counts if the push came first: it may be the loop's answer."""
+_TURNING_SECONDS = 1.0
+"""A push keeps its direction while it deflects the arm, so then the arm's line follows slowly."""
 
 
 class Touch:
@@ -43,7 +49,7 @@ class Touch:
         self._leads = np.zeros((2, len(self._bending)))
         self._last: Array | None = None
         self._baseline, self._stiff = np.zeros(3), np.zeros(3)
-        self._seen = (0.1 * size) ** 2 * np.array([_FIRST_ERROR**2, 1])
+        self._error = _FIRST_ERROR
         self._doubt = self._explained = self._peak = 0.0
         self.is_felt = False
         """Whether a force stands out now."""
@@ -55,28 +61,28 @@ class Touch:
             return
         points = self._outputs.backbone(state, compliance)
         chord = points[-2] - points[1]
-        self._stiff = chord / math.hypot(*chord)
+        turned = self._tick / _TURNING_SECONDS if self.is_felt else 1.0
+        stiff = self._stiff + turned * (chord / math.hypot(*chord) - self._stiff)
+        self._stiff = stiff / math.hypot(*stiff)
         if not self.is_felt:
             self._baseline += self._stiff * (self._stiff @ (load - self._baseline))
         bending = self._bending @ pressures
         change, self._last = 0 if self._last is None else bending - self._last, bending
-        self._leads = self._leads * (1 - self._tick / _RECENT_SECONDS) + change
+        self._leads = self._leads * (1 - self._tick / _RECENT_SECONDS)
+        self._leads += change * (_ANSWERING if self.is_felt else 1)
         recent, jumped = np.linalg.norm(self._leads, axis=1)
         moved = recent + jumped**2 / (_JUMP * self._size)
-        error = min(_ALLOWANCE * math.sqrt(self._seen[0] / self._seen[1]), _MOST_ERROR)
-        allowed = error * moved + 1e-9
+        allowed = min(_ALLOWANCE * self._error, _MOST_ERROR) * moved + 1e-9
         excess = math.hypot(*self.spread @ (load - self._baseline))
         faint = max(_FAINTEST * self._size, _LEFT_OVER * self._peak)
         self._explained, creeps = (math.exp(-(min(excess / x, 9) ** 4)) for x in (allowed, faint))
         rate = self._explained / _SETTLING_SECONDS + creeps / _CREEP_SECONDS
         self._baseline += (load - self._baseline) * min(self._tick * rate, 1)
-        fading, lively = self._tick / _FORGETTING_SECONDS, min(moved / (0.1 * self._size), 1)
-        self._seen += (
-            self._explained * fading * lively * (np.array([excess, moved]) ** 2 - self._seen)
-        )
-        # A small error in past motion is no promise for the next pose.
-        unproven = max(_FIRST_ERROR**2 * self._seen[1] - self._seen[0], 0)
-        self._seen[0] += fading * (1 - lively) * unproven
+        # A small error in past motion is no promise for the next pose, so at rest it is forgotten.
+        lively = min(moved / (_LIVELY * self._size), 1)
+        seen = self._explained * (excess / (moved + 1e-9) - self._error)
+        unproven = max(_FIRST_ERROR - self._error, 0)
+        self._error += (lively * seen + (1 - lively) * unproven) * self._tick / _FORGETTING_SECONDS
         self._peak = max(
             self._peak * (1 - self._tick / _CREEP_SECONDS), excess * (1 - self._explained)
         )
@@ -94,6 +100,10 @@ class Touch:
         way, and what it holds of that from before a push is no force.
         """
         return np.eye(3) - np.outer(self._stiff, self._stiff)
+
+    def stale(self, load: Array) -> Array:
+        """What to take off the load in this tick: pushes leave some along the arm as it turns."""
+        return self._stiff * (self._stiff @ load) * (not self.is_felt) * self._tick / _CREEP_SECONDS
 
     def force(self, load: Array, variances: Array) -> tuple[Array, Array]:
         """The force and its standard deviations, from the filter's load and its variances."""
