@@ -62,8 +62,9 @@ class Forecast:
         rate, hose_time = float(f"{self.lag.lag_rate:.3g}"), round(self._hose_time, 4)
         valves = Valves(self.lag.command_delay, rate, robot.lag_gain, hose_time)
         response = valves.response(self._tick, len(sent) - 1, lead + horizon)
-        known = np.concatenate([[chambers.measured, chambers.pressures], sent])
-        coasting = (response[:, : len(known)] @ known)[..., None]
+        surplus = self.lag.surplus
+        known = np.concatenate([[chambers.measured - surplus, chambers.pressures - surplus], sent])
+        coasting = (response[:, : len(known)] @ known + surplus)[..., None]
         by_plan = response[:, len(known) : len(known) + horizon]
         times = goal_time + self._tick * np.arange(lead, lead + horizon + 1)
         mass_ratio, offsets = estimate.disturbance[0], estimate.disturbance[1:, None]

@@ -16,6 +16,8 @@ _PRIOR, _FORGETTING = 0.01, 0.997
 _DELAY_PRIOR = 2e-6
 """What a dead time one tick off the robot's own must explain, in squared shares of the range."""
 _STEADY_SECONDS = 0.5
+_MOST_OFF = 0.1
+"""A valve that is further from its command, as a share of the range, is blocked or broken."""
 _SPEEDS = (0.1, 5.0)
 """The learned rate stays within these multiples of the robot's."""
 
@@ -30,6 +32,7 @@ class LagEstimator:
 
     There is one such fit for each eighth of a tick of dead time, and the best gives both values.
     What is steady is taken out of either side, so a sensor's offset or a wrong gain is no lag.
+    That part is the `surplus`, which would otherwise leave the tip off its goal.
     """
 
     def __init__(self, robot: Robot, tick: float) -> None:
@@ -44,7 +47,15 @@ class LagEstimator:
         self._best = int(self._doubt.argmin())
         self._closing = 2 * math.tanh(robot.lag_rate * tick / 2)
         self._squares, self._products = np.zeros((2, len(self._delays)))
-        self._steady_gap, self._steady_change = np.zeros((2, 1, robot.chambers))
+        self._steady_gap = np.zeros((len(self._delays), robot.chambers))
+        self._steady_change = np.zeros(robot.chambers)
+
+    @property
+    def surplus(self) -> Array:
+        """By how much each pressure (chambers,) settles above the model's, Pa."""
+        closing = 2 * math.tanh(self.lag_rate * self._tick / 2)
+        share = self._steady_change / closing - self._steady_gap[self._best]
+        return self._robot.max_pressure * np.minimum(np.maximum(share, -_MOST_OFF), _MOST_OFF)
 
     @property
     def notice(self) -> str:

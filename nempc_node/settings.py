@@ -51,7 +51,7 @@ class NempcSettings(Settings):
     moment_weight: float = setting(4.0, "Moments", at_least=0)
     change_weight: float = setting(0.1, "A command's change from the one before", at_least=0)
     smoothness_weight: float | None = setting(
-        None, "The change of that change: chatter; unset: 25 × (horizon / 8)²", at_least=0
+        None, "The change of that change: chatter; unset: horizon² / 6, at least 25", at_least=0
     )
     pressure_weight: float = setting(
         0.003, "The commands themselves, for an arm with over three chambers", at_least=0
@@ -85,7 +85,8 @@ class NempcSettings(Settings):
 
     def smoothness_for(self, horizon: int) -> float:
         """Gentler commands need a longer look, and are unstable without it."""
-        return 25 * (horizon / 8) ** 2 if self.smoothness_weight is None else self.smoothness_weight
+        usual = max(25, horizon**2 / 6)
+        return usual if self.smoothness_weight is None else self.smoothness_weight
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -33,7 +33,7 @@ class LearningGate:
         self._bend_per_moment = np.repeat(bends, 2 * robot.nodes) * layout.typical[self._moments]
         self._tick, self._has_offsets = tick, has_offsets
         self._wary_seconds, self._still_seconds = 0.0, _STILL_SECONDS
-        self._upset_seconds = 0.0
+        self._upset_seconds = self.moved_seconds = 0.0
         self._anchor, self._is_bent = np.zeros(len(self._moments)), False
 
     def notice_surprise(self) -> None:
@@ -48,6 +48,7 @@ class LearningGate:
         if _angle(bends - self._anchor) > _LEAST_BEND:
             self._anchor, self._still_seconds = bends, 0.0
         self._is_bent = _angle(bends) > _LEAST_BEND
+        self.moved_seconds += self._tick * ("motion" not in self.lacking)
 
     @property
     def lacking(self) -> tuple[Evidence, ...]:

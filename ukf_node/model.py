@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 
 import numpy as np
@@ -18,6 +19,7 @@ from ukf_node.settings import UkfSettings
 from ukf_node.unscented import UnscentedFilter
 
 _INITIAL_NOISE_TICKS = 25
+_EARLY_DRIFT, _EARLY_SECONDS = 5e-3, 0.35
 _SWING_SIZES = np.array([[0.15], [0.15], [1.5], [1.5]])
 
 
@@ -62,6 +64,7 @@ class RodModel:
         held = self.parameters.needing(["bend", "motion"])
         self._ceilings[held] = self._initial[held]
         self.offsets = self.parameters.places(["pressure_offset"])
+        self._latency = self.parameters.places(["tip_delay"])
         self.load = self.parameters.places(["load"])
         modes = np.pad(_SWING_SIZES * coarse.swing_modes(), [(0, 0), (0, self.parameters.count)])
         self.swing_covariance = modes.T @ modes
@@ -75,9 +78,16 @@ class RodModel:
         spread = settings.alpha, settings.beta, settings.kappa
         return UnscentedFilter(mean, np.diag(self._initial), *spread, self._basis)
 
-    def process_noise(self, covariance: Array) -> Array:
-        """The variances of a tick. A parameter that is held gets no less certain than it began."""
-        return self.noise * (covariance.diagonal() < self._ceilings)
+    def process_noise(self, covariance: Array, moved_seconds: float) -> Array:
+        """The variances of a tick. A parameter that is held gets no less certain than it began.
+
+        In the first, slow motions any error of the model passes for a delay, so what those told of
+        the tracker's is forgotten again.
+        """
+        noise = self.noise.copy()
+        early = _EARLY_DRIFT * math.exp(-moved_seconds / _EARLY_SECONDS)
+        noise[self._latency] += early**2
+        return noise * (covariance.diagonal() < self._ceilings)
 
     def split(self, points: Array) -> tuple[Array, dict[str, Array]]:
         """The states (batch, size) of points, and their parameters by name."""

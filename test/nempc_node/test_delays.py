@@ -78,6 +78,19 @@ def test_plans_that_come_three_ticks_late_still_serve(robot):
     assert np.mean(errors[70:]) < 6e-4
 
 
+def test_regulators_that_miss_their_setpoints_leave_no_steady_error(robot):
+    predictor, plant = softrod.build_predictor(softrod.load_configuration()), softrod.Plant(robot)
+    estimator, controller = softrod.ShapeFilter(robot, predictor), softrod.Nempc(robot, predictor)
+    controller.set_goal(softrod.Goal.from_tips(0, point := [0.04, 0.02, 0.165]))
+    command = np.zeros(3)
+    for _ in range(210):
+        sensors = plant.sense()
+        estimate = estimator.step(plant.time, sensors.pressures, sensors.pose.position)
+        plant.step(command * [0.95, 1, 1.03] + [0, 1500, 0])
+        command = controller.step(estimate, sensors.pressures)
+    assert np.linalg.norm(plant.tip - point) < 4e-4
+
+
 def test_a_hard_poke_spoils_nothing_that_was_learned():
     poke = ["plant.poke_times=[1.2]", "plant.poke_forces=[2]", "plant.poke_duration=0.15"]
     run = softrod.simulate(
