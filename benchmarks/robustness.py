@@ -25,6 +25,8 @@ from softrod.cli.text_table import text_table
 from softrod.loop.configuration import Configuration, load_configuration
 from softrod.loop.run_record import TRANSIENT_SECONDS
 from softrod.loop.scenarios import Scenario, load_scenario
+from softrod.loop.simulation import simulate
+from softrod.runs.metrics import run_metrics
 from softrod.studies.margins import benches, report
 from softrod.studies.margins.benches import Bench
 from softrod.studies.trial import Score, run_trial
@@ -187,7 +189,17 @@ def arms(seeds: range, jobs: int | None) -> str:
     scenario = Scenario(signal="mixed", goal="tip", frequency=0.6)
     loop = DEFAULT.replace(predictor="physics", plant=MUJOCO.plant)
     cases = {n: _on_own_plant(loop.replace(robot=r), scenario, seeds) for n, r in robots.items()}
-    return _table(cases, jobs)
+    two = loop.replace(robot=robots["Two sections"])
+    posed = functools.partial(_posed, two, load_scenario("tracking_pose"))
+    errors = np.array(map_on_cores(posed, seeds, "runs", jobs))
+    rows = [["Mean", *errors.mean(axis=0)], ["Worst run", *errors.max(axis=0)]]
+    return f"{_table(cases, jobs)}\n\n{text_table(['With its direction', 'mm', '°'], rows)}"
+
+
+def _posed(configuration: Configuration, scenario: Scenario, seed: int) -> list[float]:
+    goal = scenario.make_goal(configuration.robot, configuration.rate, seed)
+    figures = run_metrics(simulate(configuration.replace(seed=seed), goal, scenario.duration))
+    return [figures["mean_error_mm"], figures["mean_direction_error_deg"]]
 
 
 def random(seeds: range, jobs: int | None) -> str:

@@ -16,6 +16,7 @@ TRANSIENT_SECONDS = 2.0
 FORCE, FORCE_STD, TRUE_FORCE = "est_force_{}_n", "est_force_std_{}_n", "true_force_{}_n"
 LOAD, BASE_SHIFT, UNSEEN = "est_load_{}_n", "base_shift_{}_m", "unseen_s"
 """Further columns that the summary and the report know, with {} for x, y and z."""
+DIRECTION_ERROR = "direction_error_deg"
 _COLUMNS = {
     r"(force|force_std|load)_[xyz]": "est_{}_n",
     r"base_shift_[xyz]": "{}_m",

@@ -8,19 +8,27 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError, SolverError
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.progress import progress_bar
 from hardware_bridge.plant import Plant
 from nempc_node.controller import Controller
-from nempc_node.goals import Goal
+from nempc_node.goals import Goal, pointing
 from nempc_node.obstacles.distances import check_base
 from nempc_node.obstacles.obstacle import Obstacle
 from nempc_node.thrashing import ThrashingWatch
 from softrod.loop.assembly import build_controller, build_filter, build_plant, build_predictor
 from softrod.loop.configuration import Configuration
 from softrod.loop.obstacle_record import with_obstacles
-from softrod.loop.run_record import TRUE_FORCE, RunRecord, learned_columns, named, unseen_column
+from softrod.loop.run_record import (
+    DIRECTION_ERROR,
+    TRUE_FORCE,
+    RunRecord,
+    learned_columns,
+    named,
+    unseen_column,
+)
 from softrod.loop.scenarios import tick_times
 
 
@@ -57,6 +65,7 @@ def simulate(
     compliance = np.empty((len(times), *np.shape(configuration.robot.bending_compliance)))
     states, learned = np.empty((len(times), configuration.robot.state_size)), []
     forces, unseen = np.empty((len(times), 3)), np.empty(len(times))
+    turns = np.empty((len(times), 4))
     outputs, goals = RodOutputs(configuration.robot), goal.tips_at(times)
     watch = ThrashingWatch(configuration.robot, configuration.valves.thrashing)
     for index in progress_bar(range(len(times)), "simulating", progress):
@@ -72,7 +81,7 @@ def simulate(
             watch.reset()
         if problem := watch.check(plant.time, tip, goals[index], commands[index]):
             raise SolverError(f"at t = {plant.time:.2f} s {problem}")
-        pressures[index], tips[index] = plant.pressures, plant.tip
+        pressures[index], tips[index], turns[index] = plant.pressures, plant.tip, plant.orientation
         states[index], compliance[index] = estimate.state, estimate.bending_compliance
         learned.append({**controller.learned, **estimate.learned})
         forces[index], unseen[index] = plant.tip_force, estimator.health.unseen
@@ -93,7 +102,16 @@ def simulate(
         columns={
             **learned_columns(learned),
             **(named(TRUE_FORCE, "xyz", forces) if forces.any() else {}),
+            **_direction_column(goal.directions_at(times), pointing(turns)),
             **unseen_column(unseen, configuration.mocap.timeout),
         },
     )
     return with_obstacles(record, configuration.robot, [(0.0, obstacles)])
+
+
+def _direction_column(wanted: Array | None, actual: Array) -> dict[str, Array]:
+    """The angle between the tip's axis and the goal's, if the goal has one."""
+    if wanted is None:
+        return {}
+    sines, cosines = np.linalg.norm(np.cross(wanted, actual), axis=1), (wanted * actual).sum(axis=1)
+    return {DIRECTION_ERROR: np.degrees(np.arctan2(sines, cosines))}

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cosserat_model.arrays import Array
-from softrod.loop.run_record import TRANSIENT_SECONDS, RunRecord
+from softrod.loop.run_record import DIRECTION_ERROR, TRANSIENT_SECONDS, RunRecord
 
 SETTLED_MM = 3.0
 LEARNED = {
@@ -66,6 +66,7 @@ def run_metrics(record: RunRecord, tip_estimates: Array | None = None) -> dict[s
     error = distance_mm(record.tip, record.goal)
     estimates = np.nan * record.tip if tip_estimates is None else tip_estimates
     estimation_error = distance_mm(record.tip, estimates)[counted]
+    angles = record.columns.get(DIRECTION_ERROR, np.nan * time)
     tick_ms = 1e3 * record.tick_seconds
     return {
         "ticks": len(time),
@@ -74,6 +75,7 @@ def run_metrics(record: RunRecord, tip_estimates: Array | None = None) -> dict[s
         "mean_error_mm": _statistic(np.mean, error[counted]),
         "rms_error_mm": _statistic(_rms, error[counted]),
         "max_error_mm": _statistic(np.max, error[counted]),
+        "mean_direction_error_deg": _statistic(np.mean, angles[counted]),
         "settling_time_s": settling_time(time, error),
         "mean_estimation_error_mm": _statistic(np.mean, estimation_error),
         "max_estimation_error_mm": _statistic(np.max, estimation_error),

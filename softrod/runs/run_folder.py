@@ -66,12 +66,15 @@ def describe(summary: Mapping[str, Any], folder: Path) -> str:
     templates = {
         "mean_error_mm": "Tip error {span}: mean {mean_error_mm} mm, largest {max_error_mm} mm",
         "mean_estimation_error_mm": "Estimation error {span}: mean {mean_estimation_error_mm} mm",
+        "mean_direction_error_deg": "Direction error {span}: mean {mean_direction_error_deg}°",
         "chatter_pa": "Command chatter: {chatter_pa} Pa",
         "final_bending_compliance": "Bending compliance: {final_bending_compliance} 1/(N m²)",
         "tick_median_ms": "Tick time: median {tick_median_ms} ms, 99th percentile {tick_p99_ms} ms",
     }
     shown = {key: format_value(value) for key, value in summary.items()} | {"span": span}
-    lines = [text.format_map(shown) for key, text in templates.items() if summary[key] is not None]
+    lines = [
+        text.format_map(shown) for key, text in templates.items() if summary.get(key) is not None
+    ]
     lines += filter(None, [learned_in_words(summary), *sensed_in_words(summary)])
     lines += clearance_in_words(summary)
     return "\n".join([*lines, f"Report: {folder / 'report.html'}"])

@@ -47,6 +47,7 @@ def test_a_slow_arm_needs_no_tuning():
 def test_two_sections_follow_a_tip_and_its_direction():
     run, errors = tracked("predictor=physics", robot="two_section", goal="pose", seconds=3)
     assert errors[105:].mean() < 1
+    assert 0 < run.columns["direction_error_deg"][105:].mean() < 2
     assert run.bending_compliance[-1] == pytest.approx([25, 80], rel=0.08)
 
 
