@@ -59,7 +59,7 @@ def _with_other_masses(poses: Problem, point: Array, free: Collection[str]) -> A
     unknowns, robot = poses.unknowns, poses.unknowns.rod(point)
     mass, index = swinging_mass(robot), unknowns.index["tip_mass"]
     points = np.tile(point, (len(_MASS_FACTORS), 1))
-    points[:, index] += (_MASS_FACTORS - 1) * mass / unknowns.all[index].scale
+    points[:, index] += (_MASS_FACTORS - 1) * mass / swinging_mass(unknowns.start)
     if "density" in free:
         lighter = np.minimum(_MASS_FACTORS * mass / (mass - robot.tip_mass), 1)
         points[:, unknowns.index["density"]] += np.log(lighter)

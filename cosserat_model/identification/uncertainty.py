@@ -50,7 +50,7 @@ def without_undetermined(solution: Solution) -> Solution:
     free, is_term = solution.free.copy(), _is_term(solution)
     x, curvature = solution.point[solution.offered], solution.normal.sum(axis=(0, 1))[:-1, :-1]
     prior = np.diag(np.where(is_term, solution.spreads**-2.0, 1e-6))
-    for index in np.flatnonzero(free & ~is_term):
+    for index in np.flatnonzero(free & ~is_term).tolist():
         if deviations(solution, free & ~is_term)[index] > UNDETERMINED:
             column = np.zeros(len(x))
             column[free] = np.linalg.inv((curvature + prior)[free][:, free])[free[:index].sum()]

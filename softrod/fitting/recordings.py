@@ -35,10 +35,8 @@ def recording_of(log: Log, robot: Robot, held_out: Sequence[Window], notes: list
     if log.pressures is None and log.commands is not None and log.tip is not None:
         notes.append(f"{log.path.name} has no measured pressures, so its commands drive the model.")
         expected = expected_pressures(log.commands, log.tip.time, robot)
-        log, commanded = (
-            log.with_signals({"pressures": expected}),
-            _commanded(log.commands, expected),
-        )
+        commanded = _commanded(log.commands, expected)
+        log = log.with_signals({"pressures": expected})
     tip, pressures = log.require("tip", "pressures")
     rows, measured = pressures.covers(tip.time), tip.values
     if log.wrench is not None:

@@ -52,7 +52,7 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     if args.out.suffix == ".html" or not args.out.name:
         raise InputError(f"--out {args.out}: expected the robot file's name, such as robot.yaml")
     options = LogOptions.from_arguments(args)
-    first, *others = [*args.log, *([args.dynamic] if args.dynamic else [])]
+    first, *others = args.log + ([args.dynamic] if args.dynamic else [])
     alone = options.replace(pressures=None, pressures_offset=None)
     logs = [read_log(first, options), *(read_log(path, alone) for path in others)]
     out, report = new_file(args.out), new_file(args.out.with_suffix(".html"))
