@@ -16,6 +16,7 @@ from softrod.loop.scenarios import load_scenario
 from softrod.runs.metrics import run_metrics
 
 SAMPLES = Path(__file__).parent / "stored_samples" / "version_1"
+SECOND = SAMPLES.with_name("version_2")
 
 
 def test_robot():
@@ -24,10 +25,23 @@ def test_robot():
 
 
 def test_robot_with_sections():
-    robot = softrod.load_robot(SAMPLES.with_name("version_2") / "robot.yaml")
+    robot = softrod.load_robot(SECOND / "robot.yaml")
     assert [section.chambers for section in robot.sections] == [4, 0, 3]
     assert (robot.bending_compliance, robot.cap_mass) == ((25, 25, 80), (0.03, 0.01, 0.02))
     assert (robot.nodes, robot.command_delay, robot.pressure_map.creep) == (3, 0.012, 0.1)
+
+
+def test_fitted_robot_with_its_pressure_map_and_delays():
+    robot = softrod.load_robot(SECOND / "robot_fitted.yaml")
+    assert (robot.command_delay, robot.hose_time, robot.tip_delay) == (0.018, 0.01, 0.009)
+    assert [term.of for term in robot.pressure_map.terms] == [(), (1,), (1, 2)]
+    assert robot.pressure_map.terms[2].adds == (-900, 400, 0)
+    assert (robot.pressure_map.creep, robot.pressure_map.highest[0]) == (0.12, 60e3)
+
+
+def test_scenario_with_obstacles():
+    ball, box = load_scenario(SECOND / "scenario.yaml").obstacles
+    assert (ball.radius, ball.velocity, box.size) == (0.01, (0, 0.02, 0), (0.06, 0.04, 0.1))
 
 
 def test_scenario():
@@ -43,7 +57,7 @@ def test_valve_calibration(robot):
 
 
 def test_valve_calibration_over_two_pairs_of_terminals():
-    settings = EthercatSettings(calibration=str(SAMPLES.with_name("version_2") / "valves.yaml"))
+    settings = EthercatSettings(calibration=str(SECOND / "valves.yaml"))
     calibration = load_calibration(settings, softrod.load_robot("two_section"))
     assert (calibration.chambers[4].valve_channel, calibration.chambers[4].vent_volts) == (5, 9.4)
     assert calibration.terminals == {"EK1100": 1, "EL3164": 2, "EL4004": 2}
@@ -80,7 +94,7 @@ def test_a_network_steps_as_when_it_was_stored(method, expected):
 
 
 def test_a_network_for_sections():
-    network = load_network(SAMPLES.with_name("version_2") / "network_fast.npz")
+    network = load_network(SECOND / "network_fast.npz")
     stepped = NetworkPredictor(network).step(np.linspace(-0.1, 0.1, 42)[None], [3e4, 1e4], [24, 85])
     assert stepped[0, [0, 4, 10]] == pytest.approx([-0.04154, 0.63155, -0.21176], rel=1e-3)
     assert [network.min_pressure, *network.compliance_range[1]] == pytest.approx([-7500, 31, 99.2])
@@ -96,3 +110,19 @@ def test_run_folder_and_its_bag():
     bag = softrod.read_log(folder / "bag")
     assert bag.tip.values[-1] == pytest.approx(run.tip[-1], abs=2e-3)
     assert len(bag.pressures) >= len(run.time)
+
+
+def test_run_folder_with_sections_senses_and_obstacles():
+    folder = SECOND / "run"
+    run, configuration = softrod.read_run(folder)
+    summary = json.loads((folder / "summary.json").read_text())
+    assert run_metrics(run)["mean_error_mm"] == pytest.approx(summary["mean_error_mm"])
+    assert (run.bending_compliance.shape, configuration.robot.chambers) == ((8, 2), 7)
+    assert run.obstacles[-1, [0, 2, 9, 15]].tolist() == [0.06, 0.2, 0.01, np.inf]
+    assert 1e3 * run.columns["clearance_m"].min() == pytest.approx(summary["min_clearance_mm"])
+    assert run.vectors("est_force_{}_n").shape == (8, 3)
+    assert softrod.read_log(folder / "run.csv").tip.values == pytest.approx(run.tip, abs=1e-8)
+    bag = softrod.read_log(folder / "bag")
+    # The bag begins before the valves are enabled, and goes on after they vent.
+    assert np.linalg.norm(bag.tip.values - run.tip[-1], axis=1).min() < 5e-4
+    assert "imu" in bag.further
