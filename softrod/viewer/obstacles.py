@@ -22,8 +22,8 @@ class Obstacles:
 
     def __init__(self, server: viser.ViserServer, robot: Robot) -> None:
         self._scene, self._gui, self._size = server.scene, server.gui, reach(robot)
-        # Out of the arm's reach, so that a new sphere hits nothing.
-        self._start = np.array([0, 1.2 * self._size, robot.base_offset + 0.8 * self._size])
+        # In view, and out of the arm's reach, so that a new sphere hits nothing.
+        self._start = np.array([0, -1.2 * self._size, robot.base_offset + 0.8 * self._size])
         self._drawn: dict[tuple[Any, ...], Any] = {}
         self._changes: collections.deque[tuple[int, Obstacle | None]] = collections.deque()
         self._folder, numbers = server.gui.add_folder("Obstacles"), itertools.count(1)
