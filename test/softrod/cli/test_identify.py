@@ -120,11 +120,14 @@ def test_commands_alone_give_the_valves_lag_and_delay(softrod, tmp_path):
     columns = named("command{}_pa", "123", commands.values) | named(
         "tip_{}_m", "xyz", tip.at(commands.time)
     )
-    write_csv(log := tmp_path / "log.csv", {"t_s": commands.time} | columns)
+    # The arm rested vented before the first step, and the log must show that.
+    columns = {key: np.r_[[row[0] * ("tip" in key)] * 35, row] for key, row in columns.items()}
+    time = np.arange(35 + len(commands.time)) / 70
+    write_csv(log := tmp_path / "log.csv", {"t_s": time} | columns)
     softrod("identify", log, "--free", "lag", "--out", out := tmp_path / "fit.yaml")
     fitted = load_robot(out)
     assert fitted.lag_rate == pytest.approx(7, rel=0.05)
-    assert fitted.command_delay == pytest.approx(0.03, abs=0.006)
+    assert fitted.command_delay == pytest.approx(0.03, abs=0.003)
     flags = ["--robot", out, "--predictor", "physics", "--out", tmp_path / "predicted.csv"]
     assert softrod("predict", log, *flags)["mean_error_mm"] < 1
 
