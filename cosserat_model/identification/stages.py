@@ -20,7 +20,7 @@ from cosserat_model.identification.recording import Recording
 from cosserat_model.identification.ringing import ringing_alike
 from cosserat_model.identification.search import search
 from cosserat_model.identification.uncertainty import estimates_of, without_undetermined
-from cosserat_model.identification.unknowns import DEFAULT_FREE, MATERIAL
+from cosserat_model.identification.unknowns import DEFAULT_FREE, MATERIAL, Unknowns
 from cosserat_model.robot import Robot
 
 _ROUNDS, _ROUNDS_OF_CHOOSING = 7, 3
@@ -79,6 +79,8 @@ def identify(
     if motion := selection.liveliest_motion(recordings, unknowns.rod(point)):
         progress("mass and damping, from the ringing")
         point = ringing_alike(found.problem, point, motion, groups)
+        unknowns, point = _or_start(Problem(motion, unknowns), point, start, groups)
+        notes = notes if unknowns is found.problem.unknowns else []
 
     experiment = selection.fitted_rows(recordings, unknowns.rod(point))
     if "pressure_map" in groups:
@@ -116,6 +118,23 @@ def identify(
     estimates, robot = estimates_of(solution, paid), unknowns.robot(solution.point)
     distances = np.linalg.norm(cross_validated(solution)[:, 0], axis=1)
     return Fit(robot, estimates, notes + _remarks(solution), solution, distances)
+
+
+def _or_start(
+    motion: Problem, point: Array, start: Robot, groups: Collection[str]
+) -> tuple[Unknowns, Array]:
+    """The search's point, unless the start at some compliance follows the motion better.
+
+    A log that never rests has no true poses, and they can lead the search astray.
+    """
+    plain = Problem(motion.experiment, Unknowns(start, motion.unknowns.logs))
+    points = np.zeros((15, len(point)))
+    if "bending_compliance" in groups:
+        points[:, plain.unknowns.of(["bending_compliance"])] = np.linspace(-0.7, 0.7, 15)[:, None]
+    errors = plain.mean_distances(plain.errors(points))[:, 0]
+    if errors.min() < motion.mean_distances(motion.errors(point[None]))[0, 0]:
+        return plain.unknowns, points[errors.argmin()]
+    return motion.unknowns, point
 
 
 def _within_reason(solution: Solution, notes: list[str]) -> Solution:
