@@ -190,12 +190,18 @@ def force(seeds: Sequence[int]) -> str:
     rows, both = [], ("tip_position", "base_wrench")
     cases = (both, None), (both, 0.2), (both, 0.5), (both[:1], 0.5)
     for name, (sensors, limit) in itertools.product(list(SETUPS)[:2], cases):
-        results = [press(SETUPS[name](), sensors, limit, seed) for seed in seeds]
-        steady, peak, error = np.transpose(results)
-        span = f"{steady.min():.2f} to {steady.max():.2f}"
+        results = []
+        for seed in seeds:
+            try:
+                results.append(press(SETUPS[name](), sensors, limit, seed))
+            except SolverError as fault:
+                print(f"{name}, {sensors}, limit {limit}, seed {seed}: {fault}")
+        steady, peak, error = np.reshape(results or [np.nan] * 3, (-1, 3)).T
+        span = f"{steady.min():.2f} to {steady.max():.2f}" if results else "–"
         rows.append([name, ", ".join(sensors), limit or "none", span, peak.max(), error.max()])
+        rows[-1].append(len(seeds) - len(results))
     header = ["Loop", "Sensors", "Limit, N", "Steady force, N", "Peak, N", "Error 1 s after, mm"]
-    return text_table(header, rows)
+    return text_table([*header, "Faults"], rows)
 
 
 def _ticks(loop: Configuration, goal: Goal, obstacles: Sequence[Obstacle]) -> Iterator[float]:
