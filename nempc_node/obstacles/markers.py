@@ -28,7 +28,7 @@ def read_marker(marker: Any) -> Obstacle:
         raise InputError(f"scale: expected three sizes above 0, got {scale}")
     if marker.type == Marker.SPHERE:
         return Obstacle(position=position, radius=max(scale) / 2)
-    turn = [getattr(marker.pose.orientation, part) for part in "xyzw"]
+    turn: Any = [getattr(marker.pose.orientation, part) for part in "xyzw"]
     # RViz too takes a quaternion that was left at zero for no turn.
     return Obstacle(position=position, size=scale, orientation=turn if any(turn) else (0, 0, 0, 1))
 

@@ -44,7 +44,7 @@ def with_obstacles(record: RunRecord, robot: Robot, changes: Changes) -> RunReco
     rows = np.repeat(np.arange(len(history)), counts)
     ticks = np.arange(len(rows)) + np.repeat(first + counts - np.cumsum(counts), counts)
     outputs, surface, shift = RodOutputs(robot), Surface(robot), record.base_shift
-    is_known = np.isfinite(record.states).all(axis=1)[ticks]
+    is_known = np.asarray(np.isfinite(record.states).all(axis=1))[ticks]
     rows, ticks = rows[is_known], ticks[is_known]
     of_arm, of_goal = np.full((2, len(record.time)), np.nan)
     for start in range(0, len(rows), _PAIRS_AT_ONCE):

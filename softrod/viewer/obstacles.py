@@ -50,7 +50,7 @@ class Obstacles:
             remove = self._gui.add_button(f"Remove sphere {number}")
 
         def note() -> None:
-            place = np.clip(arrows.position, -5 * size, 5 * size)
+            place = np.clip(arrows.position, -5 * size, 5 * size).tolist()
             self._changes.append((number, Obstacle(position=place, radius=radius.value / 1e3)))
 
         async def on_change(_: object) -> None:
