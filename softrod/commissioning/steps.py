@@ -36,6 +36,7 @@ from softrod.studies.trial import tracking_scenario
 FIRST_FLAWS = tuple(dataclasses.replace(flaw, sizes=flaw.sizes[:1]) for flaw in FLAWS)
 """The search ends at each flaw's first step. `softrod margins` goes further."""
 GOAL_SECONDS = 15.0
+_LONGEST_GAP = 0.25
 _GENTLE_PACE, _GENTLE_LEVEL = 0.5, 0.8
 _BUSY = (
     "The computer did not keep up. Close other programs. If it is the closed loop that stays late, "
@@ -76,6 +77,12 @@ def shortfall(margins: Margins) -> str:
             name = flaw.name.lower()
             short.append(f"{name} {words(each.tolerated)}, where {words(needed(flaw))} is needed")
     return f"The loop tolerates too little: {'; '.join(short)}." if short else ""
+
+
+def was_closed_throughout(record: RunRecord) -> bool:
+    """A vented tick has no goal, and neither has one that a busy controller dropped."""
+    closed = record.time[np.isfinite(record.goal[:, 0])]
+    return bool(np.diff(closed, prepend=0, append=GOAL_SECONDS).max() < _LONGEST_GAP)
 
 
 class Commissioning:
@@ -237,8 +244,8 @@ class Commissioning:
         if self.tracking.values.get("ticks"):
             self.tracked = read_run(out)[0]
         error, record = self._ended(self.tracking).values.get("mean_error_mm"), self.tracked
-        if record is None or error is None or np.isnan(record.goal[:, 0]).mean() > 0.25:
-            raise Stop("The loop was open for much of the goal.")
+        if record is None or error is None or not was_closed_throughout(record):
+            raise Stop("The valves were vented before the end of the goal.")
         limit = 1e3 * TOLERANCE * reach(loop.robot)
         detail = (
             f"The tip follows its goal with a mean error of {error:.2f} mm. Limit: {limit:.2g} mm."

@@ -2,6 +2,7 @@
 
 import io
 import shutil
+import types
 
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ from softrod.loop.recording import record_open_loop
 from softrod.loop.scenarios import load_scenario
 from softrod.loop.simulation import simulate
 from softrod.runs.outputs import Outcome
+from softrod.runs.report.page import Page
 from softrod.runs.run_folder import write_run
 from softrod.runs.sensor_table import sensor_columns
 from softrod.runs.tables import chamber_columns, write_csv
@@ -131,11 +133,12 @@ def resumed(recorded, lab):
 
 def test_it_resumes_places_the_base_and_tracks(resumed, softrod, monkeypatch):
     monkeypatch.setattr(steps, "FIRST_FLAWS", ())
+    shutil.rmtree(resumed.folder / "out" / "recording-1")
     (resumed.folder / "out" / "robot.yaml").write_text("edited by hand")
     before = files_in(resumed.folder / "out")
     values = softrod(*resumed.words("sim"))
     assert values["commissioned"] and results(values) == ["ok"] * 5
-    assert resumed.peaks == [] and len(values["recordings"]) == 3
+    assert resumed.peaks == [] and len(values["recordings"]) == 2
     assert set(before.values()) <= set(files_in(resumed.folder / "out").values())
     fitted = load_robot(values["robot_file"])
     assert fitted.max_pressure == LIMIT > resumed.loops[0].robot.max_pressure
@@ -146,13 +149,17 @@ def test_it_resumes_places_the_base_and_tracks(resumed, softrod, monkeypatch):
     assert "not used: recording-2" in page
 
 
-def test_the_loop_stays_open_after_a_poor_fit(resumed, softrod):
-    resumed.describe(TRUTH, ROUGH.replace(length=0.3, gravity=(0, 0, 0)))
+def test_the_loop_stays_open_after_a_poor_fit(resumed, softrod, monkeypatch):
+    monkeypatch.setattr("softrod.commissioning.report.fit_page", lambda _: Page("Fit"))
+    log = resumed.folder / "out" / "recording-4" / "sensors.csv"
+    table = np.genfromtxt(log, delimiter=",", names=True)
+    table["tip_x_m"] += 0.06 * np.sin(3 * table["t_s"])  # as if someone shook the arm
+    write_csv(log, {name: table[name] for name in table.dtype.names})
     for name in ("recording-1", "recording-3"):
         shutil.rmtree(resumed.folder / "out" / name)
     values = softrod(*resumed.words("sim"), status=1)
     assert results(values) == ["ok", "ok", "failed", "not run", "not run"] and not resumed.loops
-    assert "Check the starting length" in " ".join(values["steps"][2]["advice"])
+    assert "--more adds one" in " ".join(values["steps"][2]["advice"])
     assert "not good enough" in (resumed.folder / "out" / "robot.yaml").read_text()
 
 
@@ -169,6 +176,16 @@ def test_margins_must_be_wide_enough(nominal, index, tolerated, words):
     flaw = steps.FIRST_FLAWS[index]
     margins = Margins(nominal, 2.5, 8, 1, [Margin(flaw, tolerated, flaw.sizes[0], {})])
     assert words in steps.shortfall(margins) if words else not steps.shortfall(margins)
+
+
+@pytest.mark.parametrize(
+    ("without_goal", "expected"),
+    [(slice(0, None, 3), True), (slice(1000, None), False), (slice(300, 400), False)],
+)
+def test_a_vent_by_hand_fails_the_tracking_and_dropped_ticks_do_not(without_goal, expected):
+    record = types.SimpleNamespace(time=np.arange(1051) / 70, goal=np.zeros((1051, 3)))
+    record.goal[without_goal] = np.nan
+    assert steps.was_closed_throughout(record) == expected
 
 
 def test_pressures_that_overshoot_stay_below_the_limit(lab, softrod, monkeypatch):
