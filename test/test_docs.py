@@ -41,4 +41,6 @@ def test_commands_in_the_docs_have_valid_flags_and_keys():
     commands = [words for words in commands if words[0] in cli.COMMANDS]
     assert len(commands) > 20
     for words in commands:
-        load_configuration(changes=cli._parse(words).set)
+        args = cli._parse(words)
+        robot = args.robot if (ROOT / "config/robots" / f"{args.robot}.yaml").exists() else None
+        load_configuration(robot, changes=args.set)

@@ -30,6 +30,8 @@ _USUAL_MISS = 0.04
 """A reading that misses by more, as a share of the reach, tells of a harder push."""
 _ALONG = 0.1
 """How far a changing load may move the tip along the arm, per movement across it."""
+_MODEST_SHARE = 0.04
+"""The most for `Mismatch.share` where offsets could pass for a tip force or an IMU's heading."""
 _POSITION_SECONDS = 0.3
 """After so long without a position, the filter runs on angles alone."""
 
@@ -57,7 +59,7 @@ class Correction:
         self._has_load = settings.disturbance or settings.tip_force
         self._tick, self._share_per_rate = tick, tick / robot.max_pressure
         bending = bending_part(robot)
-        self._offset_spreads = bending @ bending.T, np.eye(robot.chambers)
+        self._offset_spreads = [bending @ bending.T, np.eye(robot.chambers)]
         self._since_position = math.inf
         self.touch = None
         if settings.tip_force:
@@ -83,7 +85,8 @@ class Correction:
         self.gate.follow(core.mean)
         self._since_position += self._tick
         if not self._is_touched:  # a push is no error of the model, however the pressures answer it
-            change = self._mismatch.share * self._share_per_rate * rates
+            most = _MODEST_SHARE if self.touch or not self._sees_position else math.inf
+            change = min(self._mismatch.share, most) * self._share_per_rate * rates
             steady = self._settings.offset_noise**2
             self._loosen_offsets(core, steady + change @ change / len(change))
         if self.touch:

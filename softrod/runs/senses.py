@@ -13,7 +13,7 @@ from cosserat_model.states import reach
 from softrod.loop.run_record import BASE_SHIFT, FORCE, FORCE_STD, UNSEEN, RunRecord
 from ukf_node.rules import LEAST_SHIFT
 
-_LEAST_DEFLECTION = 0.05
+_LEAST_DEFLECTION = 0.025
 """A push would move the tip by this share of the reach at least. Less may be the model's error."""
 _DEVIATIONS = 3.0
 _SHORTEST = 0.15
