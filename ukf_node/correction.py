@@ -65,6 +65,8 @@ class Correction:
         if settings.tip_force:
             self._load_size = float(model.parameters.size[model.load[0]])
             self.touch = Touch(robot, tick, self._load_size, "base_wrench" in channels)
+            rest = np.eye(robot.chambers) - bending
+            self._offset_spreads = [0 * rest, rest @ rest.T]
             # The offsets that stretch the arm by a metre stand in for a load along it.
             stretch = np.array([each.axial_compliance * each.length for each in robot.sections])
             stretch = stretch @ robot.pressure_matrix[:, 0] * robot.max_pressure
