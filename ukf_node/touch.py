@@ -33,8 +33,8 @@ _LIVELY = 0.1
 """A change of pressure that is worth this share of the force's size shows the model's error."""
 _ANSWERING = 0.3
 """How much a change of pressure counts if the push came first: it may be the loop's answer."""
-_TURNING_SECONDS = 1.0
-"""A push keeps its direction while it deflects the arm, so then the arm's line follows slowly."""
+_TURNING_SECONDS = (0.25, 2.0)
+"""How slowly the arm's line follows, before a push is felt and after: it keeps its direction."""
 
 
 class Touch:
@@ -61,7 +61,7 @@ class Touch:
             return
         points = self._outputs.backbone(state, compliance)
         chord = points[-2] - points[1]
-        turned = self._tick / _TURNING_SECONDS if self.is_felt else 1.0
+        turned = min(self._tick / _TURNING_SECONDS[self.is_felt], 1)
         stiff = self._stiff + turned * (chord / math.hypot(*chord) - self._stiff)
         self._stiff = stiff / math.hypot(*stiff)
         if not self.is_felt:
