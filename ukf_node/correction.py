@@ -61,6 +61,7 @@ class Correction:
         bending = bending_part(robot)
         self._offset_spreads = [bending @ bending.T, np.eye(robot.chambers)]
         self._since_position = math.inf
+        self._aside: Array | None = None
         self.touch = None
         if settings.tip_force:
             self._load_size = float(model.parameters.size[model.load[0]])
@@ -85,6 +86,7 @@ class Correction:
     def follow(self, core: UnscentedFilter, pressures: Array, rates: Array) -> None:
         """Take note of a tick that `core` has just moved on by, under these felt pressures."""
         self.gate.follow(core.mean)
+        self._rest_parameters(core)
         self._since_position += self._tick
         if not self._is_touched:  # a push is no error of the model, however the pressures answer it
             most = _MODEST_SHARE if self.touch or not self._sees_position else math.inf
@@ -148,6 +150,16 @@ class Correction:
             self._loosen_load(core, hardness * self._settings.push_noise)
             core.covariance += (hardness * _KICK) ** 2 * self._model.swing_covariance
         return True
+
+    def _rest_parameters(self, core: UnscentedFilter) -> None:
+        """At rest, a parameter and the offsets that make up for it are one long, curved ridge.
+
+        With the parameter held, steps along it would pull the tip off. So it waits for motion.
+        """
+        if self.gate.has_stopped and self._aside is None:
+            self._aside = core.set_aside(self._held(("bend", "motion")))
+        elif not self.gate.has_stopped and self._aside is not None:
+            core.covariance, self._aside = core.covariance + self._aside, None
 
     def _loosen(self, core: UnscentedFilter, name: str, deviation: float) -> None:
         places = self._model.parameters.places([name])

@@ -175,7 +175,7 @@ class ShapeFilter:
         while self._behind > ticks_ago:
             self._previous_mean, self._behind = core.mean, self._behind - 1
             drive = self._drive.at(self._behind + self._learned["tip_delay"] / self._tick)
-            noise = model.process_noise(core.covariance, correction.gate.moved_seconds)
+            noise = model.process_noise(core.covariance, correction.gate.freshness)
             core.predict(functools.partial(model.moved, drive=drive), noise)
             correction.follow(core, drive[0], drive[2])
 

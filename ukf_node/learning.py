@@ -16,6 +16,7 @@ _LONGEST_PUSH = 0.8
 """Surprises that go on for longer, in s, may come from a wrong delay, which must be learned."""
 _LEAST_BEND = 0.08  # rad
 _STILL_SECONDS = 0.3
+_EARLY_SECONDS = 0.35
 
 
 class LearningGate:
@@ -33,7 +34,9 @@ class LearningGate:
         self._bend_per_moment = np.repeat(bends, 2 * robot.nodes) * layout.typical[self._moments]
         self._tick, self._has_offsets = tick, has_offsets
         self._wary_seconds, self._still_seconds = 0.0, _STILL_SECONDS
-        self._upset_seconds = self.moved_seconds = 0.0
+        self._upset_seconds = self._moved_seconds = 0.0
+        self.freshness = 0.0
+        """0 while no reading tells of the delays. Else it fades from 1 with the time that they did."""
         self._anchor, self._is_bent = np.zeros(len(self._moments)), False
 
     def notice_surprise(self) -> None:
@@ -48,7 +51,16 @@ class LearningGate:
         if _angle(bends - self._anchor) > _LEAST_BEND:
             self._anchor, self._still_seconds = bends, 0.0
         self._is_bent = _angle(bends) > _LEAST_BEND
-        self.moved_seconds += self._tick * ("motion" not in self.lacking)
+        is_telling = "motion" not in self.lacking and self._still_seconds < _STILL_SECONDS / 2
+        self._moved_seconds += self._tick * is_telling
+        self.freshness = is_telling * math.exp(-self._moved_seconds / _EARLY_SECONDS)
+
+    @property
+    def has_stopped(self) -> bool:
+        """Whether the rod has moved, and now rests with offsets to explain its pose."""
+        return (
+            self._has_offsets and self._moved_seconds > 0 and self._still_seconds > _STILL_SECONDS
+        )
 
     @property
     def lacking(self) -> tuple[Evidence, ...]:

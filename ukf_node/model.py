@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Collection
 
 import numpy as np
@@ -19,7 +18,7 @@ from ukf_node.settings import UkfSettings
 from ukf_node.unscented import UnscentedFilter
 
 _INITIAL_NOISE_TICKS = 25
-_EARLY_DRIFT, _EARLY_SECONDS = 5e-3, 0.35
+_EARLY_DRIFT = 5e-3  # s
 _SWING_SIZES = np.array([[0.15], [0.15], [1.5], [1.5]])
 
 
@@ -78,15 +77,14 @@ class RodModel:
         spread = settings.alpha, settings.beta, settings.kappa
         return UnscentedFilter(mean, np.diag(self._initial), *spread, self._basis)
 
-    def process_noise(self, covariance: Array, moved_seconds: float) -> Array:
+    def process_noise(self, covariance: Array, freshness: float) -> Array:
         """The variances of a tick. A parameter that is held gets no less certain than it began.
 
         In the first, slow motions any error of the model passes for a delay, so what those told of
-        the tracker's is forgotten again.
+        the tracker's is forgotten again: see `LearningGate.freshness`.
         """
         noise = self.noise.copy()
-        early = _EARLY_DRIFT * math.exp(-moved_seconds / _EARLY_SECONDS)
-        noise[self._latency] += early**2
+        noise[self._latency] += (_EARLY_DRIFT * freshness) ** 2
         return noise * (covariance.diagonal() < self._ceilings)
 
     def split(self, points: Array) -> tuple[Array, dict[str, Array]]:

@@ -13,6 +13,7 @@ from cosserat_model.arrays import Array
 from cosserat_model.errors import SolverError
 
 BatchMap = Callable[[Array], Array]
+_ASIDE = 0.99
 
 
 @dataclasses.dataclass(frozen=True)
@@ -85,6 +86,13 @@ class UnscentedFilter:
         if held is not None and len(held):
             offset[held] = learned[held[:, None], held] = 0
         self.mean, self.covariance = self.mean + self._spanned(offset), self.covariance - learned
+
+    def set_aside(self, places: Array) -> Array:
+        """Take nearly all uncertainty that goes with these coordinates out, and return it."""
+        part = self.covariance[:, places]
+        aside = _ASIDE * part @ np.linalg.solve(part[places], part.T)
+        self.covariance = self.covariance - aside
+        return aside
 
     def constrain(self, places: Array, low: Array, high: Array) -> None:
         """Move the mean to the likeliest point at which these coordinates are within bounds.
