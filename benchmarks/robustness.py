@@ -2,7 +2,7 @@
 
     python -m benchmarks.robustness nominal flaws benches ablation arms random
 
-Each part prints a Markdown table. The loop was tuned on seeds from 1000 up, and these start at 0.
+Each part prints a table, in mm. The loop was tuned on seeds from 1000 up, and these start at 0.
 """
 
 from __future__ import annotations
@@ -34,8 +34,7 @@ from softrod.studies.workers import map_on_cores
 
 DEFAULT = load_configuration()
 MUJOCO = Bench(DEFAULT.robot, PlantSettings(engine="mujoco"), 0)
-GOAL_KINDS = ("tip", "shape")
-HEADER = ["Mean error, mm", "Worst run, mm", "Unshifted, mm", "Peak, mm", "Chatter, Pa", "Faults"]
+HEADER = ["Mean", "Worst run", "Peak", "Unshifted mean", "Its peak", "Chatter, Pa", "Faults"]
 
 
 def _damping(factor: float) -> dict[str, float]:
@@ -87,12 +86,13 @@ def _call(run: functools.partial[Score]) -> Score:
 
 def _figures(scores: Sequence[Score]) -> list[Any]:
     """The columns of `HEADER`. Those before the last leave out runs that ended in a fault."""
-    held = np.array([dataclasses.astuple(s)[:-1] for s in scores if not s.failure]).reshape(-1, 5)
+    held = np.array([dataclasses.astuple(s)[:-1] for s in scores if not s.failure]).reshape(-1, 6)
     faults = f"{len(scores) - len(held)} of {len(scores)}"
     if not len(held):
-        return [*[None] * 5, faults]
-    error, unshifted, _, peak, chatter = held.T
-    return [error.mean(), error.max(), unshifted.mean(), peak.max(), chatter.mean(), faults]
+        return [*[None] * 6, faults]
+    error, unshifted, _, unshifted_peak, peak, chatter = held.T
+    shifted = [error.mean(), error.max(), peak.max()]
+    return [*shifted, unshifted.mean(), unshifted_peak.max(), chatter.mean(), faults]
 
 
 def _table(cases: dict[str, list[functools.partial[Score]]], jobs: int | None) -> str:
@@ -104,10 +104,10 @@ def _table(cases: dict[str, list[functools.partial[Score]]], jobs: int | None) -
 
 
 def _on_bench(
-    loop: Configuration, bench: Bench, seeds: range, kinds: Sequence[str] = GOAL_KINDS
+    loop: Configuration, bench: Bench, seeds: range, kind: str = "tip"
 ) -> list[functools.partial[Score]]:
     seeded = [dataclasses.replace(bench, seed=seed) for seed in seeds]
-    return [functools.partial(benches.track, loop, each, kind) for each in seeded for kind in kinds]
+    return [functools.partial(benches.track, loop, each, kind) for each in seeded]
 
 
 def _on_own_plant(
@@ -133,10 +133,14 @@ def nominal(seeds: range, jobs: int | None) -> str:
 
 
 def flaws(seeds: range, jobs: int | None) -> str:
-    """The robot is fitted to a MuJoCo plant with no flaw, which then gets one."""
-    plants = {name: MUJOCO.plant.replace(**flaw) for name, flaw in FLAWS.items()}
-    flawed = {name: dataclasses.replace(MUJOCO, plant=plant) for name, plant in plants.items()}
-    return _table({name: _on_bench(_fitted(MUJOCO), b, seeds) for name, b in flawed.items()}, jobs)
+    """Each seed fits the robot to a MuJoCo plant with no flaw, which then gets one."""
+    cases: dict[str, list[functools.partial[Score]]] = {name: [] for name in FLAWS}
+    for seed in seeds:
+        loop = _fitted(dataclasses.replace(MUJOCO, seed=seed))
+        for name, flaw in FLAWS.items():
+            flawed = dataclasses.replace(MUJOCO, plant=MUJOCO.plant.replace(**flaw))
+            cases[name] += _on_bench(loop, flawed, range(seed, seed + 1))
+    return _table(cases, jobs)
 
 
 def shipped_benches(seeds: range, jobs: int | None) -> str:
@@ -171,7 +175,7 @@ def ablation(seeds: range, jobs: int | None) -> str:
     bench, tracking = _named_bench("typical_bench"), load_scenario("tracking")
     own = {n: _on_own_plant(c, tracking, seeds) for n, c in _ablation_steps(DEFAULT).items()}
     steps = _ablation_steps(_fitted(bench))
-    other = {name: _on_bench(loop, bench, seeds, ["shape"]) for name, loop in steps.items()}
+    other = {name: _on_bench(loop, bench, seeds, "shape") for name, loop in steps.items()}
     return f"{_table(own, jobs)}\n\n{_table(other, jobs)}"
 
 

@@ -15,7 +15,7 @@ from ukf_node.rules import LEAST_SHIFT
 
 _LEAST_DEFLECTION = 0.025
 """A push would move the tip by this share of the reach at least. Less may be the model's error."""
-_DEVIATIONS = 3.0
+_DEVIATIONS = 2.0
 _SHORTEST = 0.15
 """Of a push, and of the pause between two, s."""
 _MOST_LISTED = 8
@@ -31,12 +31,12 @@ def least_push(robot: Robot) -> float:
 
 
 def find_pushes(time: Array, force: Array, std: Array, least: float) -> list[dict[str, Any]]:
-    """Where the force (ticks, 3) stays above `least` and above its own uncertainty.
+    """Where the force (ticks, 3) stays above `least` and above its least uncertainty.
 
     A push lasts for as long as the force is above half of that.
     """
     size = np.nan_to_num(np.linalg.norm(force, axis=1))
-    sureness = np.nan_to_num(np.linalg.norm(force / np.maximum(std, 1e-12), axis=1))
+    sureness = np.nan_to_num(size / np.maximum(std.min(axis=1), 1e-12))
     strength = np.minimum(size / least, sureness / _DEVIATIONS)
     felt = np.flatnonzero(strength > 0.5)
     pushes = []

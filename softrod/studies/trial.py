@@ -39,6 +39,7 @@ class Score:
     """By how much the tip trails its goal."""
     peak_mm: float = np.inf
     """The largest after the first second, unshifted."""
+    shifted_peak_mm: float = np.inf
     chatter_pa: float = np.nan
     failure: str | None = None
 
@@ -50,6 +51,7 @@ def score(record: RunRecord, goal: Goal, plant: Robot, from_seconds: float) -> S
     path, but is early or late on it. So the shift may be anything from −tracker to +hose.
     """
     counted = record.time >= from_seconds - 1e-9
+    started = record.time >= min(_APPROACH_SECONDS, from_seconds)
 
     def error(shift: float) -> Array:
         return distance_mm(record.tip, goal.tips_at(record.time - shift))
@@ -61,7 +63,8 @@ def score(record: RunRecord, goal: Goal, plant: Robot, from_seconds: float) -> S
         error_mm=float(best),
         unshifted_error_mm=float(error(0)[counted].mean()),
         shift_ms=1e3 * float(shift),
-        peak_mm=float(error(0)[record.time >= min(_APPROACH_SECONDS, from_seconds)].max()),
+        peak_mm=float(error(0)[started].max()),
+        shifted_peak_mm=float(error(shift)[started].max()),
         chatter_pa=chatter(record.commands[counted]) or 0.0,
     )
 

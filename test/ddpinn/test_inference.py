@@ -69,11 +69,12 @@ def test_torch_steps_both_methods_alike_on_its_cpu_device(robot, shipped, rows):
 
 def test_inference_needs_no_torch():
     script = (
-        "import sys, softrod; from softrod.cli import main; sys.modules['torch'] = None\n"
+        "import sys, softrod; from softrod.cli import main\n"
         "loop = softrod.load_configuration()\n"
-        "print(len(softrod.simulate(loop, softrod.Goal.from_tips(0, [0, 0, 0.17]), 0.1).time))"
+        "print(len(softrod.simulate(loop, softrod.Goal.from_tips(0, [0, 0, 0.17]), 0.1).time))\n"
+        "print('torch' in sys.modules)"
     )
-    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "8\n"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "8\nFalse\n"
 
 
 def test_a_nan_is_an_error(robot, shipped):

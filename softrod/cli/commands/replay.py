@@ -53,7 +53,9 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
         lines.insert(
             0,
             f"The filter diverged {figures['divergences']} times, so do not trust these estimates. "
-            "Fit the robot and its base frame to this log with 'softrod identify'.",
+            "The tip stayed far from the model. If the robot was fitted in this set-up, check the "
+            "log's units, chamber order and clocks with 'softrod inspect'. If not, fit it with "
+            "'softrod identify'.",
         )
     values = {**summary, "folder": folder}
     return Outcome(values, "\n".join(lines), status=1 if figures["divergences"] else 0)

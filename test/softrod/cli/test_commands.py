@@ -34,7 +34,7 @@ def test_pose(softrod):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["pose", "--kpa", "60,30"], "three gauge pressures"),
+        (["pose", "--kpa", "60,30"], "expected 3 pressures"),
         (["pose", "--kpa", "60000,0,0"], "Are these Pa"),
         (["pose", "--set", "ukf.adpat=false"], "ukf.adpat: unknown key. Did you mean 'adapt'"),
         (["pose", "--set", "ukf.adapt=3"], "ukf.adapt: expected true or false"),

@@ -21,7 +21,9 @@ def record(time, error_mm):
 
 def test_errors_count_from_two_seconds_and_skip_gaps():
     run = record([0, 1, 2, 3, 4], [50, 20, 7, 1, np.nan])
-    assert run_metrics(run, run.tip + np.array([0, 2e-4, 0])) == pytest.approx(
+    metrics = run_metrics(run, run.tip + np.array([0, 2e-4, 0]))
+    assert metrics.pop("learned") == {}
+    assert metrics == pytest.approx(
         {
             "ticks": 5,
             "duration_s": 4,
@@ -29,6 +31,7 @@ def test_errors_count_from_two_seconds_and_skip_gaps():
             "mean_error_mm": 4,
             "rms_error_mm": 5,
             "max_error_mm": 7,
+            "mean_direction_error_deg": None,
             "settling_time_s": 3,
             "mean_estimation_error_mm": 0.2,
             "max_estimation_error_mm": 0.2,
