@@ -152,7 +152,11 @@ class Nempc(Controller):
         settings, parents, random = self._settings, self._parents, self._random
         if self._newton.is_held:
             return evolution.ways_round(parents, last, settings.population, random)
-        return evolution.breed(parents, self._knots, last, self._control_error, settings, random)
+        plans = evolution.breed(parents, self._knots, last, self._control_error, settings, random)
+        if settings.refine:  # at a kink in a user's cost, only a part of the step may pay
+            shorter = evolution.careful(parents, last)[2 : settings.population // 2]
+            plans[len(plans) - len(shorter) :] = shorter
+        return plans
 
     def _select(self, plans: Array, roll_out: Callable[[Array], Rollout], allowed: Array) -> None:
         """Keep the best of these plans as parents."""

@@ -66,6 +66,14 @@ def test_a_shape_goal_is_one_of_strain():
     assert adapted["mean_error_mm"] < min(1.5, fixed["mean_error_mm"] / 3)
 
 
+def test_a_cost_with_a_kink_is_held_without_bouncing(robot, predictor):
+    controller = Nempc(
+        robot, predictor, costs=[lambda r: 1e3 * np.maximum(r.tips[1:, 0] - 0.03, 0)]
+    )
+    record = simulate(load_configuration(), Goal.from_tips(0, [0.05, 0, 0.165]), 2, controller)
+    assert np.abs(record.tip[70:, 0] - 0.03).max() < 1e-3
+
+
 def test_plain_evolution_reaches_a_setpoint():
     record = run("setpoint", "nempc.population=300", presets=["paper"], duration=3)
     assert run_metrics(record)["mean_error_mm"] < 3

@@ -81,7 +81,7 @@ def test_a_push_is_listed_and_a_blind_spell_told(softrod, tmp_path):
         "ukf.tip_force=true",
         "plant.push_times=[1.5]",
         "plant.push_duration=1",
-        "plant.push_force=0,0.4,0",
+        "plant.push_force=-0.2,0.35,0",  # across the bent arm
         "plant.gap_sensors=tip_position",
         "plant.gap_times=[0.5]",
         "plant.gap_duration=0.2",
