@@ -36,7 +36,7 @@ class LearningGate:
         self._wary_seconds, self._still_seconds = 0.0, _STILL_SECONDS
         self._upset_seconds = self._moved_seconds = 0.0
         self.freshness = 0.0
-        """0 while no reading tells of the delays. Else it fades from 1 with the time that they did."""
+        """0 while no reading tells of the delays. Else it fades from 1 as they go on."""
         self._anchor, self._is_bent = np.zeros(len(self._moments)), False
 
     def notice_surprise(self) -> None:
