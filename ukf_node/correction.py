@@ -92,7 +92,7 @@ class Correction:
             most = _MODEST_SHARE if self.touch or not self._sees_position else math.inf
             change = min(self._mismatch.share, most) * self._share_per_rate * rates
             steady = self._settings.offset_noise**2
-            self._loosen_offsets(core, steady + change @ change / len(change))
+            self._loosen_offsets(core, steady + float(change @ change) / len(change))
         if self.touch:
             states, values = self._model.split(core.mean[None])
             compliance = as_argument(values["bending_compliance"])[0]
