@@ -32,6 +32,9 @@ _ALONG = 0.1
 """How far a changing load may move the tip along the arm, per movement across it."""
 _MODEST_SHARE = 0.04
 """The most for `Mismatch.share` where offsets could pass for a tip force or an IMU's heading."""
+_STRETCH_SHARE = 0.4
+"""The least for offsets that stretch. A pascal stretches far less than it bends, and an error in
+the length that they are slow to follow passes for a delay."""
 _POSITION_SECONDS = 0.3
 """After so long without a position, the filter runs on angles alone."""
 
@@ -59,15 +62,15 @@ class Correction:
         self._has_load = settings.disturbance or settings.tip_force
         self._tick, self._share_per_rate = tick, tick / robot.max_pressure
         bending = bending_part(robot)
-        self._offset_spreads = [bending @ bending.T, np.eye(robot.chambers)]
+        rest = np.eye(robot.chambers) - bending
+        # With a force on the tip, offsets that bend would only repeat it.
+        self._bending, self._rest = bending @ bending.T * (not settings.tip_force), rest @ rest.T
         self._since_position = math.inf
         self._aside: Array | None = None
         self.touch = None
         if settings.tip_force:
             self._load_size = float(model.parameters.size[model.load[0]])
             self.touch = Touch(robot, tick, self._load_size, "base_wrench" in channels)
-            rest = np.eye(robot.chambers) - bending
-            self._offset_spreads = [0 * rest, rest @ rest.T]
             # The offsets that stretch the arm by a metre stand in for a load along it.
             stretch = np.array([each.axial_compliance * each.length for each in robot.sections])
             stretch = stretch @ robot.pressure_matrix[:, 0] * robot.max_pressure
@@ -90,9 +93,10 @@ class Correction:
         self._since_position += self._tick
         if not self._is_touched:  # a push is no error of the model, however the pressures answer it
             most = _MODEST_SHARE if self.touch or not self._sees_position else math.inf
-            change = min(self._mismatch.share, most) * self._share_per_rate * rates
-            steady = self._settings.offset_noise**2
-            self._loosen_offsets(core, steady + float(change @ change) / len(change))
+            share, steady = min(self._mismatch.share, most), self._settings.offset_noise**2
+            change = self._share_per_rate**2 * float(rates @ rates) / len(rates)
+            stretching = min(max(share, _STRETCH_SHARE), most)
+            self._loosen_offsets(core, steady + share**2 * change, steady + stretching**2 * change)
         if self.touch:
             states, values = self._model.split(core.mean[None])
             compliance = as_argument(values["bending_compliance"])[0]
@@ -165,17 +169,17 @@ class Correction:
         places = self._model.parameters.places([name])
         core.covariance[places, places] += deviation**2
 
-    def _loosen_offsets(self, core: UnscentedFilter, variance: float) -> None:
+    def _loosen_offsets(self, core: UnscentedFilter, bending: float, stretching: float) -> None:
         """Angles say nothing of the length, so on them alone offsets that stretch would wander."""
         if (offsets := self._model.offsets).size:
             places = slice(offsets[0], offsets[-1] + 1 or None)
-            spread = self._offset_spreads[self._sees_position]
-            core.covariance[places, places] += variance * spread
+            stretching *= self._sees_position
+            core.covariance[places, places] += bending * self._bending + stretching * self._rest
 
     def _loosen_load(self, core: UnscentedFilter, deviation: float) -> None:
         """The force on the tip if there is one, or else the offsets that stand in for it."""
         if not self.touch:
-            self._loosen_offsets(core, deviation**2)
+            self._loosen_offsets(core, deviation**2, deviation**2)
             return
         load, offsets = self._model.load, self._model.offsets
         core.covariance[load[:, None], load] += deviation**2 * self.touch.spread

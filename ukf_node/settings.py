@@ -53,7 +53,7 @@ class UkfSettings(Settings):
     mass_noise: float = setting(3e-4, "Process noise of the mass ratio", above=0)
     offset_noise: float = setting(1e-4, "Of the offsets, as a share of max_pressure", above=0)
     offset_share: float = setting(
-        0.16, "More, per change of pressure, at first; it adapts", at_least=0
+        0.05, "More, per change of pressure, at first; it adapts", at_least=0
     )
     push_noise: float = setting(0.02, "The same, while readings stay beyond the gate", at_least=0)
     adapt_delays: bool = setting(True, "Estimate the tracker's and hoses' delays, and the damping")

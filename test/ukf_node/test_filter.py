@@ -91,9 +91,7 @@ def test_rides_through_missing_readings_and_outliers(robot, nominal):
     tips[100:115], tips[130, 0], tips[135, 1] = np.nan, np.nan, np.inf
     tips[150] += 0.05
     tips[170:172] = 1e6
-    errors = errors_mm(robot, follow(estimator, nominal, tips), nominal.true_tip)
-    assert errors.max() < 1.5  # at the end of 0.2 s without a reading
-    assert errors[-70:].max() < 0.6
+    assert errors_mm(robot, follow(estimator, nominal, tips), nominal.true_tip).max() < 1
     assert (estimator.health.missing, estimator.health.outliers) == (15, 3)
 
 
@@ -160,10 +158,10 @@ def test_a_resting_rod_does_not_drag_the_compliance(robot, kpa, disturbance):
     """A bench waits like this until it is enabled."""
     log = record_open_loop(Plant(robot), np.tile(kpa, (70 * 12, 1)) * 1e3)
     estimates = follow(new_filter(robot, disturbance=disturbance), log)
-    # With offsets, one step tells only the compliance times the mass, which sets the swing.
+    # With offsets, one step tells well only the compliance times the mass, which sets the swing.
     compliance, mass = estimates[-1].bending_compliance, estimates[-1].disturbance[0]
     assert compliance * mass == pytest.approx(49.9, rel=0.01)
-    assert mass == pytest.approx(1, abs=0.04)
+    assert mass == pytest.approx(1, abs=0.02)
     if disturbance:  # the offsets have taken over
         assert np.ptp([estimate.bending_compliance for estimate in estimates[-560:]]) < 1e-6
 
