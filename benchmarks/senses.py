@@ -1,9 +1,9 @@
-"""Running on an IMU alone, feeling a push, and what both cost. The plant is MuJoCo's.
+"""Running on an IMU alone, and feeling a push. The plant is MuJoCo's.
 
-    python -m benchmarks.senses imu push tick
+    python -m benchmarks.senses imu push --first-seed 10
     python -m benchmarks.senses real --robot fitted.yaml --log pushed.csv
 
-Each part prints a Markdown table. The filter was tuned on seeds from 1000 up, and these start at 0.
+Each part prints a Markdown table. The filter was tuned on seeds from 1000 up.
 """
 
 from __future__ import annotations
@@ -11,8 +11,6 @@ from __future__ import annotations
 import argparse
 import itertools
 import os
-import time
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +20,6 @@ import numpy as np
 
 import softrod
 from softrod.cli.text_table import text_table
-from softrod.loop.assembly import build_controller, build_filter, build_plant
 from softrod.loop.configuration import Configuration
 from softrod.loop.replay import replay
 from softrod.loop.run_record import FORCE, TRUE_FORCE, RunRecord
@@ -42,7 +39,6 @@ PUSH_CASES = {
 }
 _TOUCHED = 0.2
 """A real force sensor that reads more than this is being pushed, N."""
-_WARM_UP_TICKS = 70
 
 
 def _goal(configuration: Configuration, scenario: str, seconds: float) -> softrod.Goal:
@@ -91,23 +87,26 @@ def _pushed(configuration: Configuration, motion: str, size: float) -> RunRecord
 
 
 def push(args: argparse.Namespace) -> str:
-    """Steps of 0.15 to 0.5 N, spread over the seeds."""
+    """Steps of 0.15 to 0.5 N, spread over the seeds. Figures leave out runs that end in a fault."""
     rows = []
     for sensors, motion in itertools.product(PUSH_SENSORS, PUSH_CASES):
         errors, counts = [], []
         for seed, size in enumerate(np.linspace(0.15, 0.5, args.seeds), args.first_seed):
             ukf = {"sensors": sensors, "tip_force": True}
-            record = _pushed(DEFAULT.replace(seed=seed, ukf=ukf), motion, size)
+            try:
+                record = _pushed(DEFAULT.replace(seed=seed, ukf=ukf), motion, size)
+            except softrod.SolverError:
+                continue
             counted = record.time >= PUSH_START + SETTLING_SECONDS
             missed = np.subtract(record.vectors(FORCE), record.vectors(TRUE_FORCE))[counted]
             errors.append(np.linalg.norm(missed, axis=1))
             found = sensed(record, DEFAULT.robot)["pushes"]
             counts.append(len(found) == 1 and abs(found[0]["start_s"] - PUSH_START) < 0.5)
         worst = np.mean(errors, axis=1).max(), np.max(errors)
-        listed = f"{sum(counts)} of {len(counts)}"
-        rows.append([", ".join(sensors), motion, np.mean(errors), *worst, listed])
+        tally = f"{sum(counts)} of {len(counts)}", str(args.seeds - len(counts))
+        rows.append([", ".join(sensors), motion, np.mean(errors), *worst, *tally])
     header = ["Sensors", "Case", "Mean error, N", "Worst run", "Worst tick", "Listed right"]
-    return text_table(header, rows)
+    return text_table([*header, "Faults"], rows)
 
 
 def real(args: argparse.Namespace) -> str:
@@ -138,43 +137,7 @@ def _span(push: dict[str, Any] | None) -> str:
     return "none" if push is None else "{start_s:.1f} to {end_s:.1f}".format_map(push)
 
 
-def tick(args: argparse.Namespace) -> str:
-    """CPU time of filter and controller. The loops take turns, so that load slows all alike."""
-    touching = {"sensors": ["imu"], "tip_force": True}
-    loops = {
-        "Plain": _ticks(DEFAULT, 0, args.seconds),
-        "IMU and force": _ticks(DEFAULT.replace(ukf=touching), 0, args.seconds),
-        "IMU, force and five obstacles": _ticks(DEFAULT.replace(ukf=touching), 5, args.seconds),
-    }
-    spent = 1e3 * np.array(list(zip(*loops.values(), strict=True)))[_WARM_UP_TICKS:].T
-    rows = [
-        [name, each.mean(), np.percentile(each, 99), each.mean() / spent[0].mean()]
-        for name, each in zip(loops, spent, strict=True)
-    ]
-    return text_table(["Loop", "Mean tick, ms", "99th percentile", "Times the plain one"], rows)
-
-
-def _ticks(configuration: Configuration, obstacles: int, seconds: float) -> Iterator[float]:
-    """The obstacles stand in a ring round the arm, near enough to be in the goal's way at times."""
-    predictor, plant = softrod.build_predictor(configuration), build_plant(configuration)
-    estimator = build_filter(configuration, predictor)
-    controller = build_controller(configuration, predictor)
-    controller.set_goal(_goal(configuration, "tracking_tip", seconds), start=0.0)
-    if obstacles:
-        angles = np.linspace(0, 2 * np.pi, obstacles, endpoint=False)
-        places = np.c_[0.09 * np.cos(angles), 0.09 * np.sin(angles), np.full(obstacles, 0.15)]
-        controller.set_obstacles([softrod.Obstacle(position=at, radius=0.015) for at in places])
-    command = np.zeros(configuration.robot.chambers)
-    while plant.time < seconds:
-        readings, started = plant.sense(), time.process_time()
-        estimate = estimator.step(plant.time, readings.pressures, None, None, readings.measurements)
-        coming = controller.step(estimate, readings.pressures)
-        yield time.process_time() - started
-        plant.step(command)
-        command = coming
-
-
-PARTS = {part.__name__: part for part in (imu, push, real, tick)}
+PARTS = {part.__name__: part for part in (imu, push, real)}
 
 
 def main() -> None:
@@ -182,7 +145,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="+", choices=PARTS)
     parser.add_argument("--seeds", type=int, default=4, help="runs for each row")
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--seconds", type=float, default=15, help="of each run of imu and tick")
+    parser.add_argument("--seconds", type=float, default=15, help="of each run of imu")
     parser.add_argument("--robot", help="for real: a robot that was fitted on another log")
     parser.add_argument("--log", type=Path, help="for real: a table with the true force")
     args = parser.parse_args()
