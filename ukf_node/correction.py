@@ -95,7 +95,7 @@ class Correction:
             most = _MODEST_SHARE if self.touch or not self._sees_position else math.inf
             share, steady = min(self._mismatch.share, most), self._settings.offset_noise**2
             change = self._share_per_rate**2 * float(rates @ rates) / len(rates)
-            stretching = min(max(share, _STRETCH_SHARE), most)
+            stretching = share if self.gate.is_wary else min(max(share, _STRETCH_SHARE), most)
             self._loosen_offsets(core, steady + share**2 * change, steady + stretching**2 * change)
         if self.touch:
             states, values = self._model.split(core.mean[None])

@@ -56,6 +56,11 @@ class LearningGate:
         self.freshness = is_telling * math.exp(-self._moved_seconds / _EARLY_SECONDS)
 
     @property
+    def is_wary(self) -> bool:
+        """Whether a reading has lately been a surprise."""
+        return self._wary_seconds > 0
+
+    @property
     def has_stopped(self) -> bool:
         """Whether the rod has moved, and now rests with offsets to explain its pose."""
         return (

@@ -97,8 +97,8 @@ def test_commands_keep_their_limits_whatever_the_goal(robot, predictor, point, s
 
 
 def test_the_plan_foretells_the_plant_across_the_delay(robot, predictor):
-    configuration = load_configuration(changes=["plant.noise=0", "predictor=physics"])
-    plans = []
+    exact = ["plant.noise=0", "predictor=physics", "ukf.adapt_delays=false"]
+    configuration, plans = load_configuration(changes=exact), []
 
     class Watched(Nempc):
         def step(self, *inputs):
