@@ -59,7 +59,7 @@ def attend(run: Run, has_keyboard: bool) -> tuple[dict[str, int], bool]:
 def _pass_time(clock: Operator | None, has_keyboard: bool = False) -> None:
     if clock is None:  # a key must vent at once
         select.select([sys.stdin] if has_keyboard else [], [], [], 0.1)
-    elif clock.await_tick(0.2):
+    elif clock.await_tick(0.2) or clock.is_overdue:
         clock.advance()
 
 

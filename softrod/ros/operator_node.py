@@ -19,6 +19,7 @@ from ros_common.loop_node import SIMULATED_START, LoopNode
 from softrod.ros.emulated_bench import EmulatedBench
 from softrod.ros.runs import Run
 
+_TICK_PATIENCE = 20.0
 _SERVICE_PATIENCE = 10.0
 
 
@@ -39,6 +40,7 @@ class Operator:
         finally:
             os.environ.clear()
             os.environ.update(before)
+        self._advanced = time.monotonic()
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
         self._enable: Any = self.node.create_client(SetBool, topics.ENABLE)
@@ -93,8 +95,14 @@ class Operator:
         """In lockstep: let the emulated devices run for one tick, and announce the new time."""
         assert self._run.emulators is not None
         self._run.emulators.step()
+        self._advanced = time.monotonic()
         self.time += 1 / self._run.configuration.rate
         self._clock.publish(Clock(clock=messages.to_stamp(self.time)))
+
+    @property
+    def is_overdue(self) -> bool:
+        """A message sent while the nodes find each other may be lost, and no tick is sent twice."""
+        return time.monotonic() - self._advanced > _TICK_PATIENCE
 
     def has_carried(self, topic: topics.Topic) -> bool:
         """Whether a watched topic's last message is stamped with `time`."""
