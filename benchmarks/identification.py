@@ -22,8 +22,8 @@ from cosserat_model.outputs import RodOutputs
 from cosserat_model.predictor import RATE
 from cosserat_model.robot import Robot, load_robot
 from cosserat_model.stepper import PhysicsPredictor
-from hardware_bridge.plant import Plant
-from hardware_bridge.plant_settings import PlantSettings
+from hardware_bridge.plant.plant import Plant
+from hardware_bridge.plant.settings import PlantSettings
 from softrod.fitting.outcome import identify_from_logs
 from softrod.fitting.past import with_past
 from softrod.logs import Log, Series, read_log

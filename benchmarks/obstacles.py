@@ -27,7 +27,7 @@ from cosserat_model.excitation import around
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.robot import Robot
 from cosserat_model.statics import equilibrium
-from hardware_bridge.plant import Plant, true_robot
+from hardware_bridge.plant.plant import Plant, true_robot
 from nempc_node.goals import Goal
 from nempc_node.obstacles.distances import Surface
 from nempc_node.obstacles.obstacle import Obstacle, as_rows

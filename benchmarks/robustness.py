@@ -20,7 +20,7 @@ import numpy as np
 
 from cosserat_model.map_settings import MapSettings
 from cosserat_model.robot import Robot, load_robot
-from hardware_bridge.plant_settings import PlantSettings
+from hardware_bridge.plant.settings import PlantSettings
 from softrod.cli.text_table import text_table
 from softrod.loop.configuration import Configuration, load_configuration
 from softrod.loop.run_record import TRANSIENT_SECONDS

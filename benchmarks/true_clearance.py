@@ -14,7 +14,7 @@ import numpy as np
 
 from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.robot import Robot
-from hardware_bridge.plant import Plant
+from hardware_bridge.plant.plant import Plant
 from nempc_node.obstacles.obstacle import Obstacle
 from softrod.loop.configuration import Configuration
 

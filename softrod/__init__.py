@@ -18,7 +18,7 @@ _HOMES = {
     "cosserat_model.robot": ["Robot", "load_robot"],
     "cosserat_model.state_space": ["StateSpace"],
     "cosserat_model.statics": ["equilibrium"],
-    "hardware_bridge.plant": ["Plant"],
+    "hardware_bridge.plant.plant": ["Plant"],
     "nempc_node.goals": ["Goal"],
     "nempc_node.nempc": ["Nempc"],
     "nempc_node.obstacles.obstacle": ["Obstacle"],

@@ -11,8 +11,8 @@ from cosserat_model.errors import InputError
 from cosserat_model.robot import format_robot
 from cosserat_model.settings import REQUIRED, Settings, setting
 from cosserat_model.yaml_files import format_yaml
-from hardware_bridge.plant import true_robot
-from hardware_bridge.plant_settings import PlantSettings
+from hardware_bridge.plant.plant import true_robot
+from hardware_bridge.plant.settings import PlantSettings
 from softrod.commissioning.levels import Response
 from softrod.commissioning.rig import Kind
 from softrod.loop.configuration import Configuration

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 from cosserat_model.errors import InputError
-from hardware_bridge.plant import engine_class, true_robot
+from hardware_bridge.plant.plant import engine_class, true_robot
 from softrod.commissioning import consent
 from softrod.logs import Series
 from softrod.loop.bench_checks import Finding, check_bench, check_limit

@@ -14,7 +14,7 @@ from cosserat_model.errors import InputError, SolverError
 from cosserat_model.states import reach
 from cosserat_model.yaml_files import format_yaml
 from hardware_bridge.base_frame import gravity_complaint
-from hardware_bridge.plant_settings import PlantSettings
+from hardware_bridge.plant.settings import PlantSettings
 from softrod.commissioning import levels
 from softrod.commissioning.folder import Folder
 from softrod.commissioning.rig import Rig

@@ -19,7 +19,7 @@ from ddpinn.network_file import find_network
 from softrod.loop.configuration import Configuration
 
 if TYPE_CHECKING:
-    from hardware_bridge.plant import Plant
+    from hardware_bridge.plant.plant import Plant
     from nempc_node.controller import Controller
     from ukf_node.filter import ShapeFilter
 
@@ -76,7 +76,7 @@ def build_controller(configuration: Configuration, predictor: Predictor) -> Cont
 
 def build_plant(configuration: Configuration) -> Plant:
     """The simulated plant."""
-    from hardware_bridge.plant import Plant
+    from hardware_bridge.plant.plant import Plant
 
     robot, rate, sensors = configuration.robot, configuration.rate, configuration.ukf.sensors
     return Plant(robot, configuration.plant, rate, configuration.seed, sensors=sensors)

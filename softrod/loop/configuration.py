@@ -16,7 +16,7 @@ from cosserat_model.yaml_files import format_yaml, parse_yaml, read_yaml, take_f
 from ddpinn.settings import TrainSettings
 from hardware_bridge.bench_settings import EthercatSettings, ForceSensorSettings, NatNetSettings
 from hardware_bridge.bridge_settings import MocapSettings, ValveSettings
-from hardware_bridge.plant_settings import PlantSettings
+from hardware_bridge.plant.settings import PlantSettings
 from nempc_node.settings import NEEDS_FORCE, KoopmanSettings, NempcSettings
 from softrod.loop.pressure_limit import keep_lower_limit
 from ukf_node.settings import UkfSettings

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from cosserat_model.arrays import Array
-from hardware_bridge.plant import Plant
+from hardware_bridge.plant.plant import Plant
 from nempc_node.koopman import KoopmanLqr
 from softrod.logs import read_log
 from softrod.loop.configuration import Configuration

@@ -10,7 +10,7 @@ import numpy as np
 from cosserat_model.arrays import Array
 from cosserat_model.measurement import VALUES, kind_and_section
 from cosserat_model.progress import progress_bar
-from hardware_bridge.plant import Plant
+from hardware_bridge.plant.plant import Plant
 from softrod.logs import Log, Series
 from softrod.logs.names import is_further
 

@@ -12,7 +12,7 @@ from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError, SolverError
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.progress import progress_bar
-from hardware_bridge.plant import Plant
+from hardware_bridge.plant.plant import Plant
 from nempc_node.controller import Controller
 from nempc_node.goals import Goal, pointing
 from nempc_node.obstacles.distances import check_base

@@ -17,7 +17,7 @@ from hardware_bridge.ethercat.emulator import EmulatedTerminals
 from hardware_bridge.ethercat.terminals import Terminals
 from hardware_bridge.natnet.emulator import EmulatedMotive
 from hardware_bridge.netft.emulator import EmulatedNetFt
-from hardware_bridge.plant import Plant, Readings
+from hardware_bridge.plant.plant import Plant, Readings
 from hardware_bridge.repeater import Repeater
 from softrod.logs.names import is_further
 from softrod.loop.configuration import Configuration

@@ -38,7 +38,7 @@ def _run(name: str, keys: tuple[str, ...], equip: Callable[[LoopNode, Configurat
 
 def sim_plant() -> int:
     def equip(node: LoopNode, configuration: Configuration) -> None:
-        from hardware_bridge.plant_node import PlantInput, PlantNode
+        from hardware_bridge.plant.node import PlantInput, PlantNode
         from ros_common.parameters import declare_settings
         from softrod.loop.assembly import build_plant
 

@@ -17,8 +17,8 @@ from cosserat_model.errors import InputError, suggestion
 from cosserat_model.extras import import_extra
 from cosserat_model.measurement import FROM_POSE, check_sensors
 from hardware_bridge.ethercat.calibration import load_calibration
-from hardware_bridge.plant import engine_class
-from hardware_bridge.plant_sensors import check_plant_sensors, pose_stream
+from hardware_bridge.plant.plant import engine_class
+from hardware_bridge.plant.sensors import check_plant_sensors, pose_stream
 from nempc_node.obstacles.obstacle import Obstacle
 from softrod.logs import LogOptions, check_pace
 from softrod.loop.assembly import build_predictor, warn_outside_training

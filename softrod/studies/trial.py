@@ -12,7 +12,7 @@ from cosserat_model.errors import SolverError
 from cosserat_model.robot import Robot
 from cosserat_model.states import reach
 from cosserat_model.swing import swing_period
-from hardware_bridge.plant import Plant
+from hardware_bridge.plant.plant import Plant
 from nempc_node.controller import Controller
 from nempc_node.goals import Goal
 from softrod.loop.configuration import Configuration

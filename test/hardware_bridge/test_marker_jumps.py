@@ -3,7 +3,7 @@ import pytest
 
 from cosserat_model.robot import load_robot
 from hardware_bridge.marker_jumps import JumpDetector
-from hardware_bridge.plant import Plant
+from hardware_bridge.plant.plant import Plant
 
 TIMES = np.arange(140) / 70
 CIRCLE = 0.05 * np.column_stack([np.cos(3 * TIMES), np.sin(3 * TIMES), 2 + 0 * TIMES])

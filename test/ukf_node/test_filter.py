@@ -6,8 +6,8 @@ import pytest
 from cosserat_model import excitation
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.stepper import PhysicsPredictor
-from hardware_bridge.plant import Plant
-from hardware_bridge.plant_settings import PlantSettings
+from hardware_bridge.plant.plant import Plant
+from hardware_bridge.plant.settings import PlantSettings
 from softrod.loop.assembly import build_predictor
 from softrod.loop.configuration import load_configuration
 from softrod.loop.recording import record_open_loop

@@ -10,8 +10,8 @@ import numpy as np
 
 from cosserat_model.errors import InputError, SolverError
 from cosserat_model.robot import Robot
-from hardware_bridge.plant import Plant, engine_class, true_robot
-from hardware_bridge.plant_settings import PlantSettings
+from hardware_bridge.plant.plant import Plant, engine_class, true_robot
+from hardware_bridge.plant.settings import PlantSettings
 from softrod.fitting.outcome import identify_from_logs
 from softrod.loop.configuration import Configuration, load_configuration
 from softrod.loop.recording import record_open_loop

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 from cosserat_model import excitation
 from cosserat_model.states import reach
-from hardware_bridge.plant import true_robot
+from hardware_bridge.plant.plant import true_robot
 from nempc_node.goals import Goal
 from softrod.loop.configuration import Configuration
 from softrod.studies.margins.flaws import FLAWS, Flaw

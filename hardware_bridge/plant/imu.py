@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from cosserat_model.arrays import Array
-from hardware_bridge.plant_settings import PlantSettings
+from hardware_bridge.plant.settings import PlantSettings
 
 
 class SimulatedImu:

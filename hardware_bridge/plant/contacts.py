@@ -8,8 +8,8 @@ import numpy as np
 
 from cosserat_model.arrays import Array
 from cosserat_model.robot import Robot
-from hardware_bridge.plant_engine import Push
-from hardware_bridge.plant_settings import PlantSettings
+from hardware_bridge.plant.engine import Push
+from hardware_bridge.plant.settings import PlantSettings
 
 _BOUNCE = 0.3
 """The tip bounces on the wall at this many radians a substep: stiff, and still stable."""
@@ -17,7 +17,7 @@ _DAMPED_SUBSTEPS = 3.0
 """The wall's damping over its stiffness. A force held for a substep undoes about one."""
 
 
-class Touch:
+class Contacts:
     """`force` is the mean over the last tick, N. The wall has no friction."""
 
     def __init__(self, robot: Robot, settings: PlantSettings, tick: float, substeps: int) -> None:

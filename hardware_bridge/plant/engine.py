@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from cosserat_model.arrays import Array
-from hardware_bridge.plant_settings import PlantSettings
+from hardware_bridge.plant.settings import PlantSettings
 
 Push = Callable[[int, Array], Array]
 """The force (3,) on the rod's end in a substep, given the marker's position at its start."""

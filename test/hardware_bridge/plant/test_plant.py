@@ -9,9 +9,9 @@ from cosserat_model.errors import InputError, SolverError
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.robot import load_robot
 from cosserat_model.states import StateLayout
-from hardware_bridge.plant import Plant
-from hardware_bridge.plant_air import Air
-from hardware_bridge.plant_settings import PlantSettings
+from hardware_bridge.plant.air import Air
+from hardware_bridge.plant.plant import Plant
+from hardware_bridge.plant.settings import PlantSettings
 from softrod.loop.open_loop import reference_motion
 from softrod.loop.recording import record_open_loop
 
@@ -193,7 +193,7 @@ def test_a_zero_overrides_the_robots_delay(robot):
 
 def test_without_mujoco_the_message_names_the_extra(robot, monkeypatch):
     monkeypatch.setitem(sys.modules, "mujoco", None)
-    monkeypatch.delitem(sys.modules, "hardware_bridge.plant_mujoco", raising=False)
+    monkeypatch.delitem(sys.modules, "hardware_bridge.plant.mujoco_engine", raising=False)
     with pytest.raises(InputError, match=r"pip install .*\[mujoco\]"):
         Plant(robot, PlantSettings(engine="mujoco"))
 

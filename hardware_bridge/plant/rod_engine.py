@@ -13,8 +13,8 @@ from cosserat_model.robot import Robot
 from cosserat_model.states import StateLayout
 from cosserat_model.statics import equilibrium
 from cosserat_model.stepper import Stepper
-from hardware_bridge.plant_engine import Creep, Push
-from hardware_bridge.plant_settings import PlantSettings
+from hardware_bridge.plant.engine import Creep, Push
+from hardware_bridge.plant.settings import PlantSettings
 
 
 class RodEngine:

@@ -15,7 +15,7 @@ from cosserat_model.measurement import FROM_POSE, Measurement, check_sensors, ki
 from cosserat_model.robot import Robot
 from cosserat_model.states import tip_noise
 from hardware_bridge.devices import TrackedPose
-from hardware_bridge.plant_settings import PlantSettings
+from hardware_bridge.plant.settings import PlantSettings
 
 Reading = TypeVar("Reading")
 
@@ -74,7 +74,7 @@ class FurtherSensors:
             name: np.random.default_rng([seed, 2, *name.encode()]) for name in self._streams
         }
         if imus := _imus(sensors):
-            from hardware_bridge.plant_imu import SimulatedImu  # SciPy's rotations take 20 MB
+            from hardware_bridge.plant.imu import SimulatedImu  # SciPy's rotations take 20 MB
 
             mountings = np.radians(np.resize(settings.imu_mounting_deg, (len(imus), 3)))
             self._imus = {

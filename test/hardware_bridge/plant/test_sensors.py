@@ -5,8 +5,8 @@ from scipy.spatial.transform import Rotation
 from cosserat_model.errors import InputError
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.robot import load_robot
-from hardware_bridge.plant import Plant
-from hardware_bridge.plant_settings import PlantSettings
+from hardware_bridge.plant.plant import Plant
+from hardware_bridge.plant.settings import PlantSettings
 
 
 @pytest.fixture(params=["rod", "mujoco"])

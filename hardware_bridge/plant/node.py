@@ -16,7 +16,7 @@ from cosserat_model.settings import Settings, setting
 from hardware_bridge.bridge_settings import ValveSettings
 from hardware_bridge.limits import PressureLimits
 from hardware_bridge.plans import PlanFollower, Row
-from hardware_bridge.plant import Plant
+from hardware_bridge.plant.plant import Plant
 from ros_common import messages, senses, topics, wire
 from ros_common.diagnostics import Diagnosis, Rhythm
 from ros_common.loop_node import SIMULATED_START, LoopNode

@@ -18,12 +18,12 @@ from cosserat_model.predictor import RATE
 from cosserat_model.robot import Robot, load_robot
 from cosserat_model.states import tip_noise, typical_sizes
 from hardware_bridge.devices import TrackedPose
-from hardware_bridge.plant_air import Air
-from hardware_bridge.plant_engine import Engine
-from hardware_bridge.plant_rod import RodEngine
-from hardware_bridge.plant_sensors import FurtherSensors, pose_stream
-from hardware_bridge.plant_settings import PlantSettings
-from hardware_bridge.plant_touch import Touch
+from hardware_bridge.plant.air import Air
+from hardware_bridge.plant.contacts import Contacts
+from hardware_bridge.plant.engine import Engine
+from hardware_bridge.plant.rod_engine import RodEngine
+from hardware_bridge.plant.sensors import FurtherSensors, pose_stream
+from hardware_bridge.plant.settings import PlantSettings
 
 _SUBSTEP = 1 / 420
 """At this step the plant stays within about 0.02 mm of the reference integrator, s."""
@@ -71,7 +71,7 @@ def true_robot(robot: Robot, settings: PlantSettings) -> Robot:
 def engine_class(settings: PlantSettings) -> Callable[[Robot, PlantSettings, float, int], Engine]:
     """The engine that the settings ask for. If it is not installed, the error says how."""
     if settings.engine == "mujoco":
-        return import_extra("hardware_bridge.plant_mujoco", "mujoco").MujocoEngine
+        return import_extra("hardware_bridge.plant.mujoco_engine", "mujoco").MujocoEngine
     return RodEngine
 
 
@@ -100,7 +100,7 @@ class Plant:
         self._rate, self._ticks = rate, 0
         substeps = max(1, round(1 / rate / _SUBSTEP))
         self._further = FurtherSensors(self.robot, settings, self.sensors, seed)
-        self._touch = Touch(self.robot, settings, 1 / rate, substeps)
+        self._contacts = Contacts(self.robot, settings, 1 / rate, substeps)
         self._air = Air(self.robot, settings.ballooning, 1 / rate, substeps)
         self._engine = engine_class(settings)(self.robot, settings, 1 / rate, substeps)
         # The tracker's picture is taken between two substeps, some whole ticks ago.
@@ -140,7 +140,7 @@ class Plant:
     @property
     def tip_force(self) -> Array:
         """Of pokes, pushes and the wall in the last tick, in the base frame, N."""
-        return self._touch.force
+        return self._contacts.force
 
     def step(self, commands: ArrayLike) -> None:
         """Advance one tick, with the pressure loops following these commands (chambers,), Pa."""
@@ -164,7 +164,7 @@ class Plant:
         return Readings(self.pressures + noise[7:-6], wrench, pose, measurements)
 
     def _advance(self, pressures: Array) -> None:
-        self._engine.advance(pressures, self._touch.during(self.time))
+        self._engine.advance(pressures, self._contacts.during(self.time))
         self._ticks += 1
         self._look()
 

@@ -1,4 +1,4 @@
-"""The plant's `mujoco` engine: it steps the chain of discs that plant_chain.py describes."""
+"""The plant's `mujoco` engine: it steps the chain of discs that chain.py describes."""
 
 from __future__ import annotations
 
@@ -14,9 +14,9 @@ from cosserat_model.actuation.pressure_map import PressureMap
 from cosserat_model.arrays import Array
 from cosserat_model.errors import SolverError
 from cosserat_model.robot import Robot
-from hardware_bridge.plant_chain import chamber_wrenches, describe_chain
-from hardware_bridge.plant_engine import Creep, Push
-from hardware_bridge.plant_settings import PlantSettings
+from hardware_bridge.plant.chain import chamber_wrenches, describe_chain
+from hardware_bridge.plant.engine import Creep, Push
+from hardware_bridge.plant.settings import PlantSettings
 
 _LONGEST_STEP, _SHORTEST_STEP = 1 / 1260, 1e-5
 _LOAD_STAGES = 8
