@@ -7,9 +7,9 @@ import math
 from collections.abc import Callable, Sequence
 
 from hardware_bridge.devices import Health
-from hardware_bridge.ethercat.monitors import ResponseMonitor, overpressure
 from hardware_bridge.limits import PressureLimits
 from hardware_bridge.plans import Row
+from hardware_bridge.pressure_checks import ResponseMonitor, overpressure
 
 
 class Regulators:

@@ -9,10 +9,11 @@ from hardware_bridge.bench_settings import EthercatSettings
 from hardware_bridge.ethercat.blockage import BlockageProbe
 from hardware_bridge.ethercat.calibration import Calibration
 from hardware_bridge.ethercat.frame_loss import FrameLoss
-from hardware_bridge.ethercat.monitors import ResponseMonitor, SensorMonitor, overpressure
+from hardware_bridge.ethercat.monitors import SensorMonitor
 from hardware_bridge.ethercat.pid import Pid
 from hardware_bridge.limits import PressureLimits
 from hardware_bridge.plans import PlanFollower, Row
+from hardware_bridge.pressure_checks import ResponseMonitor, overpressure
 
 
 class PressureLoop:

@@ -11,8 +11,8 @@ import sys
 from collections.abc import Sequence
 
 from cosserat_model.errors import InputError, SolverError
+from softrod.arguments.common import add_common_arguments
 from softrod.cli.help_layout import Parser
-from softrod.loop.arguments import add_common_arguments
 from softrod.runs.json_text import to_json
 from softrod.runs.outputs import tidy_outputs
 

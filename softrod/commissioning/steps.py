@@ -13,16 +13,16 @@ import numpy as np
 from cosserat_model.errors import InputError, SolverError
 from cosserat_model.states import reach
 from cosserat_model.yaml_files import format_yaml
-from hardware_bridge.base_frame import gravity_complaint
 from hardware_bridge.plant.settings import PlantSettings
 from softrod.commissioning import levels
+from softrod.commissioning.base_frame import gravity_complaint
+from softrod.commissioning.checks import Finding
 from softrod.commissioning.folder import Folder
 from softrod.commissioning.rig import Rig
 from softrod.fitting.outcome import Identified, identify_from_logs
 from softrod.logs import read_log
 from softrod.loop import scenarios
 from softrod.loop.assembly import configured_network
-from softrod.loop.bench_checks import Finding
 from softrod.loop.configuration import Configuration
 from softrod.loop.pressure_limit import assumed_limit_warning
 from softrod.loop.run_record import RunRecord

@@ -6,10 +6,10 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from softrod.arguments.common import add_common_arguments
+from softrod.arguments.obstacles import TO_MEASURE, add_obstacle_argument
+from softrod.arguments.task import add_predictor_argument, add_task_arguments
 from softrod.logs import add_log_arguments
-from softrod.loop.arguments import add_common_arguments
-from softrod.loop.obstacle_arguments import TO_MEASURE, add_obstacle_argument
-from softrod.loop.task import add_predictor_argument, add_task_arguments
 
 _GRAPHS = {
     "sim": "the closed loop on the simulated plant",

@@ -10,11 +10,11 @@ import numpy as np
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
 from cosserat_model.interpolation import interpolate
+from softrod.arguments.task import scenario_from_arguments
 from softrod.logs import log_from_arguments
 from softrod.logs.plausibility import check_chambers
 from softrod.loop.configuration import Configuration
 from softrod.loop.scenarios import DEFAULT_SCENARIO, Scenario, tick_times
-from softrod.loop.task import scenario_from_arguments
 
 _NOISE = 0.02
 """Measured pressures may lie this share of the range outside it, and are then clipped."""

@@ -38,7 +38,7 @@ class FirstGoal(Settings):
     obstacles: tuple[str, ...] = setting((), "Spheres as x,y,z,r in m, beside the scenario's")
 
     def load(self, configuration: Configuration) -> Goal | None:
-        from softrod.loop.task import task_from_arguments
+        from softrod.arguments.task import task_from_arguments
 
         if self.scenario is None and self.goal is None:
             return None
@@ -47,7 +47,7 @@ class FirstGoal(Settings):
 
     def load_obstacles(self, configuration: Configuration) -> tuple[Obstacle, ...]:
         from nempc_node.obstacles.distances import check_base
-        from softrod.loop.obstacle_arguments import named_obstacles
+        from softrod.arguments.obstacles import named_obstacles
 
         obstacles = named_obstacles(self.scenario, self.obstacles)
         check_base(obstacles, configuration.robot)

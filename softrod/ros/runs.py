@@ -20,18 +20,18 @@ from hardware_bridge.ethercat.calibration import load_calibration
 from hardware_bridge.plant.plant import engine_class
 from hardware_bridge.plant.sensors import check_plant_sensors, pose_stream
 from nempc_node.obstacles.obstacle import Obstacle
-from softrod.logs import LogOptions, check_pace
-from softrod.loop.assembly import build_predictor, warn_outside_training
-from softrod.loop.configuration import Configuration, format_configuration, load_configuration
-from softrod.loop.log_sensors import sensor_series, with_sensors_of
-from softrod.loop.obstacle_arguments import (
+from softrod.arguments.obstacles import (
     named_obstacles,
     obstacles_to_avoid,
     warn_of_rough_force_limit,
 )
+from softrod.arguments.task import task_from_arguments
+from softrod.logs import LogOptions, check_pace
+from softrod.loop.assembly import build_predictor, warn_outside_training
+from softrod.loop.configuration import Configuration, format_configuration, load_configuration
+from softrod.loop.log_sensors import sensor_series, with_sensors_of
 from softrod.loop.pressure_limit import confirm_limit
 from softrod.loop.scenarios import DEFAULT_SCENARIO, Scenario
-from softrod.loop.task import task_from_arguments
 from softrod.ros import domains, graphs
 from softrod.ros.arguments import add_graph_arguments
 from softrod.ros.emulated_bench import EmulatedBench

@@ -16,14 +16,14 @@ from cosserat_model.frames import BaseFrame
 from cosserat_model.measurement import sees_whole_arm
 from cosserat_model.robot import Robot, format_robot
 from cosserat_model.yaml_files import format_yaml
-from hardware_bridge.base_frame import SURVEY_LEVEL, fit_base_frame, survey
 from hardware_bridge.ethercat.calibration import blank_calibration, load_calibration
 from hardware_bridge.ethercat.valves import EthercatValves
 from hardware_bridge.natnet.source import NatNetSource
+from softrod.commissioning.base_frame import SURVEY_LEVEL, fit_base_frame, survey
+from softrod.commissioning.imu_mounting import find_mountings
 from softrod.logs import Log, add_log_arguments, log_from_arguments
 from softrod.logs.plausibility import check_chambers
 from softrod.loop.configuration import FORMAT_VERSION, Configuration
-from softrod.loop.imu_mounting import find_mountings
 from softrod.loop.pressure_limit import assumed_limit_warning, confirm_limit
 from softrod.runs.outputs import Outcome, new_file, save
 

@@ -6,7 +6,7 @@ import argparse
 import dataclasses
 
 from cosserat_model.errors import InputError
-from softrod.loop.bench_checks import check_bench
+from softrod.commissioning.checks import check_bench
 from softrod.loop.configuration import Configuration
 from softrod.runs.outputs import Outcome
 

@@ -6,8 +6,8 @@ import argparse
 from pathlib import Path
 
 from cosserat_model.errors import InputError
+from softrod.arguments.task import add_predictor_argument
 from softrod.loop.configuration import Configuration
-from softrod.loop.task import add_predictor_argument
 from softrod.runs.outputs import Outcome
 
 

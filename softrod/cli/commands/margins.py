@@ -7,9 +7,9 @@ import math
 from pathlib import Path
 
 from cosserat_model.errors import InputError
+from softrod.arguments.task import add_predictor_argument
 from softrod.cli.text_table import text_table
 from softrod.loop.configuration import Configuration, format_configuration
-from softrod.loop.task import add_predictor_argument
 from softrod.runs.json_text import to_json
 from softrod.runs.outputs import Outcome, new_folder, save
 

@@ -6,15 +6,15 @@ import argparse
 import time
 from pathlib import Path
 
+from softrod.arguments.obstacles import TO_MEASURE, add_obstacle_argument, named_obstacles
+from softrod.arguments.task import add_predictor_argument
 from softrod.logs import add_log_arguments, log_from_arguments
 from softrod.logs.plausibility import misplacement
 from softrod.loop.assembly import build_predictor, warn_outside_training
 from softrod.loop.configuration import Configuration
 from softrod.loop.log_sensors import with_sensors_of
-from softrod.loop.obstacle_arguments import TO_MEASURE, add_obstacle_argument, named_obstacles
 from softrod.loop.obstacle_record import with_obstacles
 from softrod.loop.replay import replay
-from softrod.loop.task import add_predictor_argument
 from softrod.runs.outputs import Outcome, new_folder
 from softrod.runs.report.page import format_value
 from softrod.runs.run_folder import describe, write_run

@@ -5,12 +5,12 @@ from __future__ import annotations
 import argparse
 
 from cosserat_model.errors import InputError
+from softrod.arguments.obstacles import obstacles_to_avoid, warn_of_rough_force_limit
+from softrod.arguments.task import add_task_arguments, scenario_from_arguments, task_from_arguments
 from softrod.loop.assembly import build_plant
 from softrod.loop.configuration import Configuration, format_configuration
-from softrod.loop.obstacle_arguments import obstacles_to_avoid, warn_of_rough_force_limit
 from softrod.loop.recording import record_open_loop
 from softrod.loop.simulation import simulate
-from softrod.loop.task import add_task_arguments, scenario_from_arguments, task_from_arguments
 from softrod.runs.outputs import Outcome, new_folder, save
 from softrod.runs.run_folder import describe, write_run
 from softrod.runs.sensor_table import further_columns, sensor_columns

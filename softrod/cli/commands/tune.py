@@ -8,9 +8,9 @@ from pathlib import Path
 from cosserat_model.errors import InputError
 from cosserat_model.extras import import_extra
 from cosserat_model.yaml_files import format_yaml
+from softrod.arguments.task import add_predictor_argument
 from softrod.logs import add_log_arguments, log_from_arguments
 from softrod.loop.configuration import FORMAT_VERSION, Configuration
-from softrod.loop.task import add_predictor_argument
 from softrod.runs.outputs import Outcome, new_file, save
 
 _TRIALS = {"ukf": 100, "nempc": 40, "ddpinn": 16}

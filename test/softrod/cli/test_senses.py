@@ -6,8 +6,8 @@ from scipy.spatial.transform import Rotation
 
 from softrod import load_configuration, read_log, read_run
 from softrod.cli import main
+from softrod.commissioning.imu_mounting import fit_mounting
 from softrod.logs import Series
-from softrod.loop.imu_mounting import fit_mounting
 from softrod.runs.report.page import Page
 
 MOUNTING = (120, -40, 70)

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from cosserat_model.robot import format_robot, load_robot
 from softrod.cli import main
 from softrod.commissioning import levels, rig, steps
+from softrod.commissioning.checks import Finding
 from softrod.logs import read_log
 from softrod.loop.assembly import build_plant
-from softrod.loop.bench_checks import Finding
 from softrod.loop.recording import record_open_loop
 from softrod.loop.scenarios import load_scenario
 from softrod.loop.simulation import simulate

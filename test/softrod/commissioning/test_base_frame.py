@@ -9,12 +9,12 @@ from cosserat_model.outputs import RodOutputs
 from cosserat_model.robot import load_robot
 from cosserat_model.statics import equilibrium
 from hardware_bridge import base_frame
-from hardware_bridge.base_frame import fit_base_frame, survey
 from hardware_bridge.bridge_settings import ValveSettings
 from hardware_bridge.ethercat.emulator import EmulatedTerminals
 from hardware_bridge.ethercat.valves import EthercatValves
 from hardware_bridge.natnet.emulator import EmulatedMotive
 from hardware_bridge.natnet.source import NatNetSource
+from softrod.commissioning.base_frame import fit_base_frame, survey
 
 PRESSURES = 28e3 * np.vstack([np.zeros(3), np.eye(3)])
 ORIGIN = np.array([0.4, -1.2, 0.8])

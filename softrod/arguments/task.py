@@ -10,10 +10,10 @@ from cosserat_model.errors import InputError
 from cosserat_model.interpolation import interpolate
 from cosserat_model.shipped import shipped_names
 from nempc_node.goals import Goal, pointing
+from softrod.arguments.obstacles import add_obstacle_argument
 from softrod.logs import Log, add_log_arguments, log_from_arguments
 from softrod.logs.plausibility import check_chambers
 from softrod.loop.configuration import Configuration
-from softrod.loop.obstacle_arguments import add_obstacle_argument
 from softrod.loop.scenarios import DEFAULT_SCENARIO, Scenario, load_scenario
 
 
