@@ -14,7 +14,7 @@ from typing import NamedTuple
 import casadi as ca
 
 from cosserat_model import lie
-from cosserat_model.parameters import Material, Parameters, Shared
+from cosserat_model.parameters import Material, RodParameters, Shared
 
 SUBINTERVALS = 3
 """Steps of the SE(3) recursion in each interval."""
@@ -193,7 +193,9 @@ def split(state: ca.SX, materials: Sequence[Material]) -> tuple[list[list[ca.SX]
     return sections, blocks[-1]
 
 
-def residual(state: ca.SX, rate: ca.SX, pressures: ca.SX, bending: ca.SX, rod: Parameters) -> ca.SX:
+def residual(
+    state: ca.SX, rate: ca.SX, pressures: ca.SX, bending: ca.SX, rod: RodParameters
+) -> ca.SX:
     """The implicit state equation c(x, ẋ, p) = 0: each section's intervals and cap, then the base.
 
     `bending` holds each section's bending compliance.
@@ -239,7 +241,7 @@ def shifted(pose: ca.SX, step: ca.SX) -> ca.SX:
     return ca.vertcat(pose[:3] + lie.to_base(pose[3:], step), pose[3:])
 
 
-def tip_position(state: ca.SX, bending: ca.SX, rod: Parameters) -> ca.SX:
+def tip_position(state: ca.SX, bending: ca.SX, rod: RodParameters) -> ca.SX:
     """The marker in the base frame."""
     shared, materials, _ = rod
     pose = ca.vertcat(0, 0, shared.base_offset, *lie.IDENTITY)

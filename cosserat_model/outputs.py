@@ -7,7 +7,7 @@ import numpy as np
 from cosserat_model import parameters
 from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.equations import SUBINTERVALS
-from cosserat_model.native.tracing import Part, tracer
+from cosserat_model.native.tracing import TracedPart, tracer
 from cosserat_model.parameters import Sizes
 from cosserat_model.robot import Robot
 
@@ -37,20 +37,20 @@ class RodOutputs:
 
     def tip(self, states: Array, bending_compliance: ArrayLike | None = None) -> Array:
         """The marker's position (..., 3), m."""
-        return self._evaluate(states, bending_compliance, Part.TIP)[0]
+        return self._evaluate(states, bending_compliance, TracedPart.TIP)[0]
 
     def pose(
         self, states: Array, bending_compliance: ArrayLike | None = None
     ) -> tuple[Array, Array]:
         """The marker's position (..., 3) and the tip's quaternion (..., 4) as x, y, z, w."""
-        position, orientation = self._evaluate(states, bending_compliance, Part.TIP)
+        position, orientation = self._evaluate(states, bending_compliance, TracedPart.TIP)
         return position, orientation
 
     def section_ends(
         self, states: Array, bending_compliance: ArrayLike | None = None
     ) -> tuple[Array, Array]:
         """The positions (..., sections, 3) and quaternions (..., sections, 4) of the caps' ends."""
-        positions, orientations = self._evaluate(states, bending_compliance, Part.ENDS)
+        positions, orientations = self._evaluate(states, bending_compliance, TracedPart.ENDS)
         return _in_rows(positions, 3), _in_rows(orientations, 4)
 
     def backbone(self, states: Array, bending_compliance: ArrayLike | None = None) -> Array:
@@ -58,7 +58,7 @@ class RodOutputs:
 
         After the base, each section adds three points an interval, and one for a cap with a length.
         """
-        (points,) = self._evaluate(states, bending_compliance, Part.BACKBONE)
+        (points,) = self._evaluate(states, bending_compliance, TracedPart.BACKBONE)
         stride = SUBINTERVALS * (self._sizes.nodes - 1) + 1
         capless = [k for k, section in enumerate(self._robot.sections, 1) if not section.cap_length]
         return np.delete(_in_rows(points, 3), [1 + k * stride for k in capless], axis=-2)
@@ -74,7 +74,9 @@ class RodOutputs:
         wrench[..., 4] += offset * wrench[..., 0]
         return wrench
 
-    def _evaluate(self, states: Array, compliance: ArrayLike | None, part: Part) -> list[Array]:
+    def _evaluate(
+        self, states: Array, compliance: ArrayLike | None, part: TracedPart
+    ) -> list[Array]:
         function = tracer(self._sizes, self._dtype, part)
         compliance = self._robot.bending_compliance if compliance is None else compliance
         outputs = function(states, compliance, self._rod)

@@ -38,7 +38,7 @@ class Material(NamedTuple):
     cap_mass: Any
 
 
-class Parameters(NamedTuple):
+class RodParameters(NamedTuple):
     """The parts of the vector. `materials` and `pressure_rows` have an item for each section."""
 
     shared: Shared
@@ -108,12 +108,12 @@ def unpack_material(block: Any) -> Material:
     return Material(*(block[index : index + 1] for index in range(MATERIAL_SIZE)))
 
 
-def unpack(vector: Any, sizes: Sizes) -> Parameters:
+def unpack(vector: Any, sizes: Sizes) -> RodParameters:
     """Likewise, all its parts. Those of a NumPy array are views."""
     starts = range(SHARED_SIZE, sizes.parameters, sizes.block)
     blocks = [vector[start : start + sizes.block] for start in starts]
     rows = range(MATERIAL_SIZE, sizes.block, sizes.chambers)
-    return Parameters(
+    return RodParameters(
         unpack_shared(vector),
         [unpack_material(block) for block in blocks],
         [[block[row : row + sizes.chambers] for row in rows] for block in blocks],

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cosserat_model.actuation.chambers import Chambers
-from cosserat_model.actuation.valves import Valves
+from cosserat_model.actuation.valves import LinearValves
 from cosserat_model.arrays import Array
 from cosserat_model.disturbance import DisturbedRod
 from cosserat_model.estimate import Estimate
@@ -60,7 +60,7 @@ class Forecast:
         lead = 1 + math.floor(self.lag.command_delay / self._tick)
         # Rounded, so that the response is computed only when a value has changed noticeably.
         rate, hose_time = float(f"{self.lag.lag_rate:.3g}"), round(self._hose_time, 4)
-        valves = Valves(self.lag.command_delay, rate, robot.lag_gain, hose_time)
+        valves = LinearValves(self.lag.command_delay, rate, robot.lag_gain, hose_time)
         response = valves.response(self._tick, len(sent) - 1, lead + horizon)
         surplus = self.lag.surplus
         known = np.concatenate([[chambers.measured - surplus, chambers.pressures - surplus], sent])

@@ -15,7 +15,7 @@ _SHORTEST = 1e-6
 
 
 @dataclasses.dataclass(frozen=True)
-class Valves:
+class LinearValves:
     """ṗ = lag_rate (lag_gain u(t − command_delay) − p) at the sensor; q̇ = (p − q) / hose_time."""
 
     command_delay: float
@@ -33,7 +33,7 @@ class Valves:
 
 
 @functools.lru_cache(maxsize=64)
-def _response(valves: Valves, tick: float, sent: int, ticks: int) -> Array:
+def _response(valves: LinearValves, tick: float, sent: int, ticks: int) -> Array:
     lag, hose = 1 / valves.lag_rate, max(valves.hose_time, _SHORTEST)
     if math.isclose(lag, hose, rel_tol=1e-5):
         hose *= 1.0001

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from cosserat_model.identification.estimates import Estimate
+from cosserat_model.identification.estimates import FittedValue
 from cosserat_model.robot import LONGEST_DELAY, Robot
 
 _WORTH_A_NOTE = 2e-3
@@ -17,7 +17,7 @@ _IF_NEGATIVE = {
 }
 
 
-def with_delays(robot: Robot, estimates: Iterable[Estimate], notes: list[str]) -> Robot:
+def with_delays(robot: Robot, estimates: Iterable[FittedValue], notes: list[str]) -> Robot:
     """The robot with the fitted `command_delay` and `tip_delay`, each within its limits.
 
     A negative one says that a signal was stamped late, so the other looks too long by as much.

@@ -13,7 +13,7 @@ Status = Literal["fitted", "uncertain", "implausible", "undetermined", "kept"]
 
 
 @dataclasses.dataclass(frozen=True)
-class Estimate:
+class FittedValue:
     """`uncertain` is fitted, but loosely or against a bound. `implausible` is fitted, but suspect.
 
     `undetermined` keeps its start since the data cannot tell, and `kept` since fitting it did not
@@ -29,7 +29,7 @@ class Estimate:
     status: Status
 
     @classmethod
-    def undetermined(cls, name: str, unit: str, start: float) -> Estimate:
+    def undetermined(cls, name: str, unit: str, start: float) -> FittedValue:
         """A parameter that the data says too little of."""
         return cls(name, unit, start, start, math.nan, "undetermined")
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from cosserat_model.actuation.pressure_map import PressureMap
 from cosserat_model.arrays import Array
-from cosserat_model.identification.estimates import Estimate
+from cosserat_model.identification.estimates import FittedValue
 from cosserat_model.identification.unknowns import swinging_mass
 from cosserat_model.robot import Robot
 from cosserat_model.swing import swing_period
@@ -22,8 +22,8 @@ _COMMANDS = "The log's pressures may be commands, or its signals may not share o
 
 
 def judged(
-    estimates: Iterable[Estimate], start: Robot, robot: Robot
-) -> tuple[list[Estimate], list[str]]:
+    estimates: Iterable[FittedValue], start: Robot, robot: Robot
+) -> tuple[list[FittedValue], list[str]]:
     """The estimates with the implausible ones marked, and a sentence on each of those."""
     marked, doubts = [], []
     for estimate in estimates:
@@ -49,7 +49,7 @@ def map_doubts(robot: Robot, pressures: Array) -> list[str]:
     return doubts
 
 
-def _doubt(estimate: Estimate, start: Robot, robot: Robot) -> str | None:
+def _doubt(estimate: FittedValue, start: Robot, robot: Robot) -> str | None:
     *owner, key = estimate.name.split(".")
     section = robot.sections[int(owner[1]) - 1 if owner[:1] == ["sections"] else 0]
     value, change = estimate.value, estimate.value - estimate.start

@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
 from cosserat_model.arrays import Array
-from cosserat_model.identification.estimates import UNDETERMINED, Estimate
+from cosserat_model.identification.estimates import UNDETERMINED, FittedValue
 from cosserat_model.interpolation import interpolate
 from cosserat_model.robot import Robot
 
@@ -52,7 +52,7 @@ def lagged(data: Commanded, rate: float, gain: float, dead_time: float = 0.0) ->
     return interpolate(grid, np.vstack([data.pressures[:1], ends]), data.time)
 
 
-def fit_lag(data: Commanded, fitted_rows: Array, robot: Robot) -> list[Estimate]:
+def fit_lag(data: Commanded, fitted_rows: Array, robot: Robot) -> list[FittedValue]:
     """Estimates of `lag_rate`, `lag_gain` and `command_delay`.
 
     The delay may come out negative, so that a logger which stamps commands late does not bias
@@ -60,7 +60,7 @@ def fit_lag(data: Commanded, fitted_rows: Array, robot: Robot) -> list[Estimate]
     """
     starts = [("lag_rate", "1/s", robot.lag_rate), ("lag_gain", "", robot.lag_gain)]
     starts += [("command_delay", "s", robot.command_delay)]
-    unknown = [Estimate.undetermined(*start) for start in starts]
+    unknown = [FittedValue.undetermined(*start) for start in starts]
     rows = np.flatnonzero(fitted_rows & (data.time >= data.command_time[0]))[:_MOST_ROWS]
     if len(rows) < 10 or not data.commands.any():
         return unknown
@@ -88,11 +88,11 @@ def fit_lag(data: Commanded, fitted_rows: Array, robot: Robot) -> list[Estimate]
     # A pressure that has settled by the next sample does not show how fast it did.
     inside[0] &= inside[1] and values[0] * np.median(np.diff(data.time)) < 2
     estimates = [
-        Estimate(*starts[i], float(values[i]), float(values[i] * spreads[i]), "fitted")
+        FittedValue(*starts[i], float(values[i]), float(values[i] * spreads[i]), "fitted")
         if inside[i] and spreads[i] <= UNDETERMINED
         else unknown[i]
         for i in range(2)
     ]
     if estimates[0].status != "fitted":
         return [*estimates, unknown[2]]
-    return [*estimates, Estimate(*starts[2], float(result.x[2]), float(spreads[2]), "fitted")]
+    return [*estimates, FittedValue(*starts[2], float(result.x[2]), float(spreads[2]), "fitted")]

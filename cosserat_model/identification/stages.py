@@ -12,7 +12,7 @@ from cosserat_model.errors import SolverError
 from cosserat_model.identification import selection
 from cosserat_model.identification.choice import applied, choose, cross_validated
 from cosserat_model.identification.descent import Solution, linearised, stepped
-from cosserat_model.identification.estimates import Estimate
+from cosserat_model.identification.estimates import FittedValue
 from cosserat_model.identification.map_terms import MapTerms
 from cosserat_model.identification.plausibility import judged
 from cosserat_model.identification.problem import Problem
@@ -46,7 +46,7 @@ class Fit:
 
     robot: Robot
     """Its `tip_delay` is the start's still, since the fitted one may be negative."""
-    estimates: list[Estimate]
+    estimates: list[FittedValue]
     notes: list[str]
     solution: Solution
     unseen_distances: Array

@@ -8,7 +8,7 @@ import numpy as np
 
 from cosserat_model.arrays import Array
 from cosserat_model.identification.descent import Solution, stepped
-from cosserat_model.identification.estimates import UNDETERMINED, Estimate, Status
+from cosserat_model.identification.estimates import UNDETERMINED, FittedValue, Status
 
 _THREE_SIGMA = 9.0
 _LARGEST_LOSS = 1.1
@@ -63,7 +63,7 @@ def without_undetermined(solution: Solution) -> Solution:
     return held if (after <= _LARGEST_LOSS * before).all() else solution
 
 
-def estimates_of(solution: Solution, paid: Array) -> list[Estimate]:
+def estimates_of(solution: Solution, paid: Array) -> list[FittedValue]:
     """One for each offered unknown that means something alone. `paid` were free before holding."""
     spreads, estimates = deviations(solution, solution.free), []
     for place, index in enumerate(solution.offered):
@@ -77,7 +77,7 @@ def estimates_of(solution: Solution, paid: Array) -> list[Estimate]:
         value, deviation = unknown.value(x), unknown.deviation(x, float(spreads[place]))
         value = math.remainder(value, 360) if unknown.unit == "°" else value
         estimates.append(
-            Estimate(unknown.name, unknown.unit, unknown.start, value, deviation, status)
+            FittedValue(unknown.name, unknown.unit, unknown.start, value, deviation, status)
         )
     return estimates
 

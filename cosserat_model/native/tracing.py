@@ -17,7 +17,7 @@ from cosserat_model.native.emit import emit
 from cosserat_model.parameters import Sizes
 
 
-class Part(enum.IntEnum):
+class TracedPart(enum.IntEnum):
     """What to return: positions and quaternions of the marker or the caps' ends, or all points."""
 
     TIP, ENDS, BACKBONE = range(3)
@@ -48,7 +48,7 @@ def _library(dtype: type) -> ctypes.CDLL:
         "SHARED": parameters.SHARED_SIZE,
         "MATERIAL": parameters.MATERIAL_SIZE,
         "SUBINTERVALS": equations.SUBINTERVALS,
-        **{part.name: part.value for part in Part},
+        **{part.name: part.value for part in TracedPart},
     }
     source = "".join(f"#define {name} {size}\n" for name, size in sizes.items())
     source += "".join(emit(name, *piece) for name, piece in pieces.items())
@@ -56,7 +56,7 @@ def _library(dtype: type) -> ctypes.CDLL:
 
 
 @functools.cache
-def tracer(sizes: Sizes, dtype: type, part: Part) -> Callable[..., list[Array]]:
+def tracer(sizes: Sizes, dtype: type, part: TracedPart) -> Callable[..., list[Array]]:
     """A function from rows of states, bending compliances and parameters to rows of that part."""
     points = 3 + sizes.sections * (equations.SUBINTERVALS * (sizes.nodes - 1) + 1)
     outputs = [[3, 4], [3 * sizes.sections, 4 * sizes.sections], [3 * points]][part]

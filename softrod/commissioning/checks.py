@@ -43,13 +43,13 @@ _TRACKER_CHECKS = ("mocap", "base frame")
 
 
 @dataclasses.dataclass(frozen=True)
-class Finding:
+class Check:
     name: str
     result: Literal["ok", "failed", "skipped"]
     detail: str
 
 
-def check_bench(configuration: Configuration, seconds: float) -> Iterator[Finding]:
+def check_bench(configuration: Configuration, seconds: float) -> Iterator[Check]:
     """Every check, watching each device for `seconds`."""
     if configuration.valves.backend == "topic":
         yield from _skipped(_VALVE_CHECKS, "valves.backend=topic: the regulators are your own.")
@@ -66,23 +66,21 @@ def check_bench(configuration: Configuration, seconds: float) -> Iterator[Findin
     yield check_network(configuration)
 
 
-def check_limit(robot: Robot) -> Finding:
+def check_limit(robot: Robot) -> Check:
     """No program can test a limit, so an assumed one is pointed out and not failed."""
     if warning := assumed_limit_warning(robot):
-        return Finding("limit", "skipped", warning)
-    return Finding(
-        "limit", "ok", f"robot.max_pressure was given: {robot.max_pressure / 1e3:g} kPa."
-    )
+        return Check("limit", "skipped", warning)
+    return Check("limit", "ok", f"robot.max_pressure was given: {robot.max_pressure / 1e3:g} kPa.")
 
 
 def check_valves(
     settings: EthercatSettings, robot: Robot, seconds: float, limits: ValveSettings
-) -> Iterator[Finding]:
+) -> Iterator[Check]:
     try:
         terminals = load_calibration(settings, robot, limits).terminals
-        calibration = Finding("calibration", "ok", str(settings.calibration))
+        calibration = Check("calibration", "ok", str(settings.calibration))
     except InputError as error:
-        calibration = Finding("calibration", "failed", str(error))
+        calibration = Check("calibration", "failed", str(error))
     privileges = check_privileges(settings)
     yield from (calibration, privileges)
     if "failed" in (calibration.result, privileges.result):
@@ -91,44 +89,42 @@ def check_valves(
     try:
         valves = EthercatValves(settings, robot, limits)
     except InputError as error:
-        yield Finding("terminals", "failed", str(error))
+        yield Check("terminals", "failed", str(error))
         yield from _skipped(_VALVE_CHECKS[3:], "The terminals are not running.")
         return
     with contextlib.closing(valves):
         readings = np.array(_watch(lambda: [valves.pressures()], seconds))
         health = valves.health()
     listed = ", ".join(f"{count} {name}" for name, count in terminals.items())
-    yield Finding("terminals", "ok", f"{listed} reach OP; vent values read back.")
+    yield Check("terminals", "ok", f"{listed} reach OP; vent values read back.")
     yield judge_sensors(readings, health.problem, robot)
     yield judge_timing(health.figures, settings)
 
 
-def check_privileges(
-    settings: EthercatSettings, status: Path = Path("/proc/self/status")
-) -> Finding:
+def check_privileges(settings: EthercatSettings, status: Path = Path("/proc/self/status")) -> Check:
     if str(settings.interface).startswith(PREFIX):
-        return Finding("privileges", "skipped", "An emulator needs none.")
+        return Check("privileges", "skipped", "An emulator needs none.")
     found = status.exists() and re.search(r"CapEff:\s*(\w+)", status.read_text())
     if not found:
-        return Finding("privileges", "skipped", "Only Linux tells them in advance.")
+        return Check("privileges", "skipped", "Only Linux tells them in advance.")
     if int(found[1], 16) >> _CAP_NET_RAW & 1:
-        return Finding("privileges", "ok", "Raw sockets are allowed.")
-    return Finding("privileges", "failed", HOW_TO_GET_PRIVILEGES)
+        return Check("privileges", "ok", "Raw sockets are allowed.")
+    return Check("privileges", "failed", HOW_TO_GET_PRIVILEGES)
 
 
-def judge_sensors(readings: Array, problem: str, robot: Robot) -> Finding:
+def judge_sensors(readings: Array, problem: str, robot: Robot) -> Check:
     """`readings` (n, chambers) are of vented chambers, Pa."""
     if problem:
-        return Finding("sensors", "failed", problem)
+        return Check("sensors", "failed", problem)
     offsets = np.nanmean(readings[len(readings) // 2 :], axis=0)
     listed = f"Vented, they read {', '.join(f'{value / 1e3:.2f}' for value in offsets)} kPa."
     if np.abs(offsets).max() <= _AMBIENT_SHARE * robot.max_pressure:
-        return Finding("sensors", "ok", listed)
+        return Check("sensors", "ok", listed)
     advice = "Measure ambient_volts again (weather moves an absolute sensor), and check vent_volts."
-    return Finding("sensors", "failed", f"{listed} {advice}")
+    return Check("sensors", "failed", f"{listed} {advice}")
 
 
-def judge_timing(figures: Mapping[str, float], settings: EthercatSettings) -> Finding:
+def judge_timing(figures: Mapping[str, float], settings: EthercatSettings) -> Check:
     share, worst = figures["overruns"] / figures["cycles"], figures["jitter_max_s"]
     listed = (
         f"Jitter: median {figures['jitter_median_s'] * 1e3:.2f} ms, worst {worst * 1e3:.1f} ms. "
@@ -139,11 +135,11 @@ def judge_timing(figures: Mapping[str, float], settings: EthercatSettings) -> Fi
     elif share > _MOST_OVERRUNS or worst > settings.watchdog / 2:
         advice = "Close other programs, and allow real-time priority (`ulimit -r` of 50 or more)."
     else:
-        return Finding("timing", "ok", listed)
-    return Finding("timing", "failed", f"{listed} {advice}")
+        return Check("timing", "ok", listed)
+    return Check("timing", "failed", f"{listed} {advice}")
 
 
-def check_tracker(configuration: Configuration, seconds: float) -> Iterator[Finding]:
+def check_tracker(configuration: Configuration, seconds: float) -> Iterator[Check]:
     try:
         with contextlib.closing(NatNetSource(configuration.natnet)) as tracker:
             # Connecting takes a moment, and only a timeout tells why no frames come.
@@ -164,53 +160,53 @@ def check_tracker(configuration: Configuration, seconds: float) -> Iterator[Find
 
 def judge_pose_rate(
     poses: Sequence[TrackedPose], problem: str, seconds: float, needed: float
-) -> Finding:
+) -> Check:
     if problem or len(poses) < 2:
-        return Finding("mocap", "failed", problem or "Hardly any poses came: is Motive live?")
+        return Check("mocap", "failed", problem or "Hardly any poses came: is Motive live?")
     gaps = np.diff([pose.captured for pose in poses])
     rate = len(poses) / max(seconds, gaps.sum())
     listed = f"{rate:.0f} poses a second, with gaps up to {gaps.max() * 1e3:.0f} ms."
     if gaps.max() > _LONGEST_POSE_GAP:
-        return Finding("mocap", "failed", f"{listed} Check for hidden markers, and use a cable.")
+        return Check("mocap", "failed", f"{listed} Check for hidden markers, and use a cable.")
     if rate < 0.95 * needed:
         advice = f"The loop needs {needed:g}: raise the cameras' frame rate in Motive."
-        return Finding("mocap", "failed", f"{listed} {advice}")
-    return Finding("mocap", "ok", listed)
+        return Check("mocap", "failed", f"{listed} {advice}")
+    return Check("mocap", "ok", listed)
 
 
-def judge_rest_pose(poses: Sequence[TrackedPose], robot: Robot) -> Finding:
+def judge_rest_pose(poses: Sequence[TrackedPose], robot: Robot) -> Check:
     try:
         rest = RodOutputs(robot).tip(equilibrium(robot))
     except SolverError as error:
-        return Finding("base frame", "failed", str(error))
+        return Check("base frame", "failed", str(error))
     expected = BaseFrame(robot).position_to_tracker(rest)
     distance = np.linalg.norm(np.median([pose.position for pose in poses], axis=0) - expected)
     listed = f"The resting tip is {distance * 1e3:.1f} mm from the model's."
     if distance <= _REST_SHARE * robot.length:
-        return Finding("base frame", "ok", listed)
-    return Finding("base frame", "failed", f"{listed} Run `softrod calibrate base`.")
+        return Check("base frame", "ok", listed)
+    return Check("base frame", "failed", f"{listed} Run `softrod calibrate base`.")
 
 
-def check_force_sensor(settings: ForceSensorSettings, seconds: float) -> Finding:
+def check_force_sensor(settings: ForceSensorSettings, seconds: float) -> Check:
     if settings.address is None:
-        return Finding("force sensor", "skipped", "force_sensor.address is not set.")
+        return Check("force sensor", "skipped", "force_sensor.address is not set.")
     try:
         with contextlib.closing(NetFtSensor(settings)) as sensor:
             wrenches, health = _watch(sensor.poll, seconds), sensor.health()
     except InputError as error:
-        return Finding("force sensor", "failed", str(error))
+        return Check("force sensor", "failed", str(error))
     if health.problem:
-        return Finding("force sensor", "failed", health.problem)
+        return Check("force sensor", "failed", health.problem)
     rate = f"{len(wrenches) / seconds:.0f} readings a second."
-    return Finding("force sensor", "ok", f"{rate} {health.notice}".strip())
+    return Check("force sensor", "ok", f"{rate} {health.notice}".strip())
 
 
-def check_network(configuration: Configuration) -> Finding:
+def check_network(configuration: Configuration) -> Check:
     try:
         build_predictor(configuration)
     except InputError as error:
-        return Finding("network", "failed", str(error))
-    return Finding("network", "ok", f"The {configuration.predictor} predictor fits this robot.")
+        return Check("network", "failed", str(error))
+    return Check("network", "ok", f"The {configuration.predictor} predictor fits this robot.")
 
 
 def _watch(poll: Callable[[], Sequence[T]], seconds: float) -> list[T]:
@@ -222,5 +218,5 @@ def _watch(poll: Callable[[], Sequence[T]], seconds: float) -> list[T]:
     return items
 
 
-def _skipped(names: Sequence[str], reason: str) -> Iterator[Finding]:
-    return (Finding(name, "skipped", reason) for name in names)
+def _skipped(names: Sequence[str], reason: str) -> Iterator[Check]:
+    return (Check(name, "skipped", reason) for name in names)

@@ -10,7 +10,7 @@ from typing import Literal
 from cosserat_model.errors import InputError
 from hardware_bridge.plant.plant import engine_class, true_robot
 from softrod.commissioning import consent
-from softrod.commissioning.checks import Finding, check_bench, check_limit
+from softrod.commissioning.checks import Check, check_bench, check_limit
 from softrod.logs import Series
 from softrod.loop.configuration import Configuration
 from softrod.loop.pressure_limit import assumed_limit_warning
@@ -62,10 +62,10 @@ class Rig:
         if self._asks:
             consent.ask(question)
 
-    def check(self, configuration: Configuration) -> list[Finding]:
+    def check(self, configuration: Configuration) -> list[Check]:
         """`softrod check`, but for the base frame and the network, which need the fit."""
         if self.kind == "simulated plant":
-            plant = Finding("plant", "ok", f"Simulated by the {configuration.plant.engine} engine.")
+            plant = Check("plant", "ok", f"Simulated by the {configuration.plant.engine} engine.")
             return [plant, check_limit(configuration.robot)]
         configuration = configuration.replace(predictor="physics")
         with contextlib.ExitStack() as devices:
@@ -77,7 +77,7 @@ class Rig:
         if self.lockstep:
             left_out |= dict.fromkeys(("timing", "mocap"), "Lockstep says nothing about real time.")
         return [
-            Finding(each.name, "skipped", left_out[each.name]) if each.name in left_out else each
+            Check(each.name, "skipped", left_out[each.name]) if each.name in left_out else each
             for each in findings
         ]
 

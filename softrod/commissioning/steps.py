@@ -16,7 +16,7 @@ from cosserat_model.yaml_files import format_yaml
 from hardware_bridge.plant.settings import PlantSettings
 from softrod.commissioning import levels
 from softrod.commissioning.base_frame import gravity_complaint
-from softrod.commissioning.checks import Finding
+from softrod.commissioning.checks import Check
 from softrod.commissioning.folder import Folder
 from softrod.commissioning.rig import Rig
 from softrod.fitting.outcome import Identified, identify_from_logs
@@ -96,7 +96,7 @@ class Commissioning:
         self.steps: list[Step] = []
         self.notes: list[str] = []
         self.air_seconds = 0.0
-        self.findings: list[Finding] = []
+        self.findings: list[Check] = []
         self.identified: Identified | None = None
         self.robot_file: Path | None = None
         self.loop = self.configuration

@@ -11,7 +11,7 @@ import numpy as np
 
 from cosserat_model.identification.assessment import Assessment, assess
 from cosserat_model.identification.delays import with_delays
-from cosserat_model.identification.estimates import Estimate
+from cosserat_model.identification.estimates import FittedValue
 from cosserat_model.identification.map_terms import KINDS
 from cosserat_model.identification.plausibility import judged
 from cosserat_model.identification.polynomial import Polynomial, fit_polynomial
@@ -59,7 +59,7 @@ class Identified:
 
     robot: Robot
     fit: Fit
-    estimates: list[Estimate]
+    estimates: list[FittedValue]
     assessments: list[Assessment]
     """One for each log."""
     polynomial: Polynomial
@@ -159,7 +159,7 @@ def identify_from_logs(
 
 def _lag(
     start: Robot, logs: Sequence[Log], windows: Sequence[Sequence[Window]]
-) -> tuple[Commanded | None, list[Estimate]]:
+) -> tuple[Commanded | None, list[FittedValue]]:
     """From the log that shows the pole best, among those with commands and measured pressures."""
     fits = [
         (data, fit_lag(data, ~within(data.time, own), start))
@@ -169,7 +169,7 @@ def _lag(
     if fits:
         return min(fits, key=lambda fit: np.nan_to_num(fit[1][0].deviation, nan=np.inf))
     units = {"lag_rate": "1/s", "lag_gain": "", "command_delay": "s"}
-    return None, [Estimate.undetermined(key, units[key], getattr(start, key)) for key in units]
+    return None, [FittedValue.undetermined(key, units[key], getattr(start, key)) for key in units]
 
 
 def _alike(recordings: list[Recording], notes: list[str]) -> list[Recording]:
@@ -180,7 +180,7 @@ def _alike(recordings: list[Recording], notes: list[str]) -> list[Recording]:
     return [dataclasses.replace(each, measured=each.measured[:, :3]) for each in recordings]
 
 
-def _place(estimate: Estimate) -> tuple[int, str]:
+def _place(estimate: FittedValue) -> tuple[int, str]:
     key = estimate.name.split(".")[-1]
     return next(i for i, each in enumerate(_TABLE_ORDER) if key.startswith(each)), estimate.name
 

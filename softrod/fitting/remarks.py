@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cosserat_model.identification.assessment import Assessment
-from cosserat_model.identification.estimates import Estimate
+from cosserat_model.identification.estimates import FittedValue
 from cosserat_model.identification.unknowns import swinging_mass
 from cosserat_model.robot import Robot
 
@@ -18,7 +18,7 @@ _LEANING_DEG = 5.0
 
 
 def remarks(
-    robot: Robot, estimates: Sequence[Estimate], assessments: Sequence[Assessment]
+    robot: Robot, estimates: Sequence[FittedValue], assessments: Sequence[Assessment]
 ) -> Iterator[str]:
     """Sentences for the notes."""
     fitted = {each.name: each for each in estimates if each.is_fitted}

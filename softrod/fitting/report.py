@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from cosserat_model.arrays import Array
 from cosserat_model.identification.assessment import Assessment
-from cosserat_model.identification.estimates import Estimate
+from cosserat_model.identification.estimates import FittedValue
 from cosserat_model.identification.experiments import FOLDS
 from cosserat_model.identification.pressure_lag import lagged
 from softrod.fitting.outcome import ROW_SETS, Identified
@@ -21,7 +21,7 @@ _FRIENDLY_UNITS = {"m": ("mm", 1e3), "kg": ("g", 1e3), "s": ("ms", 1e3)}
 _LAG_SECONDS_SHOWN = 20.0
 
 
-def table_row(estimate: Estimate) -> list[str]:
+def table_row(estimate: FittedValue) -> list[str]:
     """A parameter under `TABLE_HEADER`, in the unit that a person would say."""
     unit, factor = _FRIENDLY_UNITS.get(estimate.unit, (estimate.unit, 1.0))
     start, value = (f"{factor * number:.4g}" for number in (estimate.start, estimate.value))

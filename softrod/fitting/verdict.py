@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from cosserat_model.arrays import Array
-from cosserat_model.identification.estimates import Estimate
+from cosserat_model.identification.estimates import FittedValue
 from cosserat_model.identification.plausibility import map_doubts
 from cosserat_model.identification.stages import Fit
 from cosserat_model.robot import Robot
@@ -80,7 +80,7 @@ class Verdict:
 
 def verdict_on(
     fit: Fit,
-    estimates: Sequence[Estimate],
+    estimates: Sequence[FittedValue],
     doubts: Sequence[str],
     error: float,
     polynomial_error: float,
@@ -122,7 +122,7 @@ def _coverage(robot: Robot, pressures: Array) -> Iterator[Finding]:
         )
 
 
-def _dynamics(estimates: Sequence[Estimate]) -> Iterator[Finding]:
+def _dynamics(estimates: Sequence[FittedValue]) -> Iterator[Finding]:
     loose = {each.name for each in estimates if each.status == "undetermined"}
     loose |= {e.name for e in estimates if e.status == "uncertain" and e.deviation > e.value / 2}
     if "damping_time" in loose:

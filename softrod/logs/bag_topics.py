@@ -37,7 +37,7 @@ _CHAMBER = re.compile(r"chamber_\d+")
 
 
 @dataclasses.dataclass
-class Topic:
+class BagTopic:
     """A topic, with its first message if that is of a type that can be read."""
 
     name: str
@@ -51,7 +51,7 @@ class Topic:
         return self.type.rpartition("/")[2]
 
 
-def listing(topics: Sequence[Topic]) -> str:
+def listing(topics: Sequence[BagTopic]) -> str:
     """Topics and their types, for a message."""
     return ", ".join(f"{topic.name} ({topic.type})" for topic in topics) or "no messages"
 
@@ -74,8 +74,8 @@ def names_chambers(message: Any) -> bool:
 
 
 def choose_topics(
-    topics: Sequence[Topic], options: LogOptions, notes: list[str]
-) -> dict[str, list[Topic]]:
+    topics: Sequence[BagTopic], options: LogOptions, notes: list[str]
+) -> dict[str, list[BagTopic]]:
     """For each signal in the bag one topic, or one per chamber. Doubt is an error."""
     chosen = {
         signal: [_named(signal, name, topics) for name in names]
@@ -111,9 +111,11 @@ def choose_topics(
     return chosen | _further(free, chosen)
 
 
-def _further(free: Sequence[Topic], chosen: dict[str, list[Topic]]) -> dict[str, list[Topic]]:
+def _further(
+    free: Sequence[BagTopic], chosen: dict[str, list[BagTopic]]
+) -> dict[str, list[BagTopic]]:
     """Sensors by their topics' names. Beside a pose, a single IMU of any name is the tip's."""
-    found: dict[str, list[Topic]] = {}
+    found: dict[str, list[BagTopic]] = {}
     for topic in free:
         name = topic.name.rpartition("/")[2]
         if topic.kind == "Imu" and not is_further(name) and [topic] != chosen.get("orientation"):
@@ -123,22 +125,22 @@ def _further(free: Sequence[Topic], chosen: dict[str, list[Topic]]) -> dict[str,
     return {name: topics for name, topics in found.items() if len(topics) == 1}
 
 
-def _is_one_source(topics: Sequence[Topic]) -> bool:
+def _is_one_source(topics: Sequence[BagTopic]) -> bool:
     kinds = {topic.kind for topic in topics}
     are_singles = len(kinds) == 1 and kinds <= set(SINGLES)
     return len(topics) == 1 or (are_singles and len(topics) <= MAX_CHAMBERS)
 
 
-def _belong_together(topics: Sequence[Topic]) -> bool:
+def _belong_together(topics: Sequence[BagTopic]) -> bool:
     """Three are the usual set. Any other may hide a supply line, unless only a number differs."""
     return len(topics) == 3 or len({re.sub(r"\d+", "#", topic.name) for topic in topics}) == 1
 
 
-def _matches(name: str, topic: Topic) -> bool:
+def _matches(name: str, topic: BagTopic) -> bool:
     return topic.name.endswith("/" + name.strip("/"))
 
 
-def _named(signal: str, name: str, topics: Sequence[Topic]) -> Topic:
+def _named(signal: str, name: str, topics: Sequence[BagTopic]) -> BagTopic:
     exact = [topic for topic in topics if topic.name == "/" + name.strip("/")]
     found = exact or [topic for topic in topics if _matches(name, topic)]
     if len(found) != 1:
@@ -151,7 +153,9 @@ def _named(signal: str, name: str, topics: Sequence[Topic]) -> Topic:
     return found[0]
 
 
-def _pose_candidates(topics: Sequence[Topic], body: str | None, notes: list[str]) -> list[Topic]:
+def _pose_candidates(
+    topics: Sequence[BagTopic], body: str | None, notes: list[str]
+) -> list[BagTopic]:
     poses = [topic for topic in topics if topic.kind in POSES]
     trees = [t for t in topics if t.kind == "TFMessage" and not t.name.endswith("_static")]
     if body is not None:
@@ -162,8 +166,8 @@ def _pose_candidates(topics: Sequence[Topic], body: str | None, notes: list[str]
 
 
 def _orientation_candidates(
-    topics: list[Topic], tip: Sequence[Topic], notes: list[str]
-) -> list[Topic]:
+    topics: list[BagTopic], tip: Sequence[BagTopic], notes: list[str]
+) -> list[BagTopic]:
     if topics and tip and tip[0].kind != "PointStamped":
         notes.append(
             f"The orientation is that of {tip[0].name}. For the other sensor's, give "
@@ -173,7 +177,9 @@ def _orientation_candidates(
     return topics
 
 
-def _pressure_candidates(signal: str, topics: Sequence[Topic], options: LogOptions) -> list[Topic]:
+def _pressure_candidates(
+    signal: str, topics: Sequence[BagTopic], options: LogOptions
+) -> list[BagTopic]:
     """An arm's joints, a barometer or a stray number are no chambers: it takes a sign of them."""
     topics = [t for t in topics if bool(_COMMAND.search(t.name)) == (signal == "commands")]
     topics.sort(key=lambda topic: natural_order(topic.name))

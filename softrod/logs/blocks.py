@@ -17,7 +17,7 @@ Place = Callable[[int], str]
 
 
 @dataclasses.dataclass(frozen=True)
-class Channel:
+class LogChannel:
     """One column."""
 
     name: str
@@ -46,7 +46,7 @@ class Extent:
     rising: bool
 
     @classmethod
-    def of(cls, channel: Channel, values: Array) -> Extent:
+    def of(cls, channel: LogChannel, values: Array) -> Extent:
         """NaN, and the huge numbers with which trackers mark a gap, do not count."""
         with np.errstate(invalid="ignore"):
             known = values[np.abs(values.astype(float)) < 1e20].astype(float)
@@ -59,7 +59,7 @@ class Block(Protocol):
     """Channels with one value in each row."""
 
     @property
-    def channels(self) -> Sequence[Channel]:
+    def channels(self) -> Sequence[LogChannel]:
         """In the file's order."""
 
     @property
@@ -78,7 +78,7 @@ class ArrayBlock:
     """Columns that are in memory already, in any numeric type."""
 
     where: str
-    channels: Sequence[Channel]
+    channels: Sequence[LogChannel]
     columns: Sequence[Array]
 
     def load(self, groups: Sequence[Sequence[int]]) -> tuple[Place, list[Array]]:

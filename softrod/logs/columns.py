@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from cosserat_model.errors import InputError
 from cosserat_model.text_files import UNDECODED
-from softrod.logs.blocks import Channel
+from softrod.logs.blocks import LogChannel
 from softrod.logs.log import MAX_CHAMBERS
 from softrod.logs.names import is_further, is_quaternion
 from softrod.logs.options import LogOptions
@@ -121,7 +121,7 @@ def known_parts(names: Sequence[str], options: LogOptions) -> set[tuple[str, str
 
 
 def recognise_all(
-    blocks: Sequence[Sequence[Channel]], options: LogOptions, body: str
+    blocks: Sequence[Sequence[LogChannel]], options: LogOptions, body: str
 ) -> list[Column]:
     """The channels that have a meaning, by `--column` or of their own."""
     places = [(b, i) for b, channels in enumerate(blocks) for i in range(len(channels))]
@@ -175,7 +175,7 @@ def _matching(wanted: str, names: Sequence[str]) -> list[int]:
     return [i for i, n in enumerate(names) if UNDECODED in n and outline(n) == outline(wanted)]
 
 
-def _stated_unit(channel: Channel, quantity: str) -> str:
+def _stated_unit(channel: LogChannel, quantity: str) -> str:
     """The unit that the file gives a column of any name: 'Marker X [mm]', 'left_kpa'."""
     name = channel.name[-200:]
     ending = re.search(r"[\[(]([^\[\]()]*)[\])]\s*$|[_/ ]([^\W_]{2,})$|[_/]([ms])$", name)

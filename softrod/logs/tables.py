@@ -15,7 +15,7 @@ import numpy as np
 
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
-from softrod.logs.blocks import Channel, Extent, Place
+from softrod.logs.blocks import Extent, LogChannel, Place
 from softrod.logs.cells import (
     ENOUGH_ROWS,
     MISSING,
@@ -80,13 +80,15 @@ class Table:
 
     source: Source
     header_line: int
-    channels: Sequence[Channel]
+    channels: Sequence[LogChannel]
     rows: Callable[[], Rows]
     may_group_by_points: bool = False
     """Whether 1.234 may be a thousand and more, as where semicolons part the cells."""
 
     @classmethod
-    def below(cls, source: Source, delimiter: str, line: int, channels: Sequence[Channel]) -> Table:
+    def below(
+        cls, source: Source, delimiter: str, line: int, channels: Sequence[LogChannel]
+    ) -> Table:
         """All rows under a header that ends on `line`."""
         names = [channel.name for channel in channels]
         return cls(

@@ -151,9 +151,11 @@ def force_sensor() -> int:
 def recorder() -> int:
     def equip(node: LoopNode, configuration: Configuration) -> None:
         from ros_common.parameters import declare_settings
-        from softrod.ros.recorder_node import Recorder, Recording
+        from softrod.ros.recorder_node import Recorder, RecorderSettings
 
-        Recorder(node, declare_settings(node, Recording()), len(configuration.robot.sections))
+        Recorder(
+            node, declare_settings(node, RecorderSettings()), len(configuration.robot.sections)
+        )
 
     return _run("recorder", (), equip)
 

@@ -48,7 +48,7 @@ Message = tuple[int, str, bytes]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Recording(Settings):
+class RecorderSettings(Settings):
     bag: str = setting("bag", "The folder to make")
     reserve_mb: float = setting(
         100.0, "Vent and close the bag when the disk has only this much left", at_least=0
@@ -63,7 +63,7 @@ def _deepened(topic: topics.Topic) -> topics.Topic:
 class Recorder:
     """Collects what has queued up four times a second, which costs far less than callbacks do."""
 
-    def __init__(self, node: LoopNode, settings: Recording, sections: int) -> None:
+    def __init__(self, node: LoopNode, settings: RecorderSettings, sections: int) -> None:
         self._node, self._settings = node, settings
         self._path = Path(settings.bag)
         if self._path.exists():

@@ -20,7 +20,7 @@ from nempc_node.obstacles.markers import as_marker, read_picture
 from ros_common import messages, topics, wire
 from ros_common.loop_node import LoopNode
 from ros_common.states import States
-from softrod.viewer.page import Page
+from softrod.viewer.page import LivePage
 from softrod.viewer.snapshot import Snapshot
 
 _NICENESS = 5
@@ -32,7 +32,7 @@ class Viewer:
 
     def __init__(self, node: LoopNode, robot: Robot) -> None:
         os.nice(_NICENESS)
-        self._node, self._robot, self._page = node, robot, Page(robot)
+        self._node, self._robot, self._page = node, robot, LivePage(robot)
         node.on_end(self._page.close)
         self._send_goal = node.sender(topics.GOAL_TIP, wire.numbers())
         self._obstacles = node.advertise(topics.OBSTACLES)

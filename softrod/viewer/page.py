@@ -31,7 +31,7 @@ class _LocalServer(viser.ViserServer):
         """viser would open a tunnel to the internet for any page that asks."""
 
 
-class Page:
+class LivePage:
     def __init__(self, robot: Robot) -> None:
         with contextlib.redirect_stdout(io.StringIO()):  # its banner
             self._server = server = _LocalServer(_HOST, _FIRST_PORT, "softrod", verbose=False)

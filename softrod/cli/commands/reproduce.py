@@ -25,7 +25,7 @@ from softrod.studies.experiments import (
     linear,
     surrogate,
 )
-from softrod.studies.experiments.lab import Finding, Lab
+from softrod.studies.experiments.lab import Lab, Result
 
 EXPERIMENTS = dict(
     enumerate([linear, surrogate, compliance, control, baseline, adaptation, limits], 1)
@@ -52,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="DIR", help="default: a new folder in runs/")
 
 
-def _row(number: int, finding: Finding) -> list[Any]:
+def _row(number: int, finding: Result) -> list[Any]:
     source = "" if finding.paper is None else "hardware" if finding.on_hardware else "simulation"
     verdict = {None: "", True: "yes", False: "NO"}[finding.met]
     figures = [finding.ours, finding.unit, finding.paper, source, finding.target, verdict]

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from softrod.logs.blocks import ArrayBlock, Channel
+from softrod.logs.blocks import ArrayBlock, LogChannel
 from softrod.logs.log import Log
 from softrod.logs.signals import log_from_blocks
 from softrod.logs.source import Source
 
 MAX_C3D_BYTES = 2**30
 _KIND = "C3D file"
-_TIME = Channel("time", "s", "t")
+_TIME = LogChannel("time", "s", "t")
 
 
 def recognises(source: Source) -> bool:
@@ -58,7 +58,7 @@ def _blocks(source: Source, reader: Any) -> list[ArrayBlock]:
     if markers:
         (unit,) = _texts(reader, "POINT:UNITS", 1)
         channels = [
-            Channel(f"{label}:{axis}", unit, f"tip_{axis}", label)
+            LogChannel(f"{label}:{axis}", unit, f"tip_{axis}", label)
             for label in _labels(reader, "POINT", markers)
             for axis in "xyz"
         ]
@@ -69,7 +69,7 @@ def _blocks(source: Source, reader: Any) -> list[ArrayBlock]:
         labels, units = _labels(reader, "ANALOG", sensors), _texts(reader, "ANALOG:UNITS", sensors)
         time = (first - 1 + np.arange(count * per_frame) / per_frame) / rate
         columns = analog[:count].reshape(-1, sensors).T
-        blocks.append(ArrayBlock(where, [_TIME, *map(Channel, labels, units)], [time, *columns]))
+        blocks.append(ArrayBlock(where, [_TIME, *map(LogChannel, labels, units)], [time, *columns]))
     return blocks
 
 

@@ -17,7 +17,7 @@ from typing import Any
 
 from cosserat_model.errors import InputError
 from cosserat_model.progress import progress_bar
-from softrod.logs.blocks import Channel, Extent
+from softrod.logs.blocks import Extent, LogChannel
 from softrod.logs.cells import is_value
 from softrod.logs.columns import known_parts
 from softrod.logs.formats import read_source
@@ -131,7 +131,7 @@ def _extents(source: Source, sheet: Any, head: list[list[str]]) -> list[Extent]:
         return []
     names = max(head, key=lambda row: sum(bool(cell) and not is_value(cell) for cell in row))
     channels = [
-        Channel(f"{sheet.title}: {name if name and not is_value(name) else number}")
+        LogChannel(f"{sheet.title}: {name if name and not is_value(name) else number}")
         for number, name in enumerate(names + [""] * (max(map(len, head)) - len(names)), start=1)
     ]
     table = Table(source, 0, channels, lambda: enumerate(_rows(source, sheet)))

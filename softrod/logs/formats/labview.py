@@ -10,7 +10,7 @@ import math
 from collections.abc import Iterator
 
 from cosserat_model.errors import InputError
-from softrod.logs.blocks import Channel
+from softrod.logs.blocks import LogChannel
 from softrod.logs.cells import clock_seconds, likely_delimiter, number
 from softrod.logs.log import Log
 from softrod.logs.signals import log_from_blocks
@@ -108,5 +108,5 @@ def _table(source: Source, delimiter: str, first: _Segment, columns: list[int]) 
             cells += [""] * (columns[-1] + 1 - len(cells))
             yield line, [seconds_cell(last), *(cells[c].replace(",", ".") for c in columns)]
 
-    channels = [Channel(first.names[c], first.cell("y_unit_label", c)) for c in columns]
-    return Table(source, first.line, [Channel("X_Value", "s", "t"), *channels], rows)
+    channels = [LogChannel(first.names[c], first.cell("y_unit_label", c)) for c in columns]
+    return Table(source, first.line, [LogChannel("X_Value", "s", "t"), *channels], rows)

@@ -20,7 +20,7 @@ import numpy as np
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
 from softrod.logs import mat_process
-from softrod.logs.blocks import ArrayBlock, Channel
+from softrod.logs.blocks import ArrayBlock, LogChannel
 from softrod.logs.columns import plain_name, recognise
 from softrod.logs.log import Log
 from softrod.logs.questions import some_of
@@ -55,19 +55,19 @@ def read(source: Source) -> Log:
         )
     arrays = {name: array.squeeze() for name, array in stored.items()}
     lengths = {len(array) for array in arrays.values() if array.ndim == 1}
-    columns = collections.defaultdict[int, list[tuple[Channel, Array]]](list)
+    columns = collections.defaultdict[int, list[tuple[LogChannel, Array]]](list)
     count = 0
     for name, array in arrays.items():
         leaf = name.rpartition(".")[2]
         if array.ndim == 1:
-            columns[len(array)].append((Channel(name, meaning=leaf), array))
+            columns[len(array)].append((LogChannel(name, meaning=leaf), array))
         elif array.ndim == 2 and min(array.shape) <= _WIDEST:
             matrix = array.T if _lies_along_rows(array, lengths) else array
             if (count := count + matrix.shape[1]) > MAX_COLUMNS:
                 raise InputError(f"{source.path}: is over the limit of {MAX_COLUMNS:,} columns")
             for index, column in enumerate(matrix.T):
                 meaning = _meaning(leaf, index, matrix.shape[1])
-                channel = Channel(f"{name}:{index + 1}", _unit(leaf), meaning)
+                channel = LogChannel(f"{name}:{index + 1}", _unit(leaf), meaning)
                 columns[len(matrix)].append((channel, column))
     if not columns:
         raise InputError(" ".join([f"{source.path}: holds no vector or matrix.", *source.notes]))
@@ -123,7 +123,7 @@ def _meaning(leaf: str, index: int, width: int) -> str:
     return f"{'command' if match[1].startswith('c') else 'p'}{index + 1}"
 
 
-def _unambiguous(channels: list[Channel]) -> dict[str, Channel]:
+def _unambiguous(channels: list[LogChannel]) -> dict[str, LogChannel]:
     """By name. A field that several trials have, or a stray 'x', must be named to be read."""
     known = {
         channel.name: (column.signal, column.part)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 
 from cosserat_model.errors import InputError
-from softrod.logs.blocks import Channel
+from softrod.logs.blocks import LogChannel
 from softrod.logs.cells import likely_delimiter, split_line
 from softrod.logs.columns import maps_tip
 from softrod.logs.log import Log
@@ -40,7 +40,7 @@ def read(source: Source) -> Log:
         )
 
     has_quaternions = "w" in map(str.casefold, header[-1])
-    channels = [Channel("Frame", meaning=""), Channel("Time", "s", "time")]
+    channels = [LogChannel("Frame", meaning=""), LogChannel("Time", "s", "time")]
     columns = itertools.zip_longest(header[0], header[1], *header[-2:], fillvalue="")
     for kind, body, measure, axis in list(columns)[2:]:
         name = f"{body} {measure} {axis}".strip()
@@ -48,10 +48,10 @@ def read(source: Source) -> Log:
             body = ""
         if measure.casefold() == "position":
             meaning = f"tip_{axis}" if body else ""
-            channels.append(Channel(name, take.get("length units", ""), meaning, body))
+            channels.append(LogChannel(name, take.get("length units", ""), meaning, body))
         else:
             is_read = body and has_quaternions and measure.casefold() == "rotation"
-            channels.append(Channel(name, "", f"tip_q{axis}" if is_read else "", body))
+            channels.append(LogChannel(name, "", f"tip_q{axis}" if is_read else "", body))
     if not any(channel.body for channel in channels) and not maps_tip(source.options):
         raise InputError(
             f"{path}: holds markers but no rigid body. In Motive, make a rigid body of the tip's "

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 
-from softrod.logs.blocks import Channel
+from softrod.logs.blocks import LogChannel
 from softrod.logs.cells import likely_delimiter, split_line
 from softrod.logs.columns import plain_name
 from softrod.logs.log import Log
@@ -53,7 +53,7 @@ def _table(
     keys = keys[: keys.index("markers")] if "markers" in keys else keys
     kept = [index for index, key in enumerate(keys) if key in _POSE or key in _CLOCKS]
     channels = [
-        Channel(
+        LogChannel(
             f"{port}:{names[index]}",
             "mm" if keys[index] in ("tx", "ty", "tz") else "",
             (_POSE | _CLOCKS)[keys[index]],

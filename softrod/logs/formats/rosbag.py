@@ -21,7 +21,7 @@ from softrod.logs.bag_topics import (
     ARRAYS,
     SINGLES,
     TYPES,
-    Topic,
+    BagTopic,
     chamber_values,
     choose_topics,
     listing,
@@ -134,12 +134,12 @@ def _decoder(ros1: bool) -> Callable[[BagMessage], Any]:
     return decoded
 
 
-def _survey(path: Path, ros1: bool, notes: list[str]) -> list[Topic]:
-    topics: dict[str, Topic] = {}
+def _survey(path: Path, ros1: bool, notes: list[str]) -> list[BagTopic]:
+    topics: dict[str, BagTopic] = {}
     for message in bag_messages(path, notes):
         topic = topics.get(message.topic)
         if topic is None:
-            topic = topics[message.topic] = Topic(message.topic, message.type)
+            topic = topics[message.topic] = BagTopic(message.topic, message.type)
         if topic.first is None and topic.kind in _READABLE:
             topic.first = _decoder(ros1)(message)
         topic.count += 1
@@ -148,7 +148,7 @@ def _survey(path: Path, ros1: bool, notes: list[str]) -> list[Topic]:
     return list(topics.values())
 
 
-def _pressure_unit(topic: Topic, options: LogOptions) -> str:
+def _pressure_unit(topic: BagTopic, options: LogOptions) -> str:
     is_own = names_chambers(topic.first)
     if options.pressure_unit is not None:
         return options.pressure_unit
@@ -163,7 +163,7 @@ def _pressure_unit(topic: Topic, options: LogOptions) -> str:
 
 
 def _read_rows(
-    path: Path, ros1: bool, chosen: dict[str, list[Topic]], body: str | None, notes: list[str]
+    path: Path, ros1: bool, chosen: dict[str, list[BagTopic]], body: str | None, notes: list[str]
 ) -> tuple[dict[str, Array], list[str], set[str]]:
     """Per topic, rows of header stamp, receive time and values. The tip's and markers' frames."""
     kinds = {topic.name: topic.kind for group in chosen.values() for topic in group}

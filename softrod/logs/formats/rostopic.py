@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from softrod.logs.blocks import Channel
+from softrod.logs.blocks import LogChannel
 from softrod.logs.cells import likely_delimiter, number, split_line
 from softrod.logs.log import Log
 from softrod.logs.signals import log_from_blocks
@@ -38,7 +38,7 @@ def read(source: Source) -> Log:
     if not received:
         raise source.damaged("rostopic table")
     time = stamps[0] if stamps and source.options.stamps != "receive" else received[0]
-    channels = [Channel(name, "ns", "time") if name == time else _field(name) for name in names]
+    channels = [LogChannel(name, "ns", "time") if name == time else _field(name) for name in names]
     return log_from_blocks(
         source, [Table.below(source, delimiter, line, channels)], "rostopic table"
     )
@@ -48,8 +48,8 @@ def _is_header(line: str) -> bool:
     return "%time" in line.casefold() and "field." in line.casefold()
 
 
-def _field(name: str) -> Channel:
+def _field(name: str) -> LogChannel:
     for ending, meaning, unit in _FIELDS:
         if match := re.search(rf"\.{ending}$", name.casefold()):
-            return Channel(name, unit, meaning.format(match[1]))
-    return Channel(name, meaning="")
+            return LogChannel(name, unit, meaning.format(match[1]))
+    return LogChannel(name, meaning="")

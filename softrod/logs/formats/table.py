@@ -7,7 +7,7 @@ import itertools
 from typing import NamedTuple
 
 from cosserat_model.errors import InputError
-from softrod.logs.blocks import Channel
+from softrod.logs.blocks import LogChannel
 from softrod.logs.cells import DELIMITERS, clock_seconds, has_doubtful_date, is_value, split_line
 from softrod.logs.columns import NAMES, known_parts, plain_name
 from softrod.logs.log import Log
@@ -65,11 +65,11 @@ def read(source: Source) -> Log:
     )
 
 
-def _channel(name: str, unit: str, first: str, index: int) -> Channel:
+def _channel(name: str, unit: str, first: str, index: int) -> LogChannel:
     """A 'frame' of text is a frame of reference, and no counter."""
     meaning = "" if plain_name(name) == "frame" and not is_value(first) else None
     is_clock = clock_seconds(first) is not None
-    return Channel(name or str(index + 1), unit.strip(), meaning, is_clock=is_clock)
+    return LogChannel(name or str(index + 1), unit.strip(), meaning, is_clock=is_clock)
 
 
 def _fits(named: _Header | None, shaped: _Header) -> bool:

@@ -12,7 +12,7 @@ import math
 import re
 
 from cosserat_model.errors import InputError
-from softrod.logs.blocks import Channel
+from softrod.logs.blocks import LogChannel
 from softrod.logs.cells import is_value, likely_delimiter, number
 from softrod.logs.columns import plain_name
 from softrod.logs.log import Log
@@ -97,14 +97,14 @@ def _table(source: Source, delimiter: str, section: _Section) -> Table:
                 cells[0] = "no frame" if is_value(cells[0]) else cells[0]
             yield line, cells
 
-    channels = [Channel("Frame", "s", "time"), Channel("Sub Frame", meaning="")]
+    channels = [LogChannel("Frame", "s", "time"), LogChannel("Sub Frame", meaning="")]
     columns = itertools.zip_longest(section.bodies, section.components, section.units, fillvalue="")
     has_quaternions, body = "rw" in map(str.casefold, section.components), ""
     for name, component, unit in list(columns)[2:]:
         body = re.sub(r"(?i)^global angle (\(\w+\) )?", "", name) or body
         part = plain_name(component)
         if section.title == "devices":
-            channels.append(Channel(f"{body}:{component}", unit, component, alias=component))
+            channels.append(LogChannel(f"{body}:{component}", unit, component, alias=component))
             continue
         meaning, is_pose = "", section.title not in ("model outputs", "joints")
         if re.fullmatch("t?[xyz]", part) and is_pose:
@@ -114,7 +114,7 @@ def _table(source: Source, delimiter: str, section: _Section) -> Table:
         elif part == "rx" and is_pose:
             source.notes.append("Rotations were not read: the file does not name their convention.")
         owner = body if is_pose else ""
-        channels.append(Channel(f"{body}:{component}", unit, meaning, owner, alias=component))
+        channels.append(LogChannel(f"{body}:{component}", unit, meaning, owner, alias=component))
     while channels[-1].name.endswith(":"):
         channels.pop()
     return Table(source, section.header_line, channels, rows, delimiter == ";")

@@ -5,13 +5,13 @@ from __future__ import annotations
 from softrod.loop.scenarios import Scenario
 from softrod.runs.report.page import Page
 from softrod.runs.report.plots import legend
-from softrod.studies.experiments.lab import Finding, Lab
+from softrod.studies.experiments.lab import Lab, Result
 from softrod.studies.experiments.plots import compare_runs
 
 TITLE = "With and without adaptation"
 
 
-def run(lab: Lab, page: Page) -> list[Finding]:
+def run(lab: Lab, page: Page) -> list[Result]:
     scenario = Scenario(signal="setpoint", duration=lab.seconds(6))
     full, compliance = (
         lab.unknown.replace(

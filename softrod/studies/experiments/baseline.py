@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from softrod.loop.scenarios import load_scenario
 from softrod.runs.report.page import Page, format_value
-from softrod.studies.experiments.lab import Finding, Lab
+from softrod.studies.experiments.lab import Lab, Result
 from softrod.studies.experiments.plots import compare_runs
 
 TITLE = "NEMPC against the Koopman LQR"
 
 
-def run(lab: Lab, page: Page) -> list[Finding]:
+def run(lab: Lab, page: Page) -> list[Result]:
     (tuned, koopman), plant = lab.baseline, lab.unknown.plant
     page.paragraph(
         f"The plant has {plant.nodes} nodes a section, compliance "

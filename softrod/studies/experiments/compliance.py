@@ -11,7 +11,7 @@ from softrod.loop.recording import record_open_loop
 from softrod.loop.scenarios import Scenario
 from softrod.runs.report.page import Page, format_value
 from softrod.runs.report.plots import INK, plot_series
-from softrod.studies.experiments.lab import Finding, Lab
+from softrod.studies.experiments.lab import Lab, Result
 
 TITLE = "Estimating the bending compliance"
 _TRUE_SHARE = 45 / 49.9
@@ -24,7 +24,7 @@ def _estimates(configuration: Configuration, commands: Array) -> Array:
     return np.array([estimator.step(*row).bending_compliance for row in rows])
 
 
-def run(lab: Lab, page: Page) -> list[Finding]:
+def run(lab: Lab, page: Page) -> list[Result]:
     robot, rate = lab.configuration.robot, lab.configuration.rate
     true = _TRUE_SHARE * np.array(robot.bending_compliance)
     stiffer = lab.configuration.replace(plant={"bending_compliance": true.tolist()})
@@ -48,6 +48,6 @@ def run(lab: Lab, page: Page) -> list[Finding]:
     worst = np.abs(errors[:, times >= 5]).max(axis=1).mean()
     bias = np.abs(errors[:, times >= times[-1] / 5].mean(axis=1)).mean()
     return [
-        Finding(name="Largest compliance error from 5 s on", ours=worst, unit="%", target=0.5),
-        Finding(name="Error of its mean from 20 s on", ours=bias, unit="%", paper=1.2),
+        Result(name="Largest compliance error from 5 s on", ours=worst, unit="%", target=0.5),
+        Result(name="Error of its mean from 20 s on", ours=bias, unit="%", paper=1.2),
     ]

@@ -21,7 +21,7 @@ from softrod.studies.tuning.koopman import tuned_baseline
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Finding:
+class Result:
     """One of our figures, beside the paper's. Lower is better."""
 
     name: str
@@ -50,10 +50,10 @@ class Trials:
         values = [run_metrics(record)[metric] for record in self.records]
         return float(np.mean([np.inf if value is None else value for value in values]))
 
-    def error(self, name: str, **comparison: Any) -> Finding:
+    def error(self, name: str, **comparison: Any) -> Result:
         """The mean tip error, with the chatter that bought it."""
         ours, chatter = self.mean("mean_error_mm"), self.mean("chatter_pa")
-        return Finding(name=name, ours=ours, unit="mm", chatter_pa=chatter, **comparison)
+        return Result(name=name, ours=ours, unit="mm", chatter_pa=chatter, **comparison)
 
 
 def moving_mass(robot: Robot) -> float:

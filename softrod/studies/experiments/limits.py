@@ -14,7 +14,7 @@ from softrod.loop.scenarios import Scenario, tick_times
 from softrod.loop.simulation import simulate
 from softrod.runs.metrics import chatter, distance_mm, settling_time
 from softrod.runs.report.page import Page
-from softrod.studies.experiments.lab import Finding, Lab, Trials, mean_of
+from softrod.studies.experiments.lab import Lab, Result, Trials, mean_of
 from softrod.studies.experiments.plots import compare_runs
 
 TITLE = "Circles, pokes and a weight"
@@ -27,7 +27,7 @@ _WEIGHT_FACTOR = 2.5
 
 def _circles(
     lab: Lab, configuration: Configuration, controller: Controller | None, name: str
-) -> tuple[Trials, list[Finding]]:
+) -> tuple[Trials, list[Result]]:
     """As in the paper, the frequency rises after every two turns."""
     robot, rate, turns = configuration.robot, configuration.rate, 0.5 if lab.quick else 2
     starts = np.append(0, np.cumsum(turns / _FREQUENCIES))
@@ -45,7 +45,7 @@ def _circles(
     for index, frequency in enumerate(_FREQUENCIES):
         rows = (time >= max(starts[index], TRANSIENT_SECONDS)) & (time < starts[index + 1])
         findings.append(
-            Finding(
+            Result(
                 name=f"Circle at {frequency:g} Hz, {name}",
                 ours=mean_of(distance_mm(run.tip, run.goal)[rows].mean() for run in records),
                 unit="mm",
@@ -58,7 +58,7 @@ def _circles(
     return Trials(records), findings
 
 
-def _pokes(lab: Lab, page: Page, scenario: Scenario) -> list[Finding]:
+def _pokes(lab: Lab, page: Page, scenario: Scenario) -> list[Result]:
     forces = typical_sizes(lab.unknown.robot).shear_force * np.array(_POKE_SHARES)
     poked = lab.unknown.replace(plant={"poke_times": _POKE_TIMES, "poke_forces": forces})
     trials = lab.trials(poked, scenario)
@@ -69,18 +69,18 @@ def _pokes(lab: Lab, page: Page, scenario: Scenario) -> list[Finding]:
         time = settling_time(record.time, distance_mm(record.tip, record.goal))
         settled.append(np.inf if time is None else max(time - released, 0))
     return [
-        Finding(
+        Result(
             name="Largest deflection by a poke",
             ours=trials.mean("max_error_mm"),
             unit="mm",
             paper=17.6,
             on_hardware=True,
         ),
-        Finding(name="Back within 3 mm after the last poke", ours=mean_of(settled), unit="s"),
+        Result(name="Back within 3 mm after the last poke", ours=mean_of(settled), unit="s"),
     ]
 
 
-def run(lab: Lab, page: Page) -> list[Finding]:
+def run(lab: Lab, page: Page) -> list[Result]:
     ours, findings = _circles(lab, lab.unknown, None, "NEMPC")
     theirs, baseline = _circles(lab, *lab.baseline, "Koopman")
     radius = 1e3 * np.hypot(*ours.records[0].goal[-70:, :2].T).mean()

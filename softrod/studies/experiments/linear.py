@@ -16,7 +16,7 @@ from softrod.loop.scenarios import tick_times
 from softrod.runs.metrics import distance_mm
 from softrod.runs.report.page import Page
 from softrod.runs.report.plots import COLOURS, legend
-from softrod.studies.experiments.lab import Finding, Lab
+from softrod.studies.experiments.lab import Lab, Result
 
 TITLE = "Linear against nonlinear model"
 _SMOOTHING_HZ, _STEP_SECONDS = 4.0, 1.5
@@ -28,7 +28,7 @@ def _sequential_steps(times: Array, chambers: int, rate: float) -> Array:
     return signal.lfilter(*signal.butter(2, _SMOOTHING_HZ, fs=rate), steps, axis=0)
 
 
-def run(lab: Lab, page: Page) -> list[Finding]:
+def run(lab: Lab, page: Page) -> list[Result]:
     # A fitted map or a hose is no part of the rod's equations, which are what is linearised.
     robot = lab.configuration.robot.replace(pressure_map=MapSettings(), hose_time=0)
     rate = lab.configuration.rate
@@ -58,7 +58,7 @@ def run(lab: Lab, page: Page) -> list[Finding]:
         axes.set(xlabel="time, s", ylabel="tip, mm")
         legend(axes)
     return [
-        Finding(
+        Result(
             name=f"Linear model's error, {heights[k] / 1e3:.0f} kPa steps",
             ours=errors[k],
             unit="mm",

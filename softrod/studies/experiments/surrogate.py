@@ -26,7 +26,7 @@ from softrod.loop.scenarios import tick_times
 from softrod.runs.metrics import distance_mm
 from softrod.runs.report.page import Page
 from softrod.runs.report.plots import COLOURS, legend
-from softrod.studies.experiments.lab import Finding, Lab, mean_of
+from softrod.studies.experiments.lab import Lab, Result, mean_of
 from softrod.studies.speed.timing import median_seconds
 
 TITLE = "The DD-PINN against the reference"
@@ -112,7 +112,7 @@ def _plot(page: Page, robot: Robot, times: Array, states: Array, exact: Array) -
         panels[-1].set(xlabel="time, s")
 
 
-def run(lab: Lab, page: Page) -> list[Finding]:
+def run(lab: Lab, page: Page) -> list[Result]:
     configuration, robot = lab.configuration, lab.configuration.robot
     predictor, times = (
         build_predictor(configuration),
@@ -138,19 +138,19 @@ def run(lab: Lab, page: Page) -> list[Finding]:
     )
     _plot(page, robot, times, states, exact)
     findings = [
-        Finding(name="Open-loop tip error", ours=tip, unit="mm", paper=0.549, target=0.3),
-        Finding(name="Orientation error", ours=turn, unit="rad", paper=0.0063),
-        Finding(name="Base force error", ours=force, unit="N", paper=0.259, target=0.259),
-        Finding(name="Base moment error", ours=moment, unit="N mm", paper=2.03),
-        Finding(name="Mean error of all states", ours=mean_of(state_errors), unit="%"),
-        Finding(
+        Result(name="Open-loop tip error", ours=tip, unit="mm", paper=0.549, target=0.3),
+        Result(name="Orientation error", ours=turn, unit="rad", paper=0.0063),
+        Result(name="Base force error", ours=force, unit="N", paper=0.259, target=0.259),
+        Result(name="Base moment error", ours=moment, unit="N mm", paper=2.03),
+        Result(name="Mean error of all states", ours=mean_of(state_errors), unit="%"),
+        Result(
             name=f"Long runs to {top} that diverge",
             ours=np.isinf(stress).sum(),
             unit="runs",
             target=0,
         ),
-        Finding(name="Mean tip error of the worst long run", ours=stress.max(), unit="mm"),
-        Finding(name="Reference step", ours=1e3 * min(reference_seconds), unit="ms", paper=35.9),
+        Result(name="Mean tip error of the worst long run", ours=stress.max(), unit="mm"),
+        Result(name="Reference step", ours=1e3 * min(reference_seconds), unit="ms", paper=35.9),
     ]
     for batch, paper in [(1, 1230), (147, 3.30), (1000, 0.802)]:
         rows = np.asfortranarray(np.resize(exact, (batch, len(sizes))), np.float32)
@@ -158,10 +158,10 @@ def run(lab: Lab, page: Page) -> list[Finding]:
         step = functools.partial(predictor.step, rows, empty, robot.bending_compliance)
         ours = 1e6 * median_seconds({"step": step}, rounds=30)["step"] / batch
         findings.append(
-            Finding(name=f"Step per rod, batch {batch}", ours=ours, unit="µs", paper=paper)
+            Result(name=f"Step per rod, batch {batch}", ours=ours, unit="µs", paper=paper)
         )
     if configuration.predictor == "ddpinn":
         hours = configured_network(configuration)[1].training.get("seconds", np.nan) / 3600
         name = "Training time, as stored in the network's file"
-        findings.append(Finding(name=name, ours=hours, unit="h", paper=8 * 24, target=1))
+        findings.append(Result(name=name, ours=hours, unit="h", paper=8 * 24, target=1))
     return findings

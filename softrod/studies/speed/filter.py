@@ -13,11 +13,11 @@ from softrod.loop.assembly import build_filter, build_plant, build_predictor
 from softrod.loop.configuration import Configuration
 from softrod.loop.recording import record_open_loop
 from softrod.loop.scenarios import Scenario
-from softrod.studies.speed.timing import Measurement, median_seconds
+from softrod.studies.speed.timing import Timing, median_seconds
 from ukf_node.model import RodModel
 
 
-def measure(configuration: Configuration, rounds: int) -> list[Measurement]:
+def measure(configuration: Configuration, rounds: int) -> list[Timing]:
     """Both have the paper's states. filterpy calls the model once per sigma point."""
     configuration = configuration.replace(
         ukf={"disturbance": False, "adapt_delays": False, "nodes": configuration.robot.nodes}
@@ -55,6 +55,6 @@ def measure(configuration: Configuration, rounds: int) -> list[Measurement]:
         {"ours": lambda: ours.step(*next(our_rows)), "theirs": step_theirs}, rounds
     )
     return [
-        Measurement(f"Filter step, {size} states", 1e3 * seconds["ours"], "ms"),
-        Measurement("The filter against filterpy", seconds["theirs"] / seconds["ours"], "×", 1),
+        Timing(f"Filter step, {size} states", 1e3 * seconds["ours"], "ms"),
+        Timing("The filter against filterpy", seconds["theirs"] / seconds["ours"], "×", 1),
     ]

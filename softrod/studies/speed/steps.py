@@ -14,7 +14,7 @@ from ddpinn.features import input_count, split_inputs
 from ddpinn.inference import NetworkPredictor, multiply_adds
 from softrod.loop.assembly import configured_network
 from softrod.loop.configuration import Configuration, load_configuration
-from softrod.studies.speed.timing import Measurement, median_seconds
+from softrod.studies.speed.timing import Timing, median_seconds
 
 _BATCH, _MATRIX = 1000, 1024
 
@@ -49,7 +49,7 @@ def _matrix_products() -> dict[str, Callable[[], object]]:
     return products
 
 
-def measure(configuration: Configuration, rounds: int) -> list[Measurement]:
+def measure(configuration: Configuration, rounds: int) -> list[Timing]:
     torch.set_num_threads(1)
     robot, network = configuration.robot, configured_network(configuration)[1]
     domain = Domain(robot, network.rate, robot.max_pressure, network.compliance_range)
@@ -73,13 +73,13 @@ def measure(configuration: Configuration, rounds: int) -> list[Measurement]:
     reached = 2 * multiply_adds(network) * _BATCH / seconds["ddpinn"]
     per_rod = {name: 1e6 * time / _BATCH for name, time in seconds.items()}
     return [
-        Measurement("DD-PINN step per rod, batch 1000", per_rod["ddpinn"], "µs"),
-        Measurement("Physics step per rod, batch 1000", per_rod["physics"], "µs"),
-        Measurement("The paper's network in PyTorch, per rod", per_rod["paper"], "µs"),
-        Measurement(
+        Timing("DD-PINN step per rod, batch 1000", per_rod["ddpinn"], "µs"),
+        Timing("Physics step per rod, batch 1000", per_rod["physics"], "µs"),
+        Timing("The paper's network in PyTorch, per rod", per_rod["paper"], "µs"),
+        Timing(
             "DD-PINN against the paper's network", per_rod["paper"] / per_rod["ddpinn"], "×", 60
         ),
-        Measurement("Physics against the DD-PINN", per_rod["ddpinn"] / per_rod["physics"], "×", 1),
-        Measurement("Float32 matrix product, in the fastest library", peak / 1e9, "GFLOP/s"),
-        Measurement("The DD-PINN's share of that", 100 * reached / peak, "%", 60),
+        Timing("Physics against the DD-PINN", per_rod["ddpinn"] / per_rod["physics"], "×", 1),
+        Timing("Float32 matrix product, in the fastest library", peak / 1e9, "GFLOP/s"),
+        Timing("The DD-PINN's share of that", 100 * reached / peak, "%", 60),
     ]

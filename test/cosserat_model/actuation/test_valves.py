@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import lsim
 
-from cosserat_model.actuation.valves import Valves, through_hose
+from cosserat_model.actuation.valves import LinearValves, through_hose
 
 TICK, FINE = 1 / 70, 200
 
@@ -18,7 +18,7 @@ TICK, FINE = 1 / 70, 200
 def test_the_response_is_that_of_two_delayed_lags(fine_delay, lag_rate, hose_time):
     random, sent, ticks = np.random.default_rng(0), 5, 6
     start, commands = random.random(2), random.random(sent + ticks)
-    valves = Valves(fine_delay * TICK / FINE, lag_rate, 1.1, hose_time)
+    valves = LinearValves(fine_delay * TICK / FINE, lag_rate, 1.1, hose_time)
     ours = valves.response(TICK, sent, ticks) @ np.append(start, commands)
     arriving = np.repeat(commands, FINE)[sent * FINE - fine_delay :][: ticks * FINE]
     matrix = [[-lag_rate, 0], [1 / hose_time, -1 / hose_time]]

@@ -1,12 +1,12 @@
 import pytest
 
 from cosserat_model.identification.delays import with_delays
-from cosserat_model.identification.estimates import Estimate
+from cosserat_model.identification.estimates import FittedValue
 
 
 def stored(robot, **fitted):
     notes = []
-    estimates = [Estimate(name, "s", 0, value, 1e-4, "fitted") for name, value in fitted.items()]
+    estimates = [FittedValue(name, "s", 0, value, 1e-4, "fitted") for name, value in fitted.items()]
     robot = with_delays(robot, estimates, notes)
     return (robot.command_delay, robot.tip_delay), " ".join(notes)
 

@@ -12,7 +12,7 @@ from hardware_bridge.ethercat.emulator import EmulatedTerminals
 from hardware_bridge.ethercat.terminals import Terminals
 from hardware_bridge.natnet.emulator import EmulatedMotive
 from hardware_bridge.netft.emulator import EmulatedNetFt
-from softrod.loop import bench_checks
+from softrod.commissioning import checks
 from softrod.loop.configuration import format_configuration, load_configuration
 
 REST = {"default": (0.0, 0.0, 0.158), "two_section": (0.0, 0.0, 0.256)}
@@ -41,7 +41,7 @@ def test_a_healthy_bench_passes_and_is_never_pressurised(name, valves):
             natnet=motive.settings.replace(timeout=60),
             force_sensor=box.settings,
         )
-        findings = by_name(bench_checks.check_bench(configuration, 0.4))
+        findings = by_name(checks.check_bench(configuration, 0.4))
         assert terminals.peak_pressure() < 100
     # The timing and the rate depend on this computer's load, and are judged below.
     assert valves in findings["terminals"].detail
@@ -84,20 +84,18 @@ def test_a_wrong_terminal_and_an_unplugged_sensor_are_named(robot):
     ]:
         with contextlib.closing(EmulatedTerminals(terminals=terminals)) as bench:
             settings = bench.settings.replace(**PATIENT)
-            finding = by_name(bench_checks.check_valves(settings, robot, 0.1, ValveSettings()))[
-                name
-            ]
+            finding = by_name(checks.check_valves(settings, robot, 0.1, ValveSettings()))[name]
         assert finding.result == "failed" and words in finding.detail
 
 
 @pytest.mark.parametrize(("capabilities", "result"), [("0000", "failed"), ("3000", "ok")])
 def test_privileges_are_read_from_the_capabilities(tmp_path, capabilities, result):
     (tmp_path / "status").write_text(f"CapPrm:\tffff\nCapEff:\t{capabilities}\n")
-    assert bench_checks.check_privileges(EthercatSettings(), tmp_path / "status").result == result
+    assert checks.check_privileges(EthercatSettings(), tmp_path / "status").result == result
 
 
 def test_a_sensor_away_from_ambient_fails(robot):
-    finding = bench_checks.judge_sensors(np.tile([0, -2500, 0], (9, 1)), "", robot)
+    finding = checks.judge_sensors(np.tile([0, -2500, 0], (9, 1)), "", robot)
     assert finding.result == "failed" and "ambient_volts" in finding.detail
 
 
@@ -112,9 +110,7 @@ def test_a_sensor_away_from_ambient_fails(robot):
 )
 def test_timing_is_judged(change, words):
     good = {"cycles": 1000, "overruns": 2, "lost_frames": 0, "jitter_median_s": 1e-4}
-    finding = bench_checks.judge_timing(
-        {**good, "jitter_max_s": 2e-3, **change}, EthercatSettings()
-    )
+    finding = checks.judge_timing({**good, "jitter_max_s": 2e-3, **change}, EthercatSettings())
     assert finding.result == ("failed" if words else "ok") and words in finding.detail
 
 
@@ -128,12 +124,12 @@ def test_timing_is_judged(change, words):
 )
 def test_the_pose_rate_is_judged(stamps, words):
     poses = [TrackedPose(stamp, np.zeros(3), np.eye(4)[3]) for stamp in stamps]
-    finding = bench_checks.judge_pose_rate(poses, "", 1.0, 70)
+    finding = checks.judge_pose_rate(poses, "", 1.0, 70)
     assert finding.result == ("failed" if words else "ok") and words in finding.detail
 
 
 def test_a_tip_far_from_the_models_asks_for_the_base_frame(robot):
     poses = [TrackedPose(0.0, np.array([0.3, 0, 0.158]), np.eye(4)[3])]
-    assert "calibrate base" in bench_checks.judge_rest_pose(poses, robot).detail
+    assert "calibrate base" in checks.judge_rest_pose(poses, robot).detail
     placed = robot.replace(base_position=(0.3, 0, 0))
-    assert bench_checks.judge_rest_pose(poses, placed).result == "ok"
+    assert checks.judge_rest_pose(poses, placed).result == "ok"

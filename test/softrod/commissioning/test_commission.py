@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from cosserat_model.robot import format_robot, load_robot
 from softrod.cli import main
 from softrod.commissioning import levels, rig, steps
-from softrod.commissioning.checks import Finding
+from softrod.commissioning.checks import Check
 from softrod.logs import read_log
 from softrod.loop.assembly import build_plant
 from softrod.loop.recording import record_open_loop
@@ -46,7 +46,7 @@ class Lab:
         self.describe(TRUTH, ROUGH)
         patch.setattr(rig, "record_pressures", self.record)
         patch.setattr(rig, "up", self.track)
-        patch.setattr(rig, "check_bench", lambda *_: [Finding("base frame", "failed", "Far off.")])
+        patch.setattr(rig, "check_bench", lambda *_: [Check("base frame", "failed", "Far off.")])
         patch.setattr(levels, "_STEPS_PER_CHAMBER", 0.5)
         patch.setattr(levels, "_WAVES", 2.0)
         patch.setattr(steps, "GOAL_SECONDS", 3.0)
@@ -272,7 +272,7 @@ def test_a_bench_asks_about_its_limit_and_before_each_level(lab, capsys, monkeyp
 
 
 def test_no_air_flows_after_a_failed_check(lab, softrod, monkeypatch):
-    monkeypatch.setattr(rig, "check_bench", lambda *_: [Finding("sensors", "failed", "Unplugged.")])
+    monkeypatch.setattr(rig, "check_bench", lambda *_: [Check("sensors", "failed", "Unplugged.")])
     values = softrod(*lab.words("--yes"), status=1)
     assert results(values) == ["failed", *["not run"] * 4] and not lab.peaks
 

@@ -9,9 +9,9 @@ from softrod.viewer.snapshot import Snapshot
 @pytest.fixture
 def page(robot):
     pytest.importorskip("viser")
-    from softrod.viewer.page import Page
+    from softrod.viewer.page import LivePage
 
-    page = Page(robot)
+    page = LivePage(robot)
     yield page
     page.close()
 
