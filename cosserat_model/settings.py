@@ -10,11 +10,12 @@ import dataclasses
 import functools
 import numbers
 import operator
+import sys
 import types
 import typing
 from collections.abc import Iterable, Iterator, Mapping, Sized
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from cosserat_model.errors import InputError, suggestion
 from cosserat_model.yaml_files import read_yaml, take_format_version
@@ -37,6 +38,9 @@ class Settings:
     Annotations may be bool, int, float, str, Literal, tuple, another Settings, or `X | None`.
     """
 
+    RETIRED: ClassVar[Mapping[str, str]] = {}
+    """Keys of earlier releases whose mechanism has gone, with the reason. They have no effect."""
+
     def __post_init__(self) -> None:
         cls: type = type(self)
         kinds = field_types(cls)
@@ -55,13 +59,21 @@ class Settings:
         """Refuse an unknown key, and offer the closest known one."""
         known = cls.known_keys()
         for key in keys:
-            if key not in known:
+            if key not in known and key not in cls.RETIRED:
                 raise InputError(f"{key}: unknown key. {suggestion(str(key), known)}")
+
+    @classmethod
+    def _current(cls, values: Mapping[str, Any]) -> dict[str, Any]:
+        """The checked keys without the retired ones, of which the user is told."""
+        cls.check_keys(values)
+        for key in values.keys() & cls.RETIRED.keys():
+            _note_once(f"The setting {key} no longer has an effect: {cls.RETIRED[key]}.")
+        return {key: value for key, value in values.items() if key not in cls.RETIRED}
 
     @classmethod
     def from_mapping(cls: type[S], values: Mapping[str, Any]) -> S:
         """Build from parsed YAML. Unknown and missing keys are errors."""
-        cls.check_keys(values)
+        values = cls._current(values)
         missing = [
             field.name
             for field in dataclasses.fields(cls)
@@ -83,7 +95,7 @@ class Settings:
 
     def replace(self: S, **changes: Any) -> S:
         """A validated copy. A mapping given for a nested section changes only its own keys."""
-        self.check_keys(changes)
+        changes = self._current(changes)
         for name, change in changes.items():
             section = getattr(self, name)
             if isinstance(section, Settings) and isinstance(change, Mapping):
@@ -117,6 +129,11 @@ class Settings:
 def field_types(cls: type) -> dict[str, Any]:
     """The evaluated annotations of a settings class."""
     return typing.get_type_hints(cls)
+
+
+@functools.cache
+def _note_once(note: str) -> None:
+    print(note, file=sys.stderr)
 
 
 def _plain(value: Any) -> Any:
