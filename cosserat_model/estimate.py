@@ -25,6 +25,8 @@ class Estimate:
     """How the rod differs from its model: the mass ratio, and an offset per chamber in Pa."""
     learned: Mapping[str, float] = dataclasses.field(default_factory=dict)
     """What else the filter has learned, by name. A robot's key that is left out is as it was."""
+    pressures: Array | None = None
+    """The estimated pressures at the valves (chambers,), Pa. The filter always gives them."""
 
     def vector(self, name: str) -> Array | None:
         """The learned `name_x`, `name_y` and `name_z`, such as of "force" or "base_shift"."""

@@ -30,6 +30,9 @@ class Measurement:
     values: Array
     captured: float
     """Its stamp, s."""
+    covariance: Array | None = None
+    """Of this reading's error, in place of the configured noise: (values, values), or (3, 3) of a
+    quaternion's rotation vector in the body's axes. All zeros mean unknown, as on ROS."""
 
 
 def kind_and_section(sensor: str) -> tuple[str, int | None]:

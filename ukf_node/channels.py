@@ -34,6 +34,8 @@ class Channel(abc.ABC):
     """Of a reading."""
     is_tracked = True
     """Whether it comes from the tracker, and so with `tip_delay`."""
+    sees_shape = True
+    """Whether the loop may run on it."""
     metres_per_unit = 1.0
     """About how far the tip is off per unit of the first three misses."""
 
@@ -72,15 +74,14 @@ class Channel(abc.ABC):
 
 
 class Position(Channel):
-    """A marker, followed by the values of the user's own sensors."""
+    """A marker."""
 
-    def __init__(
-        self, robot: Robot, section: int | None, noise: float | None, extras: Sequence[Sensor] = ()
-    ) -> None:
+    size = 3
+
+    def __init__(self, robot: Robot, section: int | None, noise: float | None) -> None:
         super().__init__(robot, section)
-        self._extras, self._noise, self._learns = extras, noise or tip_noise(robot), noise is None
-        self.variances = np.concatenate([[self._noise] * 3, *(each.noise for each in extras)]) ** 2
-        self.size = len(self.variances)
+        self._noise, self._learns = noise or tip_noise(robot), noise is None
+        self.variances = np.full(3, self._noise**2)
 
     def start(self) -> None:
         self._scatter, self.variances[:3] = Scatter(self._noise), self._noise**2
@@ -91,11 +92,7 @@ class Position(Channel):
             self.variances[:3] = self._scatter.noise**2
 
     def misses(self, states: Array, values: Values, reading: Array) -> Array:
-        parts = [self._pose(states, values)[0] + values["base_shift"]]
-        for sensor in self._extras:
-            compliance = values["bending_compliance"] * np.ones((len(states), 1))
-            parts.append(sensor.expect(states, as_argument(compliance)))
-        return np.concatenate(parts, axis=1) - reading
+        return self._pose(states, values)[0] + values["base_shift"] - reading
 
 
 class Orientation(Channel):
@@ -163,7 +160,7 @@ class Imu(Orientation):
 class BaseWrench(Channel):
     """The force sensor under the base. It may have been tared, so only its changes count."""
 
-    size, is_tracked, metres_per_unit = 6, False, 0.0
+    size, is_tracked, sees_shape, metres_per_unit = 6, False, False, 0.0
 
     def __init__(self, robot: Robot) -> None:
         super().__init__(robot)
@@ -184,10 +181,24 @@ class BaseWrench(Channel):
         return change + self._zero[1] + values["wrench_zero"] - reading
 
 
-def channels_of(
-    robot: Robot, settings: UkfSettings, extras: Sequence[Sensor]
-) -> dict[str, Channel]:
-    """The configured sensors by name. `extras` come with the tip position."""
+class OwnSensor(Channel):
+    """A user's `Sensor`. Without a name it comes with the tip position, and is as late."""
+
+    sees_shape, metres_per_unit = False, 0.0
+
+    def __init__(self, robot: Robot, sensor: Sensor) -> None:
+        super().__init__(robot)
+        self._sensor, self.is_tracked = sensor, not hasattr(sensor, "name")
+        self.variances = np.array(sensor.noise, float, ndmin=1) ** 2
+        self.size = len(self.variances)
+
+    def misses(self, states: Array, values: Values, reading: Array) -> Array:
+        compliance = values["bending_compliance"] * np.ones((len(states), 1))
+        return self._sensor.expect(states, as_argument(compliance)) - reading
+
+
+def channels_of(robot: Robot, settings: UkfSettings, own: Sequence[Sensor]) -> dict[str, Channel]:
+    """The configured sensors by name, and then the user's own."""
     angles = iter(settings.imu_mounting_deg)
     channels: dict[str, Channel] = {}
     for name in settings.sensors:
@@ -200,7 +211,10 @@ def channels_of(
         elif kind == "base_wrench":
             channels[name] = BaseWrench(robot)
         else:
-            channels[name] = Position(robot, section, settings.tip_noise, () if section else extras)
+            channels[name] = Position(robot, section, settings.tip_noise)
+    for number, sensor in enumerate(own, 1):
+        name = getattr(sensor, "name", f"sensor_{number}")
+        channels[f"sensor_{number}" if name in channels else name] = OwnSensor(robot, sensor)
     return channels
 
 

@@ -121,7 +121,9 @@ class Correction:
 
         def compare() -> tuple[Comparison, float, float]:
             variances = channel.variances[present]
-            comparison = core.compare(0 * variances, misses, variances)
+            given = measurement.covariance
+            noise = variances if given is None else given[np.ix_(present, present)]
+            comparison = core.compare(0 * variances, misses, noise)
             innovation[present] = comparison.innovation
             miss = channel.metres_per_unit * math.hypot(*innovation[:3])
             return comparison, as_three_values(comparison.distance, len(variances)), miss

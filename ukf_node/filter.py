@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from cosserat_model.arrays import Array, ArrayLike
-from cosserat_model.errors import InputError, SolverError
+from cosserat_model.errors import InputError, SolverError, suggestion
 from cosserat_model.estimate import Estimate
-from cosserat_model.measurement import Measurement, check_sensors, sees_shape
+from cosserat_model.measurement import Measurement, check_sensors
 from cosserat_model.predictor import Predictor
 from cosserat_model.robot import LONGEST_DELAY, Robot
 from ukf_node.channels import Position, channels_of
@@ -52,11 +53,13 @@ class ShapeFilter:
         settings: UkfSettings | None = None,
         sensors: Sequence[Sensor] = (),
     ) -> None:
-        """`sensors` are your own, which are measured along with the tip position."""
+        """`sensors` are your own, beside those of `ukf.sensors`."""
         self._robot, self._tick = robot, predictor.tick
         self._settings = settings = settings or UkfSettings()
         check_sensors(settings.sensors, robot)
         self._channels = channels_of(robot, settings, sensors)
+        self.sensors = tuple(self._channels)
+        """The names that a `Measurement` may carry: `ukf.sensors`, and then your own sensors'."""
         self._has_tracker = any(channel.is_tracked for channel in self._channels.values())
         self._model = RodModel(robot, predictor, settings, self._channels.values())
         self._findings = Findings(robot, self._model.parameters, self._channels.values())
@@ -64,40 +67,50 @@ class ShapeFilter:
         self._waiting_ticks = settings.waiting_ticks(1 / predictor.tick)
         self.health = FilterHealth()
         self._problem_until = self._seen = -math.inf
-        self._time = math.nan
+        self._time, self._unknown = math.nan, ""
         self._start(np.zeros(robot.chambers))
         self.tip_covariance()  # compile now, not in the first tick
 
     def reset(self) -> None:
         """Forget the motion and the parameters: the next step starts from rest."""
-        self._time = math.nan
+        self._time, self._unknown = math.nan, ""
 
     def step(
         self,
         time: float,
-        pressures: ArrayLike,
+        pressures: ArrayLike | None,
         reading: ArrayLike | None = None,
         captured: float | None = None,
         measurements: Iterable[Measurement] = (),
+        setpoints: ArrayLike | None = None,
     ) -> Estimate:
         """The estimate at `time`, given the pressures (chambers,) measured then.
 
-        `reading` is the tip position, followed by your own sensors' values; NaN entries are left
-        out. It is stamped `captured`, or else now. `measurements` are what else has arrived since
-        the last step. A sensor that is not in `ukf.sensors` is passed over.
+        `setpoints` are those in force from `time` on. With them, `pressures` may be NaN or None.
+
+        `reading` is the tip position, which your own sensors' values may follow; NaN entries are
+        left out. It is stamped `captured`, or else now. `measurements` are what else has arrived
+        since the last step. One that is not of `sensors` is passed over, with a `health.notice`.
 
         Steps are whole ticks apart: skipped ones are bridged, no time passes for the same stamp,
         and a jump back in time restarts the filter.
         """
-        measured, chambers = np.asarray(pressures, dtype=float), self._robot.chambers
+        chambers = self._robot.chambers
+        if pressures is None and setpoints is not None:
+            pressures = np.full(chambers, np.nan)
+        measured = np.asarray(pressures, dtype=float)
         if measured.shape != (chambers,) or not math.isfinite(time):
             raise InputError(
-                f"expected a finite time and {chambers} pressures, got {time} and {measured}"
+                f"expected a finite time and {chambers} pressures, got {time} and {pressures}"
             )
+        if setpoints is not None:
+            if (setpoints := np.array(setpoints, dtype=float)).shape != (chambers,):
+                raise InputError(f"expected {chambers} setpoints, got {setpoints}")
+            measured = np.where(np.isfinite(measured), measured, setpoints)
         if reading is not None:
             stamp = time if captured is None else captured
             measurements = [Measurement("tip_position", np.asarray(reading), stamp), *measurements]
-        usable = [each for each in map(self._checked, measurements) if each is not None]
+        usable = [each for measurement in measurements for each in self._usable(measurement)]
         measured = np.where(np.isfinite(measured), measured, self._drive.measured)
         if not 0 <= time - self._time <= _LONGEST_GAP:
             self._start(measured)
@@ -136,15 +149,25 @@ class ShapeFilter:
         if pressures.max() > 0.05 * robot.max_pressure:  # then it is hardly at rest
             self._correction.gate.notice_surprise()
 
-    def _checked(self, measurement: Measurement) -> Measurement | None:
-        """The measurement with its values as an array, if it is of any use."""
+    def _usable(self, measurement: Measurement) -> Iterator[Measurement]:
+        """The measurement with checked arrays, as one for each sensor of which it tells."""
         sensor, values = measurement.sensor, np.array(measurement.values, dtype=float)
         if (channel := self._channels.get(sensor)) is None:
-            return None
-        if values.shape != (channel.size,):
-            raise InputError(f"{sensor}: expected {channel.size} values, got shape {values.shape}")
-        is_usable = channel.present(values).any() and math.isfinite(measurement.captured)
-        return Measurement(sensor, values, measurement.captured) if is_usable else None
+            self._unknown = (
+                f"Readings of '{sensor}' are not used: it is not in ukf.sensors. "
+                f"{suggestion(sensor, self.sensors)}"
+            )
+            return
+        own = self.sensors[len(self._settings.sensors) :] if sensor == "tip_position" else ()
+        ends = np.cumsum([self._channels[name].size for name in (sensor, *own)])
+        if own and values.shape == (ends[-1],):
+            for name, part in zip((sensor, *own), np.split(values, ends[:-1]), strict=True):
+                yield from self._usable(Measurement(name, part, measurement.captured))
+        elif values.shape != (channel.size,):
+            raise InputError(f"{sensor}: expected {ends[-1]} values, got shape {values.shape}")
+        elif channel.present(values).any() and math.isfinite(measurement.captured):
+            covariance = _checked_covariance(measurement, len(channel.variances))
+            yield Measurement(sensor, values, measurement.captured, covariance)
 
     def _take(self, measurements: Sequence[Measurement]) -> None:
         """For each reading that is due, go on to the first tick after it, and correct there."""
@@ -155,14 +178,14 @@ class ShapeFilter:
                 continue
             ahead = self._learned["tip_delay"] if self._is_ahead(each.sensor) else 0.0
             moment = min(each.captured, now) + ahead
-            self._inbox.put(Measurement(each.sensor, each.values, moment), now)
+            self._inbox.put(dataclasses.replace(each, captured=moment), now)
         health.innovation = np.full(3, np.nan)
         self._advance_until(self._waiting_ticks)
         for each, ticks_ago in self._inbox.due(now):
             if ticks_ago <= self._behind + 1:
                 self._advance_until(ticks_ago)
                 taken += 1
-                if self._correct(each) and sees_shape(each.sensor):
+                if self._correct(each) and self._channels[each.sensor].sees_shape:
                     self._seen = now
         health.missing, health.unseen = health.missing + (not taken), now - self._seen
 
@@ -202,7 +225,7 @@ class ShapeFilter:
         point = self._core.mean[None]
         states, values = self._model.split(point)
         self._learned = self._findings.of(values, self._core, self._correction.touch)
-        self.health.notice = self.health.notice or self._findings.notice(values)
+        self.health.notice = self._unknown or self.health.notice or self._findings.notice(values)
         ticks, state = self._behind + self._learned["tip_delay"] / self._tick, states[0]
         if ticks < _SLIVER:
             size = self._model.rod_size
@@ -221,4 +244,18 @@ class ShapeFilter:
             compliance.item() if len(compliance) == 1 else compliance,
             np.append(values["mass_ratio"], values["pressure_offset"]),
             self._learned,
+            self._drive.measured,
         )
+
+
+def _checked_covariance(measurement: Measurement, size: int) -> Array | None:
+    if measurement.covariance is None or not np.any(measurement.covariance):
+        return None
+    matrix = np.array(measurement.covariance, dtype=float)
+    is_square = matrix.shape == (size, size) and np.isfinite(matrix).all()
+    if not is_square or np.linalg.eigvalsh(matrix := (matrix + matrix.T) / 2)[0] <= 0:
+        raise InputError(
+            f"{measurement.sensor}: expected a positive definite covariance of shape "
+            f"({size}, {size}), got {matrix.tolist()}"
+        )
+    return matrix

@@ -11,6 +11,13 @@ class Sensor(Protocol):
     """Anything that can be computed from the rod's state. It needs no retraining."""
 
     @property
+    def name(self) -> str:
+        """What its `Measurement`s carry as `sensor`.
+
+        A sensor may lack one. Its values then follow the tip position's, in the same reading.
+        """
+
+    @property
     def noise(self) -> Array:
         """The standard deviation of each of its m readings, (m,)."""
 

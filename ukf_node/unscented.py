@@ -67,12 +67,12 @@ class UnscentedFilter:
         self.covariance = deviations.T @ (self._covariance_weights * deviations)
         self.covariance.flat[:: len(self.covariance) + 1] += noise_variances
 
-    def compare(self, measurement: Array, model: BatchMap, noise_variances: Array) -> Comparison:
-        """Hold a measurement against freshly drawn points, which include the process noise."""
+    def compare(self, measurement: Array, model: BatchMap, noise: Array) -> Comparison:
+        """Hold a measurement against freshly drawn points. `noise` is variances, or a matrix."""
         root = self._root()
         expected, deviations = self._centred(model(self._points(root)))
         covariance = deviations.T @ (self._covariance_weights * deviations)
-        covariance.flat[:: len(covariance) + 1] += noise_variances
+        covariance += np.diag(noise) if noise.ndim == 1 else noise
         opposed = deviations[1 : len(root) + 1] - deviations[len(root) + 1 :]
         innovation, inverse = measurement - expected, np.linalg.inv(covariance)
         gain = root @ (opposed @ inverse) * (0.5 / math.sqrt(self._spread))

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from cosserat_model import excitation
+from cosserat_model.errors import InputError
+from cosserat_model.measurement import Measurement
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.stepper import PhysicsPredictor
 from hardware_bridge.plant.plant import Plant
@@ -250,3 +252,49 @@ def test_a_delay_that_is_learned_up_to_its_limit_is_named(robot, nominal):
     estimator = new_filter(robot.replace(tip_delay=0.14))
     follow(estimator, nominal, np.vstack([nominal.tip[[0] * 12], nominal.tip[:-12]]))
     assert "robot.tip_delay" in estimator.health.notice
+
+
+def test_a_named_sensor_of_ones_own_comes_as_measurements(robot, stiffer):
+    class Sideways:
+        name, noise = "sideways", np.full(2, 2e-4)
+
+        def expect(self, states, bending_compliance):
+            return RodOutputs(robot).tip(states, bending_compliance)[:, :2]
+
+    estimator = ShapeFilter(robot, PhysicsPredictor(robot), sensors=[Sideways()])
+    estimates = [
+        estimator.step(time, pressures, measurements=[Measurement("sideways", tip[:2], time)])
+        for time, pressures, tip in zip(
+            stiffer.time[:210], stiffer.pressures, stiffer.tip, strict=False
+        )
+    ]
+    assert errors_mm(robot, estimates, stiffer.true_tip[:210])[70:].mean() < 0.5
+
+
+def test_a_reading_of_an_unknown_sensor_is_noticed(robot):
+    estimator = new_filter(robot)
+    estimator.step(0, np.zeros(3), measurements=[Measurement("tip_postion", np.zeros(3), 0)])
+    assert "Did you mean 'tip_position'?" in estimator.health.notice
+
+
+def test_a_readings_covariance_weighs_each_direction(robot, nominal):
+    depth = np.array([0.6, 0, 0.8])
+    tips = nominal.tip + 3e-3 * np.outer(np.random.default_rng(0).normal(size=210), depth)
+
+    def error(covariance):
+        estimator = new_filter(robot, tip_noise=1.6e-4)
+        estimates = [
+            estimator.step(t, p, measurements=[Measurement("tip_position", tip, t, covariance)])
+            for t, p, tip in zip(nominal.time, nominal.pressures, tips, strict=True)
+        ]
+        return errors_mm(robot, estimates, nominal.true_tip)[70:].mean()
+
+    assert error(1.6e-4**2 * np.eye(3) + 3e-3**2 * np.outer(depth, depth)) < error(None) / 2
+    with pytest.raises(InputError, match="positive definite"):
+        error(-np.eye(3))
+
+
+def test_setpoints_stand_in_for_gauges(robot):
+    estimator, setpoints = new_filter(robot), [20e3, 0, 5e3]
+    *_, last = (estimator.step(tick / 70, None, setpoints=setpoints) for tick in range(70))
+    assert last.pressures == pytest.approx(setpoints, abs=10)
