@@ -19,20 +19,37 @@ from cosserat_model.settings import REQUIRED, Settings, setting
 from cosserat_model.shipped import find_file
 from cosserat_model.yaml_files import format_yaml
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 LONGEST_DELAY = 0.15
-"""The limit of each of a robot's three delays, s."""
+"""The limit of a robot's `hose_time` and `tip_delay`, s."""
+LONGEST_DEAD_TIME = 1.0
+"""The limit of its `command_delay` and `vent_delay`, s."""
+VALVE_KEYS = (
+    "lag_rate",
+    "vent_rate",
+    "lag_gain",
+    "command_delay",
+    "vent_delay",
+    "dead_band",
+    "pressure_floor",
+    "gauge_offset",
+    "gauge_noise",
+)
+"""The keys that take one number, or one for each chamber."""
 
 _NODES_OF_SEVERAL = 3
 """Sections are short and their caps are exact, so each needs fewer nodes than a single rod."""
 _SECTION_KEYS = frozenset(Section.known_keys())
+_PRESSURE_SHARES = {"dead_band": 0.5, "pressure_floor": 1, "gauge_offset": 1, "gauge_noise": 1}
+"""Each of these stays below this share of `max_pressure`."""
 
 Vector = tuple[float, float, float]
+PerChamber = float | tuple[float, ...]
 
 
 def delay(default: float | None, description: str) -> Any:
-    """A setting for one of the three delays."""
+    """A setting for a delay."""
     limits = f", 0 to {LONGEST_DELAY:g} s"
     return setting(default, description + limits, at_least=0, at_most=LONGEST_DELAY)
 
@@ -77,9 +94,19 @@ class Robot(Settings):
         False, "Nobody gave that limit for this actuator, so a bench asks before air flows"
     )
     ramp_time: float = setting(0.05, "The least time for a command to cross that range, s", above=0)
-    lag_rate: float = setting(10.94, "Pole of the pressure loop, 1/s", above=0)
-    lag_gain: float = setting(1.0, "Settled chamber pressure per command", at_least=0.5, at_most=2)
-    command_delay: float = delay(0.0, "From a command's taking effect until the valve responds")
+    lag_rate: PerChamber = setting(10.94, "One over a valve's time constant, 1/s", above=0)
+    vent_rate: PerChamber | None = setting(None, "That while venting; unset: `lag_rate`", above=0)
+    lag_gain: PerChamber = setting(1.0, "Settled pressure per command", at_least=0.5, at_most=2)
+    command_delay: PerChamber = setting(
+        0.0, "A valve's dead time, 0 to 1 s", at_least=0, at_most=LONGEST_DEAD_TIME
+    )
+    vent_delay: PerChamber = setting(
+        0.0, "Further dead time before it vents, 0 to 1 s", at_least=0, at_most=LONGEST_DEAD_TIME
+    )
+    dead_band: PerChamber = setting(0.0, "The pressure error that a valve ignores, Pa", at_least=0)
+    pressure_floor: PerChamber = setting(0.0, "The least pressure that it holds, Pa", at_least=0)
+    gauge_offset: PerChamber = setting(0.0, "A gauge's reading minus the true pressure, Pa")
+    gauge_noise: PerChamber = setting(0.0, "Its standard deviation, Pa; 0: not known", at_least=0)
     hose_time: float = delay(0.0, "First-order lag from the pressure sensor to the chamber")
     tip_delay: float = delay(0.0, "The tracker's latency that its stamps do not show")
     base_position: Vector = setting((0.0, 0.0, 0.0), "The base frame's origin for the tracker, m")
@@ -87,6 +114,7 @@ class Robot(Settings):
         (0.0, 0.0, 0.0, 1.0), "The base frame's orientation for the tracker, quaternion x, y, z, w"
     )
     pressure_map: MapSettings = setting(MapSettings(), "What the rod feels of its pressures")
+    fit_rejected: str = setting("", "Why `identify` rejected the fit behind this file, if it did")
 
     outer_diameter = _of_sections("outer_diameter")
     inner_diameter = _of_sections("inner_diameter")
@@ -122,10 +150,32 @@ class Robot(Settings):
         if not self.chambers:
             raise InputError("chamber_angles_deg: no section has a chamber, so nothing can move")
         self.pressure_map.check(self.chambers)
+        self._check_valves()
         if abs(math.hypot(*self.base_orientation) - 1) > 1e-2:
             raise InputError(
                 f"base_orientation: expected a unit quaternion, got {self.base_orientation}"
             )
+
+    def _check_valves(self) -> None:
+        for key in VALVE_KEYS:
+            value = getattr(self, key)
+            is_missing = value is None and key != "vent_rate"
+            if is_missing or np.shape(value) not in ((), (self.chambers,)):
+                raise InputError(
+                    f"{key}: expected one value, or one for each of {self.chambers} chambers, "
+                    f"got {'none' if is_missing else len(value)}"
+                )
+        for key, share in _PRESSURE_SHARES.items():
+            if np.abs(getattr(self, key)).max() >= share * self.max_pressure:
+                raise InputError(
+                    f"{key}: expected less than {share * self.max_pressure:g} Pa in size, since "
+                    f"max_pressure is {self.max_pressure:g}, got {getattr(self, key)}"
+                )
+
+    def per_chamber(self, key: str) -> Array:
+        """The values (chambers,) of one of `VALVE_KEYS`."""
+        value = getattr(self, key)
+        return np.full(self.chambers, self.lag_rate if value is None else value, float)
 
     @classmethod
     def known_keys(cls) -> list[str]:
@@ -218,4 +268,6 @@ def format_robot(robot: Robot) -> str:
     values = robot.to_mapping()
     if robot.pressure_map == MapSettings():
         del values["pressure_map"]
+    if not robot.fit_rejected:
+        del values["fit_rejected"]
     return format_yaml({"format_version": FORMAT_VERSION, **values})

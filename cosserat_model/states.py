@@ -49,7 +49,7 @@ def _turn_rates(robot: Robot) -> Array:
     """How fast each section bends, when a chamber swings over its range as its lag allows."""
     sections, moments = robot.sections, _pushes(robot)[1]
     bends = [s.bending_compliance * m * s.length for s, m in zip(sections, moments, strict=True)]
-    return np.array(bends) * robot.lag_rate / 3
+    return np.array(bends) * np.mean(robot.lag_rate) / 3
 
 
 def _section_sizes(robot: Robot) -> list[Groups]:

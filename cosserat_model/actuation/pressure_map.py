@@ -34,7 +34,8 @@ class PressureMap:
         self.is_identity = not (settings.terms or settings.creep)
         """Whether the rod feels the pressures as they are."""
         self._creep, self._creep_time = settings.creep, settings.creep_time
-        self._chambers, self._most = robot.chambers, robot.max_pressure * robot.lag_gain
+        self._chambers = robot.chambers
+        self._most = robot.max_pressure * robot.per_chamber("lag_gain")
         self._scale = max(settings.highest, default=1.0)
         self._lowest, self._highest = (
             np.array(edge)[:, None] / self._scale for edge in (settings.lowest, settings.highest)

@@ -11,6 +11,7 @@ def test_derived_geometry(robot):
 
 def test_file_round_trip(robot, tmp_path):
     changed = robot.replace(name="a: b # é", gravity=(1e-5, 0, 9.81), shear_compliance=0.02)
+    changed = changed.replace(vent_rate=(1, 2, 3), command_delay=1, gauge_offset=(-4e3, 0, 9e3))
     (tmp_path / "robot.yaml").write_text(format_robot(changed), encoding="utf-8")
     assert load_robot(tmp_path / "robot.yaml") == changed
 
@@ -28,7 +29,14 @@ def test_file_round_trip(robot, tmp_path):
         ("chamber_area: 0.0002356", "chamber_area: 235.6", "do not fit"),
         ("chamber_radius: 0.0212", "chamber_radius: 0.03", "at most the outer radius"),
         ("120.0, 240.0", "120.0, 360.0", "two chambers coincide"),
-        ("format_version: 2", "format_version: 3", "upgrade"),
+        ("dead_band: 0.0", "dead_band: [0, -1, 0]", "dead_band: expected a value at least 0"),
+        ("dead_band: 0.0", "dead_band: 35000", "dead_band: expected less than 35000 Pa"),
+        ("gauge_offset: 0.0", "gauge_offset: -8e4", "gauge_offset: expected less than 70000 Pa"),
+        ("vent_delay: 0.0", "vent_delay: 1.01", "vent_delay: expected a value at most 1"),
+        ("vent_delay: 0.0", "vent_delay: [0, 1]", "vent_delay: .* each of 3 chambers, got 2"),
+        ("lag_rate: 10.94", "lag_rate: []", "lag_rate: .* each of 3 chambers, got 0"),
+        ("lag_rate: 10.94", "lag_rate: null", "lag_rate: expected one value"),
+        ("format_version: 3", "format_version: 4", "upgrade"),
     ],
 )
 def test_a_bad_file_names_itself_and_the_key(robot, tmp_path, old, new, message):

@@ -2,31 +2,75 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.signal import lsim
+from scipy.integrate import solve_ivp
 
-from cosserat_model.actuation.valves import LinearValves, through_hose
+from cosserat_model.actuation.valves import ValveModel, through_hose
 
-TICK, FINE = 1 / 70, 200
+TICK = 1 / 70
 
 
-@settings(max_examples=8)
-@given(
-    fine_delay=st.integers(0, 4 * FINE),
-    lag_rate=st.sampled_from([4.0, 11.0, 50.0]),
-    hose_time=st.sampled_from([0.002, 0.02, 1 / 11]),
-)
-def test_the_response_is_that_of_two_delayed_lags(fine_delay, lag_rate, hose_time):
-    random, sent, ticks = np.random.default_rng(0), 5, 6
-    start, commands = random.random(2), random.random(sent + ticks)
-    valves = LinearValves(fine_delay * TICK / FINE, lag_rate, 1.1, hose_time)
-    ours = valves.response(TICK, sent, ticks) @ np.append(start, commands)
-    arriving = np.repeat(commands, FINE)[sent * FINE - fine_delay :][: ticks * FINE]
-    matrix = [[-lag_rate, 0], [1 / hose_time, -1 / hose_time]]
-    system = matrix, [[1.1 * lag_rate], [0]], [[0, 1]], [[0]]
-    times = np.arange(ticks * FINE + 1) * TICK / FINE
-    chamber = lsim(system, np.append(arriving, 0), times, start, interp=False)[1]
-    means = ((chamber[1:] + chamber[:-1]) / 2).reshape(ticks, FINE).mean(axis=1)
-    assert ours == pytest.approx(means, abs=1e-4)
+@pytest.fixture(scope="module")
+def coarse(robot):
+    return ValveModel.of(
+        robot.replace(
+            lag_rate=[3, 14, 8],
+            vent_rate=[1.3, 4, 20],
+            lag_gain=[1, 0.9, 1.1],
+            command_delay=[0.25, 0.013, 0],
+            vent_delay=[0.4, 0, 0.052],
+            dead_band=[0, 1200, 500],
+            pressure_floor=[0, 3000, 8000],
+        )
+    )
+
+
+def test_a_step_up_and_down_follows_the_closed_form(coarse):
+    times = np.sort(np.append(np.random.default_rng(0).uniform(0, 12, 300), [0, 1, 7]))
+    setpoints = np.outer((times >= 1) & (times < 7), [50e3] * 3)
+    band, floor, t = coarse["dead_band"], coarse["pressure_floor"], times[:, None]
+    top, late = 50e3 * coarse["lag_gain"] - band, coarse["command_delay"]
+    rise = top + (floor - top) * np.exp(-coarse["lag_rate"] * np.maximum(t - 1 - late, 0))
+    left = np.exp(-coarse["vent_rate"] * np.maximum(t - 7 - late - coarse["vent_delay"], 0))
+    expected = np.where(t < 7, rise, floor + band + (top - floor - band) * left)
+    misses = np.abs(coarse.simulate(times, setpoints) - expected)
+    assert misses.max() < 500  # a corner is rounded over one step
+    assert misses.mean() < 5
+
+
+@settings(max_examples=4)
+@given(seed=st.integers(0, 2**32))
+def test_whole_ticks_of_dead_time_are_exact(coarse, seed):
+    random = np.random.default_rng(seed)
+    valves = coarse.replace(command_delay=2 * TICK, vent_delay=[0, TICK, 3 * TICK])
+    start, setpoints = 7e4 * random.random(3), 7e4 * random.random((5 + 6, 3))
+    ends, means = valves.follow(start, setpoints, TICK, past=5)
+    for tick in range(6):
+        late = np.maximum(setpoints[tick + 3], setpoints[tick + 3 - np.array([0, 1, 3]), range(3)])
+
+        def slopes(_, state, late=late):
+            error = valves.settled(late) - state[:3]
+            beyond = error - np.clip(error, -valves["dead_band"], valves["dead_band"])
+            rate = np.where(error > 0, valves["lag_rate"], valves["vent_rate"])
+            return np.append(rate * beyond, state[:3] / TICK)
+
+        end = solve_ivp(slopes, (0, TICK), np.append(start, [0] * 3), rtol=1e-9).y[:, -1]
+        assert np.append(ends[tick], means[tick]) == pytest.approx(end, abs=0.01)
+        start = end[:3]
+
+
+def test_a_batch_and_single_ticks_agree_with_one_call(coarse):
+    setpoints, past = 7e4 * np.random.default_rng(1).random((90, 3, 2)), coarse.memory(TICK)
+    whole, pressures = coarse.follow(np.zeros(3), setpoints, TICK, past)[0], np.zeros(3)
+    for tick in range(len(whole)):
+        pressures = coarse.follow(pressures, setpoints[tick:][: past + 1, :, 1], TICK, past)[0, 0]
+        assert pressures == pytest.approx(whole[tick, :, 1])
+
+
+def test_a_log_may_begin_at_a_step(coarse):
+    times = np.arange(0, 1, 0.01)
+    pressures = coarse.simulate(times, np.full((100, 3), 50e3), start=[10e3] * 3)
+    expected = 50e3 - 40e3 * np.exp(-3 * np.maximum(times - 0.25, 0))
+    assert pressures[:, 0] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("hose_time", [0, 0.004, 0.05])
