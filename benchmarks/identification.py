@@ -1,6 +1,6 @@
 """The figures of docs/identification.md.
 
-    python -m benchmarks.identification real presets sections speed --data ../shared/data
+    python -m benchmarks.identification real cases presets sections speed --data ../shared/data
 
 Each part prints a table. `real` needs the logs that the page credits.
 """
@@ -12,15 +12,18 @@ import os
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from cosserat_model.arrays import Array
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.predictor import RATE
 from cosserat_model.robot import Robot, load_robot
+from cosserat_model.statics import equilibrium
 from cosserat_model.stepper import PhysicsPredictor
 from hardware_bridge.plant.plant import Plant
 from hardware_bridge.plant.settings import PlantSettings
@@ -40,6 +43,9 @@ Rows = Iterator[Sequence[str]]
 def _open_loop_mm(robot: Robot, log: Log) -> float:
     """What `softrod predict --model physics` prints."""
     tip, pressures = log.in_base_frame(robot).require("tip", "pressures")
+    if pressures.period >= 1:
+        at_rest = RodOutputs(robot).tip(equilibrium(robot, pressures.values))
+        return distance_mm(at_rest, tip.values).mean()
     times = pressures.time[0] + tick_times(np.ptp(pressures.time), RATE)
     times, pressures, past = with_past(robot, times, pressures)
     states = predicted_motion(robot, PhysicsPredictor(robot), times, pressures.at)[past:]
@@ -47,9 +53,104 @@ def _open_loop_mm(robot: Robot, log: Log) -> float:
     return distance_mm(RodOutputs(robot).tip(states), tip.at(stamps))[tip.covers(stamps)].mean()
 
 
-def _steps(robot: Robot, plant: PlantSettings, seconds: float) -> Log:
-    commands = Scenario(signal="random_steps", duration=seconds).pressures(robot, RATE, 0)[1]
+def _record(robot: Robot, plant: PlantSettings, commands: Array) -> Log:
     return record_open_loop(Plant(robot, plant, RATE, 0), commands).as_log()
+
+
+def _commands(robot: Robot, seconds: float, seed: int = 0, signal: str = "random_steps") -> Array:
+    return Scenario(signal=signal, duration=seconds).pressures(robot, RATE, seed)[1]
+
+
+def _steps(robot: Robot, plant: PlantSettings, seconds: float, seed: int = 0) -> Log:
+    return _record(robot, plant, _commands(robot, seconds, seed))
+
+
+class Case(NamedTuple):
+    """Logs that once misled a fit, and another log of the same arm to score the fit on."""
+
+    name: str
+    start: Robot
+    logs: list[Log]
+    test: Log
+
+
+def _table(robot: Robot, rows: int, seed: int, noise: float, force_noise: float = 0.0) -> Log:
+    """Poses at rest, as the robot's tracker sees them."""
+    random, time = np.random.default_rng(seed), np.arange(float(rows))
+    pressures = random.uniform(0, 0.8 * robot.max_pressure, (rows, robot.chambers))
+    states, outputs = equilibrium(robot, pressures), RodOutputs(robot)
+    tip = Rotation.from_quat(robot.base_orientation).apply(outputs.tip(states))
+    signals = {"tip": tip + robot.base_position + random.normal(0, noise, (rows, 3))}
+    if force_noise:
+        scatter = force_noise * np.repeat([1, 0.01], 3)
+        signals["wrench"] = outputs.base_wrench(states) + random.normal(0, scatter, (rows, 6))
+    series = {name: Series(time, values) for name, values in signals.items()}
+    return Log(path=Path("poses"), kind="table").with_signals(
+        {"pressures": Series(time, pressures), **series}
+    )
+
+
+def _tables() -> Iterator[Case]:
+    start = load_robot()
+    leaning = Rotation.from_euler("xyz", [105, 8, 60], degrees=True).as_quat()
+    tilted = start.replace(base_orientation=leaning, base_position=(1, 2, 0.5))
+    beside = {"tip_offset": (0.01, -0.005, 0.02), "bending_compliance": 40}
+    terms = [{"of": [n, n], "adds": 8e3 * (np.arange(1, 4) == n)} for n in (1, 2, 3)]
+    balloons = {"lowest": [0] * 3, "highest": [56e3] * 3, "terms": terms}
+    arms = {
+        "the start is right": start,
+        "a marker beside the axis": start.replace(**beside),
+        "a tilted base, mirrored chambers": tilted.replace(
+            **beside, chamber_angles_deg=(40, 280, 160)
+        ),
+        "an arm a third as long": start.replace(length=0.042, bending_compliance=150),
+        "no gravity": start.replace(gravity=(0, 0, 0), tip_mass=0.2, bending_compliance=40),
+        "ballooning": start.replace(pressure_map=balloons),
+    }
+    for name, true in arms.items():
+        log, test = _table(true, 24, 0, 2e-4), _table(true, 50, 1, 0)
+        yield Case(f"24 poses: {name}", start.replace(gravity=true.gravity), [log], test)
+    logs = [_table(tilted, 24, 0, 2e-4, force_noise=0.3)]
+    yield Case("24 poses: a tilted base, a noisy force", start, logs, _table(tilted, 50, 1, 0))
+    moved = start.replace(base_position=(0.011, 0, 0))
+    logs = [_table(start, 16, 0, 2e-4), _table(moved, 16, 2, 2e-4)]
+    yield Case("2 × 16 poses: the base moved", start, logs, _table(moved, 50, 1, 0))
+
+
+def _motions() -> Iterator[Case]:
+    robot = load_robot()
+    plant = load_configuration(presets=["typical_bench"]).plant.replace(engine="rod")
+    rough = robot.replace(length=0.14, bending_compliance=80, tip_mass=0.04, damping_time=0.02)
+    commands, test = _commands(robot, 12), _steps(robot, plant, 12, seed=1)
+    log, rest = _record(robot, plant, commands), np.zeros((round(50 * RATE), robot.chambers))
+    yield Case("12 s of steps", rough, [log], test)
+    for name, parts in (("then", [commands, rest, rest]), ("amid", [rest, commands, rest])):
+        logs = [_record(robot, plant, np.vstack(parts))]
+        yield Case(f"12 s of steps, {name} 100 s of rest", rough, logs, test)
+    sweep = _record(robot, plant, _commands(robot, 12, signal="sweep"))
+    yield Case("12 s of a sweep that never rests", robot, [sweep], test)
+    tip, pressures = log.require("tip", "pressures")
+    spiked, other = pressures.values.copy(), tip.values.copy()
+    spiked[[100, 333, 334, 700], [0, 2, 2, 1]] = 655.35e3
+    other[(tip.time > 5) & (tip.time < 6.2)] = [0.1, -0.05, 0.08]
+    spoiled = {
+        "four wild cells": {"pressures": Series(pressures.time, spiked)},
+        "a tenth from another body": {"tip": Series(tip.time, other)},
+        "clocks 0.4 s apart": {"tip": Series(tip.time + 0.4, tip.values)},
+        "no gauges": {"pressures": None},
+    }
+    for name, signals in spoiled.items():
+        yield Case(f"12 s of steps, {name}", rough, [log.with_signals(signals)], test)
+
+
+def cases(data: Path) -> Rows:
+    """Simulated logs that once misled a fit. The error is on another log, mm."""
+    yield "Case", "Error", "Cross-validated", "Fitted values", "Verdict"
+    for case in (*_tables(), *_motions()):
+        fit = identify_from_logs(case.start, case.logs)
+        errors = _open_loop_mm(fit.robot, case.test), fit.tip_errors_mm()["cross_validated"]
+        count = sum(each.is_fitted for each in fit.estimates)
+        yield case.name, *(f"{mm:.2f}" for mm in errors), str(count), fit.verdict.grade
 
 
 def real(data: Path) -> Rows:
@@ -121,7 +222,7 @@ def speed(data: Path) -> Rows:
 
 def main() -> None:
     """Print the tables that were asked for."""
-    parts = {part.__name__: part for part in (real, presets, sections, speed)}
+    parts = {part.__name__: part for part in (real, cases, presets, sections, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
