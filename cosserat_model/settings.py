@@ -157,7 +157,8 @@ def _convert(name: str, value: Any, kind: Any) -> Any:
         lists = [each for each in arguments if typing.get_origin(each) is tuple]
         is_list = isinstance(value, Sized) and not isinstance(value, str)
         chosen = lists[0] if lists and is_list else arguments[0]
-        return None if value is None else _convert(name, value, chosen)
+        is_unset = value is None and types.NoneType in arguments
+        return None if is_unset else _convert(name, value, chosen)
     if origin is typing.Literal:
         if not isinstance(value, str) or value not in arguments:
             raise InputError(f"{name}: {value!r} is no choice. {suggestion(str(value), arguments)}")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Literal
 
 from cosserat_model.settings import Settings, setting
 
@@ -12,7 +11,10 @@ from cosserat_model.settings import Settings, setting
 class MocapSettings(Settings):
     """Where the tip's poses come from, and when they can no longer be trusted."""
 
-    source: Literal["natnet", "topic"] = setting("natnet", "Motive, or another driver's topic")
+    source: str = setting(
+        "natnet", "natnet, camera, topic (another driver's), or an installed plug-in"
+    )
+    address: str | None = setting(None, "Tells a plug-in where its tracker is, in its own words")
     topic: str = setting("tracker/pose", "That driver's PoseStamped topic, in its Z-up frame")
     reliable: bool = setting(
         False, "Have lost poses resent; a best-effort driver then goes unheard"
@@ -38,11 +40,13 @@ class MocapSettings(Settings):
 class ValveSettings(Settings):
     """What regulates the pressures, and what the valve interface demands of commands."""
 
-    backend: Literal["ethercat", "topic"] = setting(
-        "ethercat", "Our pressure loop, or your own regulators behind two topics"
+    backend: str = setting(
+        "ethercat", "ethercat, serial, topic (your own node), or an installed plug-in"
     )
+    address: str | None = setting(None, "Tells a plug-in where its valves are, in its own words")
     setpoint_topic: str = setting("regulator/setpoint", "JointState to your regulators")
     pressure_topic: str = setting("regulator/pressure", "JointState from your regulators")
+    gauges: bool = setting(True, "Whether the bench has pressure sensors")
     paced: bool = setting(False, "Tick on their messages, sent reliably at the loop's rate")
     timeout: float = setting(
         0.08, "Vent when the newest command, or their newest message, is this old, s", above=0

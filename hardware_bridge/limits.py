@@ -29,7 +29,7 @@ class PressureLimits(NamedTuple):
             slope=robot.command_rate_limit,
             overpressure=valves.overpressure * full,
             tolerance=valves.response_tolerance * full,
-            lag_rate=robot.lag_rate,
+            lag_rate=float(robot.per_chamber("lag_rate").min()),
         )
 
     @property

@@ -1,109 +1,101 @@
-"""The simulated air: the valves' dead time, the pressure loop's lag, the hose, and ballooning.
+"""The simulated air, from commands to the pressures that load the rod.
 
-Up to the chambers all is linear, with an input that changes once in a tick, when the dead time
-ends. So a tick is one matrix, which is exact for any dead time. A fitted robot's map comes last.
+The valves and their hoses come first. Then follow the solenoids' ripple, the chambers' ballooning,
+the material's hysteresis, and a fitted robot's map.
 """
 
 from __future__ import annotations
-
-import collections
-import functools
-import math
-from collections.abc import Callable
 
 import numpy as np
 
 from cosserat_model.actuation.pressure_map import PressureMap
 from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.robot import Robot
+from hardware_bridge.plant.chambers import GOLDEN_ANGLE, chamber_values
+from hardware_bridge.plant.settings import PlantSettings
+from hardware_bridge.plant.valves import SimulatedValve, ValveValues
 
-_Solution = Callable[[Array, Array, Array, float], tuple[Array, Array, Array]]
-"""From the sensor's and the chamber's pressure, a held input and a duration: the two pressures
-afterwards, and the integral of the sensor's."""
+_SLIP_SHARES = np.array([[0.05], [0.1], [0.2]])
+"""The changes of pressure at which the hysteresis' three elements slip, per `max_pressure`."""
 
 
 class Air:
-    """`pressures` are at the sensors, before the hoses. A step gives those that load the rod."""
+    """`pressures` are at the gauges, before the hoses. A step gives those that load the rod."""
 
-    def __init__(self, robot: Robot, ballooning: float, tick: float, substeps: int) -> None:
-        self._tick, self._swell = tick, ballooning / robot.max_pressure
-        hose = max(robot.hose_time, 1e-15)
-        lag = functools.partial(_follow_command, robot.lag_rate, robot.lag_gain, hose)
-        whole, fraction = divmod(robot.command_delay / tick, 1)
-        self._lag = _tick_matrix(lag, hose, fraction * tick, tick, substeps)
-        ramp = functools.partial(_follow_slope, hose)
-        self._ramp = _tick_matrix(ramp, hose, fraction * tick, tick, substeps)
-        self.pressures: Array = np.zeros(robot.chambers)
-        self._chambers = self._ramp_end = self.pressures
+    def __init__(self, robot: Robot, settings: PlantSettings, tick: float, substeps: int) -> None:
+        columns = (robot.per_chamber(key).tolist() for key in ValveValues._fields)
+        self._valves = [
+            SimulatedValve(ValveValues(*row), robot.hose_time, tick, substeps)
+            for row in zip(*columns, strict=True)
+        ]
+        self.pressures: Array = np.array([valve.pressure for valve in self._valves])
+        self._ripple = _Ripple(robot, settings, tick, substeps) if np.any(settings.ripple) else None
+        self._swell = settings.ballooning / robot.max_pressure
+        swollen = self._swollen(self.pressures)
+        has_hysteresis = np.any(settings.hysteresis)
+        self._hysteresis = _Hysteresis(robot, settings, swollen) if has_hysteresis else None
         self._map, self._substep = PressureMap(robot), tick / substeps
-        self._memory = self._map.memory_at_rest(self.pressures)
-        waiting: list[Array] = [self.pressures] * (int(whole) + 2)
-        self._commands = collections.deque(waiting, len(waiting))
-        self._slopes = collections.deque(waiting, len(waiting))
+        self._memory = self._map.memory_at_rest(swollen)
+        self.load_at_start: Array = self._map.at_rest(swollen)
+        """The pressures under which the rod has come to rest before time 0."""
 
-    def follow(self, commands: ArrayLike) -> Array:
+    def follow(self, commands: Array) -> Array:
         """The mean pressures (substeps, chambers) of a tick that starts with new commands."""
-        self._commands.append(np.full(self.pressures.shape, commands, float))
-        means = self._advance(self._lag, self._commands)
-        self._ramp_end = self.pressures
-        return means
+        return self._load(list(map(SimulatedValve.follow, self._valves, commands.tolist())))
 
     def ramp_to(self, pressures: ArrayLike) -> Array:
-        """The same where a ramp stands in for the pressure loop. The dead time delays it too."""
-        end = np.array(pressures, dtype=float)
-        self._slopes.append((end - self._ramp_end) / self._tick)
-        self._ramp_end = end
-        return self._advance(self._ramp, self._slopes)
+        """The same where a ramp stands in for the regulators."""
+        ends = np.asarray(pressures, float).tolist()
+        return self._load(list(map(SimulatedValve.ramp_to, self._valves, ends)))
 
-    def _advance(self, matrix: Array, inputs: collections.deque[Array]) -> Array:
-        rows = matrix @ np.array([self.pressures, self._chambers, inputs[0], inputs[1]])
-        self.pressures, self._chambers, means = rows[0], rows[1], rows[2:]
-        # A larger area at the same pressure is a larger pressure on the same area.
-        swollen = means * (1 + self._swell * means) if self._swell else means
-        felt, self._memory = self._map.follow(self._memory, swollen, self._substep)
-        return felt
+    def _load(self, by_chamber: list[list[float]]) -> Array:
+        self.pressures = np.array([valve.pressure for valve in self._valves])
+        means = np.array(by_chamber).T
+        if self._ripple:
+            self.pressures, means = self._ripple.added_to(self.pressures, means)
+        means = self._swollen(means)
+        if self._hysteresis:
+            means = self._hysteresis.follow(means)
+        effective, self._memory = self._map.follow(self._memory, means, self._substep)
+        return effective
 
-
-def _tick_matrix(solve: _Solution, hose: float, switch: float, tick: float, substeps: int) -> Array:
-    """Columns: the sensor's and the chamber's pressure, the input before and after `switch`.
-
-    Rows: both pressures at the tick's end, then the chamber's mean over each substep.
-    """
-    sensor, chamber, before, after = np.eye(4)
-    means, substep = [], tick / substeps
-    for index in range(substeps):
-        early = min(max(switch - index * substep, 0.0), substep)
-        integral = hose * chamber  # hose q̇ = p − q, so ∫q = ∫p − hose Δq
-        for held, duration in ((before, early), (after, substep - early)):
-            sensor, chamber, part = solve(sensor, chamber, held, duration)
-            integral = integral + part
-        means.append((integral - hose * chamber) / substep)
-    return np.array([sensor, chamber, *means])
+    def _swollen(self, pressures: Array) -> Array:
+        """A larger area at the same pressure is a larger pressure on the same area."""
+        return pressures * (1 + self._swell * pressures)
 
 
-def _mean_decay(exponent: float) -> float:
-    """The mean of e⁻ˣ from 0 to `exponent`."""
-    return -math.expm1(-exponent) / exponent if exponent else 1.0
+class _Ripple:
+    """A sine wave at each gauge, which the hose damps. It never takes a pressure below zero."""
+
+    def __init__(self, robot: Robot, settings: PlantSettings, tick: float, substeps: int) -> None:
+        frequency = settings.ripple_hz
+        self._size = chamber_values(settings, "ripple", robot.chambers)
+        self._phasors = np.exp(1j * GOLDEN_ANGLE * np.arange(robot.chambers))
+        self._turn = np.exp(2j * np.pi * frequency * tick)
+        middles = (np.arange(substeps)[:, None] + 0.5) * tick / substeps
+        hose = 1 / (1 + 2j * np.pi * frequency * robot.hose_time)
+        mean = np.sinc(frequency * tick / substeps)
+        self._in_chamber = np.exp(2j * np.pi * frequency * middles) * hose * mean
+
+    def added_to(self, at_gauges: Array, means: Array) -> tuple[Array, Array]:
+        """The gauges' pressures at the end of the next tick, and the chambers' means over it."""
+        means = means + np.minimum(self._size, means) * (self._phasors * self._in_chamber).imag
+        self._phasors = self._phasors * self._turn
+        return at_gauges + np.minimum(self._size, at_gauges) * self._phasors.imag, means
 
 
-def _follow_command(
-    rate: float, gain: float, hose: float, sensor: Array, chamber: Array, held: Array, time: float
-) -> tuple[Array, Array, Array]:
-    """ṗ = rate (gain × command − p) and hose q̇ = p − q, also where both lags are equal."""
-    settled, loop, pipe = gain * held, rate * time, time / hose
-    gap = sensor - settled
-    passed_on = pipe * math.exp(-min(loop, pipe)) * _mean_decay(abs(loop - pipe))
-    return (
-        settled + gap * math.exp(-loop),
-        settled + (chamber - settled) * math.exp(-pipe) + gap * passed_on,
-        (settled + gap * _mean_decay(loop)) * time,
-    )
+class _Hysteresis:
+    """Prandtl-Ishlinskii: each element holds back a share of every change, until it slips."""
 
+    def __init__(self, robot: Robot, settings: PlantSettings, start: Array) -> None:
+        self._slips = _SLIP_SHARES * robot.max_pressure
+        width = chamber_values(settings, "hysteresis", robot.chambers)
+        self._weight = width / (2 * _SLIP_SHARES.sum())
+        self._anchors = np.tile(start, (len(self._slips), 1))
 
-def _follow_slope(
-    hose: float, sensor: Array, chamber: Array, slope: Array, time: float
-) -> tuple[Array, Array, Array]:
-    """ṗ = slope and hose q̇ = p − q."""
-    end, trail = sensor + slope * time, slope * hose
-    behind = (chamber - sensor + trail) * math.exp(-time / hose)
-    return end, end - trail + behind, (sensor + end) / 2 * time
+    def follow(self, pressures: Array) -> Array:
+        """What the rod is loaded with under pressures (substeps, chambers)."""
+        now = pressures[:, None]
+        anchors = np.minimum(np.maximum(self._anchors, now - self._slips), now + self._slips)
+        self._anchors = anchors[-1]
+        return pressures - self._weight * (now - anchors).sum(axis=1)

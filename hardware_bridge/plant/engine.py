@@ -16,7 +16,7 @@ Push = Callable[[int, Array], Array]
 
 
 class Engine(Protocol):
-    """A rod that starts at rest. It is built from a robot, the settings, a tick and substeps."""
+    """Built from a robot, the settings, a tick, substeps, and the pressures that it rests under."""
 
     @property
     def state(self) -> Array:

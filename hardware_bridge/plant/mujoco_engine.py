@@ -10,7 +10,6 @@ import mujoco
 import numpy as np
 from scipy.optimize import root
 
-from cosserat_model.actuation.pressure_map import PressureMap
 from cosserat_model.arrays import Array
 from cosserat_model.errors import SolverError
 from cosserat_model.robot import Robot
@@ -31,7 +30,9 @@ if mujoco.get_mju_user_warning() is None:  # else MuJoCo prints them, and leaves
 class MujocoEngine:
     """See `Engine`."""
 
-    def __init__(self, robot: Robot, settings: PlantSettings, tick: float, substeps: int) -> None:
+    def __init__(
+        self, robot: Robot, settings: PlantSettings, tick: float, substeps: int, start: Array
+    ) -> None:
         self._robot, self._discs = robot, settings.discs
         self._model = model = mujoco.MjModel.from_xml_string(describe_chain(robot, settings.discs))
         # The springs are explicit and their dampers implicit, which is stable below 2 τ.
@@ -53,7 +54,7 @@ class MujocoEngine:
             row[self._joints[index]] = wrench
         self._end, self._marker = model.body("end").id, model.site("marker").id
         self._ends = [model.site(f"end {index}").id for index in range(len(robot.sections))]
-        self._settle()
+        self._settle(start)
         self._positions = np.tile(self._data.qpos, (substeps + 1, 1))
         self._creep = Creep(settings, tick, self._load()) if settings.creep else None
 
@@ -128,10 +129,9 @@ class MujocoEngine:
         mujoco.mj_differentiatePos(self._model, deflection, 1, self._model.qpos0, self._data.qpos)
         return self._stiffness * deflection
 
-    def _settle(self) -> None:
+    def _settle(self, pressures: Array) -> None:
         """Find the shape at rest. The load comes in stages, so that it is the one a rod sags to."""
         model, data = self._model, self._data
-        rest_bend = PressureMap(self._robot).at_rest(np.zeros(self._robot.chambers))
 
         def imbalance(deflection: Array) -> Array:
             data.qpos = model.qpos0
@@ -142,7 +142,7 @@ class MujocoEngine:
         deflection = np.zeros(model.nv)
         for stage in range(1, _LOAD_STAGES + 1):
             model.opt.gravity = np.multiply(self._robot.gravity, stage / _LOAD_STAGES)
-            data.qfrc_applied = rest_bend @ self._pressing * stage / _LOAD_STAGES
+            data.qfrc_applied = pressures @ self._pressing * stage / _LOAD_STAGES
             # The solver's steps are relative to its unknowns, so these must not be near zero.
             deflection = (
                 root(lambda shifted: imbalance(shifted - 1), deflection + 1, tol=1e-12).x - 1

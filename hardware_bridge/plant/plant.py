@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import collections
 import dataclasses
 import math
 from collections.abc import Callable, Sequence
@@ -10,7 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from cosserat_model.arrays import Array, ArrayLike
-from cosserat_model.errors import InputError
+from cosserat_model.errors import InputError, SolverError
 from cosserat_model.extras import import_extra
 from cosserat_model.frames import BaseFrame
 from cosserat_model.measurement import Measurement
@@ -19,26 +18,19 @@ from cosserat_model.robot import Robot, load_robot
 from cosserat_model.states import tip_noise, typical_sizes
 from hardware_bridge.devices import TrackedPose
 from hardware_bridge.plant.air import Air
+from hardware_bridge.plant.chambers import own_valves
 from hardware_bridge.plant.contacts import Contacts
 from hardware_bridge.plant.engine import Engine
+from hardware_bridge.plant.gauges import Gauges
 from hardware_bridge.plant.rod_engine import RodEngine
-from hardware_bridge.plant.sensors import FurtherSensors, pose_stream
+from hardware_bridge.plant.sensors import FurtherSensors, LatePictures, pose_stream
 from hardware_bridge.plant.settings import PlantSettings
 
 _SUBSTEP = 1 / 420
 """At this step the plant stays within about 0.02 mm of the reference integrator, s."""
 _RELATIVE_NOISE = 1e-3
-"""Of the pressure and force sensors, as a share of the robot's range; and of angles, in rad."""
-_OWN_KEYS = (
-    "nodes",
-    "gravity",
-    "bending_compliance",
-    "lag_rate",
-    "damping_time",
-    "command_delay",
-    "hose_time",
-    "tip_delay",
-)
+"""Of the force sensor, as a share of the robot's range; and of angles, in rad."""
+_OWN_KEYS = ("nodes", "gravity", "bending_compliance", "damping_time", "hose_time", "tip_delay")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,6 +38,7 @@ class Readings:
     """What the sensors deliver in one tick."""
 
     pressures: Array
+    """NaN without gauges."""
     wrench: Array
     pose: TrackedPose | None
     """In the base frame and on the plant's clock. None while poses are late or lost."""
@@ -56,6 +49,7 @@ class Readings:
 def true_robot(robot: Robot, settings: PlantSettings) -> Robot:
     """The robot that the plant is: its own file and values, where it has them."""
     own = {key: value for key in _OWN_KEYS if (value := getattr(settings, key)) is not None}
+    own |= own_valves(settings, robot.chambers)
     try:
         base = load_robot(settings.robot) if settings.robot else robot
         if base.chambers != robot.chambers:
@@ -68,7 +62,7 @@ def true_robot(robot: Robot, settings: PlantSettings) -> Robot:
         raise InputError(f"plant.{error}") from None
 
 
-def engine_class(settings: PlantSettings) -> Callable[[Robot, PlantSettings, float, int], Engine]:
+def engine_class(settings: PlantSettings) -> Callable[..., Engine]:
     """The engine that the settings ask for. If it is not installed, the error says how."""
     if settings.engine == "mujoco":
         return import_extra("hardware_bridge.plant.mujoco_engine", "mujoco").MujocoEngine
@@ -79,7 +73,7 @@ class Plant:
     """Starts at rest at time 0. `time`, `pressures`, `state`, `tip` and `tip_force` are the truth.
 
     `robot` is the loop's, and poses are in its base frame. `actual` replaces `true_robot`.
-    `sensors` are named as in `ukf.sensors`.
+    `sensors` are named as in `ukf.sensors`, and `gauges` is `valves.gauges`.
     """
 
     def __init__(
@@ -90,6 +84,7 @@ class Plant:
         seed: int = 0,
         actual: Robot | None = None,
         sensors: Sequence[str] = ("tip_position",),
+        gauges: bool = True,
     ) -> None:
         settings, self.sensors = settings or PlantSettings(), tuple(sensors)
         actual = actual or true_robot(robot, settings)
@@ -101,22 +96,20 @@ class Plant:
         substeps = max(1, round(1 / rate / _SUBSTEP))
         self._further = FurtherSensors(self.robot, settings, self.sensors, seed)
         self._contacts = Contacts(self.robot, settings, 1 / rate, substeps)
-        self._air = Air(self.robot, settings.ballooning, 1 / rate, substeps)
-        self._engine = engine_class(settings)(self.robot, settings, 1 / rate, substeps)
-        # The tracker's picture is taken between two substeps, some whole ticks ago.
-        whole, fraction = divmod(self.robot.tip_delay * rate, 1)
-        taken = (1 - fraction) * substeps
-        self._watched = [math.floor(taken), math.ceil(taken), substeps] if fraction else [substeps]
-        self._blend = taken % 1
-        self._pictures: collections.deque[Array] = collections.deque(maxlen=int(whole) + 1)
+        self._most = max(robot.max_pressure, actual.max_pressure)
+        self._air = Air(self.robot, settings, 1 / rate, substeps)
+        self._gauges = Gauges(self.robot, settings, seed) if gauges else None
+        self._engine = engine_class(settings)(
+            self.robot, settings, 1 / rate, substeps, self._air.load_at_start
+        )
+        self._pictures = LatePictures(self.robot.tip_delay, settings, rate, substeps, seed)
         self._tracker = pose_stream(settings, self.sensors)
         self._random = np.random.default_rng([seed, 1])
         sizes = typical_sizes(robot)
         self._noise = settings.noise * np.concatenate(
             [
-                np.full(3, tip_noise(robot)),
+                settings.tip_noise or np.full(3, tip_noise(robot)),
                 np.full(4, _RELATIVE_NOISE / 2),
-                np.full(robot.chambers, _RELATIVE_NOISE * robot.max_pressure),
                 _RELATIVE_NOISE * np.repeat([sizes.axial_force, sizes.moment], 3),
             ]
         )
@@ -143,8 +136,11 @@ class Plant:
         return self._contacts.force
 
     def step(self, commands: ArrayLike) -> None:
-        """Advance one tick, with the pressure loops following these commands (chambers,), Pa."""
-        self._advance(self._air.follow(commands))
+        """Advance one tick under commands (chambers,), Pa. Valves give 0 to `max_pressure`."""
+        held = np.full(self.robot.chambers, commands, float)
+        if np.isnan(held).any():
+            raise SolverError("the plant was given a command that is no number")
+        self._advance(self._air.follow(held.clip(0, self._most)))
 
     def step_to_pressures(self, pressures: ArrayLike) -> None:
         """Advance one tick in which the valves ramp to `pressures`, for emulated valves."""
@@ -152,8 +148,9 @@ class Plant:
 
     def sense(self) -> Readings:
         """Read the sensors. Call it once per tick."""
-        noise = self._noise * self._random.standard_normal(len(self._noise))
-        time, picture = self.time, self._pictures[0]
+        normals = self._random.standard_normal(len(self._noise) + self.robot.chambers)
+        noise = self._noise * np.concatenate([normals[:7], normals[-6:]])
+        time, picture = self.time, self._pictures.arriving()
         seen, wrench = picture[0] + noise[:7], self._engine.base_wrench() + noise[-6:]
         turned = seen[3:] / math.sqrt(seen[3:] @ seen[3:])
         taken = TrackedPose(time, seen[:3], turned)
@@ -161,7 +158,11 @@ class Plant:
         measurements = self._further.read(time, picture[1:], self._ends, turned, wrench)
         if pose and "tip_position" in self.sensors:
             measurements.append(Measurement("tip_position", pose.position, pose.captured))
-        return Readings(self.pressures + noise[7:-6], wrench, pose, measurements)
+        if self._gauges:
+            pressures = self._gauges.read(time, self.pressures, normals[7:-6])
+        else:
+            pressures = np.full(self.robot.chambers, np.nan)
+        return Readings(pressures, wrench, pose, measurements)
 
     def _advance(self, pressures: Array) -> None:
         self._engine.advance(pressures, self._contacts.during(self.time))
@@ -170,14 +171,13 @@ class Plant:
 
     def _look(self) -> None:
         """A picture's rows are the poses of the marker, and of the section ends if any is seen."""
-        poses = self._engine.poses(self._watched)[:, None]
+        poses = self._engine.poses(self._pictures.substeps)[:, None]
         if self._further.watch_ends:
-            poses = np.hstack([poses, self._engine.section_ends(self._watched)])
+            poses = np.hstack([poses, self._engine.section_ends(self._pictures.substeps)])
         self._ends = poses[-1, 1:]
         if self._frames:
             own, loops = self._frames
             poses = np.dstack(loops.from_tracker(*own.to_tracker(poses[..., :3], poses[..., 3:])))
         self.tip: Array = poses[-1, 0, :3]
         self.orientation: Array = poses[-1, 0, 3:]
-        picture = poses[0] + self._blend * (poses[1] - poses[0]) if self._blend else poses[0]
-        self._pictures.append(picture)
+        self._pictures.add(poses)

@@ -8,6 +8,7 @@ import numpy as np
 
 from cosserat_model import parameters
 from cosserat_model.arrays import Array
+from cosserat_model.map_settings import MapSettings
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.robot import Robot
 from cosserat_model.states import StateLayout
@@ -20,11 +21,14 @@ from hardware_bridge.plant.settings import PlantSettings
 class RodEngine:
     """See `Engine`. It creeps by its mean bend and stretch, as far as pressures can mimic them."""
 
-    def __init__(self, robot: Robot, settings: PlantSettings, tick: float, substeps: int) -> None:
+    def __init__(
+        self, robot: Robot, settings: PlantSettings, tick: float, substeps: int, start: Array
+    ) -> None:
         self._compliance, self._substep = robot.bending_compliance, tick / substeps
         self._stepper = Stepper(robot, iterations=3)
         self._rod, self._outputs = parameters.pack(robot), RodOutputs(robot)
-        self._states = np.tile(equilibrium(robot), (substeps + 1, 1))
+        unmapped = robot.replace(pressure_map=MapSettings())
+        self._states = np.tile(equilibrium(unmapped, start), (substeps + 1, 1))
         self._load = _load_as_pressures(robot)
         self._creep = Creep(settings, tick, self._load @ self.state) if settings.creep else None
 

@@ -21,6 +21,8 @@ Reading = TypeVar("Reading")
 
 _TRACKED = (*FROM_POSE, "marker")
 _ROUNDING = 1e-9
+_JITTER_LIMIT = 3.0
+"""In standard deviations."""
 
 
 class Stream(Generic[Reading]):
@@ -52,6 +54,39 @@ class Stream(Generic[Reading]):
         return None
 
 
+class LatePictures:
+    """What the tracker saw `delay` ago, give or take its jitter. No stamp shows either."""
+
+    def __init__(
+        self, delay: float, settings: PlantSettings, rate: float, substeps: int, seed: int
+    ) -> None:
+        self._jitter = settings.tip_jitter * rate
+        self._swing = min(_JITTER_LIMIT * self._jitter, delay * rate)
+        # The newest picture that may be asked for lies between two substeps, whole ticks ago.
+        whole, fraction = divmod(delay * rate - self._swing, 1)
+        taken = (1 - fraction) * substeps
+        self.substeps = [math.floor(taken), math.ceil(taken), substeps] if fraction else [substeps]
+        """After which of a tick's substeps `add` needs poses. The last is the tick's end."""
+        self._blend, self._whole = taken % 1, int(whole)
+        self._pictures = collections.deque[Array](maxlen=int(whole + 2 * self._swing) + 2)
+        self._random = np.random.default_rng([seed, 4])
+
+    def add(self, poses: Array) -> None:
+        """Take the poses of the tick that has just ended."""
+        blend = self._blend
+        self._pictures.appendleft(poses[0] + blend * (poses[1] - poses[0]) if blend else poses[0])
+
+    def arriving(self) -> Array:
+        """The picture that arrives now."""
+        oldest, swing = len(self._pictures) - 1, self._swing
+        if not swing:
+            return self._pictures[min(self._whole, oldest)]
+        late = min(max(self._jitter * self._random.standard_normal(), -swing), swing)
+        age, blend = divmod(self._whole + swing + late, 1)
+        newer, older = (self._pictures[min(int(age) + step, oldest)] for step in (0, 1))
+        return newer + blend * (older - newer)
+
+
 def pose_stream(settings: PlantSettings, sensors: Sequence[str]) -> Stream[TrackedPose]:
     """The tracker's poses have the timing of the first of their two sensors that is in use."""
     return Stream(settings, sensors, min(FROM_POSE, key=lambda name: name not in sensors))
@@ -64,7 +99,7 @@ class FurtherSensors:
         self, robot: Robot, settings: PlantSettings, sensors: Sequence[str], seed: int
     ) -> None:
         check_plant_sensors(robot, settings, sensors)
-        self._marker_noise = settings.noise * tip_noise(robot)
+        self._marker_noise = settings.noise * np.array(settings.tip_noise or tip_noise(robot))
         self._streams = {
             name: Stream[Measurement](settings, sensors, name)
             for name in sensors

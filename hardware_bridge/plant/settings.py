@@ -6,7 +6,7 @@ import dataclasses
 from typing import Literal
 
 from cosserat_model.errors import InputError
-from cosserat_model.robot import Vector, delay
+from cosserat_model.robot import LONGEST_DEAD_TIME, PerChamber, Vector, delay
 from cosserat_model.settings import Settings, setting
 
 PerSection = float | tuple[float, ...]
@@ -28,11 +28,58 @@ class PlantSettings(Settings):
     bending_compliance: PerSection | None = setting(
         None, "1/(N m²), for all sections or for each; unset: the robot's", above=0
     )
-    lag_rate: float | None = setting(None, "Of the pressure loop, 1/s; unset: the robot's", above=0)
     damping_time: PerSection | None = setting(None, "s, likewise; unset: the robot's", above=0)
-    command_delay: float | None = delay(None, "The valves' dead time; unset: the robot's")
+    lag_rate: PerChamber | None = setting(
+        None, "Of filling, 1/s, for all chambers or for each; unset: the robot's", above=0
+    )
+    vent_rate: PerChamber | None = setting(None, "Of venting, 1/s, likewise", above=0)
+    command_delay: PerChamber | None = setting(
+        None, "The valves' dead time, s, likewise", at_least=0, at_most=LONGEST_DEAD_TIME
+    )
+    vent_delay: PerChamber | None = setting(
+        None, "Further dead time before venting, s, likewise", at_least=0, at_most=LONGEST_DEAD_TIME
+    )
+    dead_band: PerChamber | None = setting(
+        None, "A valve stops this far short of its target, Pa, likewise", at_least=0
+    )
+    pressure_floor: PerChamber | None = setting(
+        None, "The least pressure that a valve holds, Pa, likewise", at_least=0
+    )
+    hysteresis: PerChamber = setting(
+        0.0, "The width of the material's loop, per `max_pressure`", at_least=0, at_most=0.2
+    )
+    ripple: PerChamber = setting(0.0, "Pulsed solenoids' amplitude, Pa", at_least=0)
+    ripple_hz: float = setting(31.0, "Its frequency", above=0, at_most=1000)
+    gauge_noise: PerChamber | None = setting(
+        None,
+        "Pa, for all gauges or for each; unset: the robot's, or 0.1 % of its range",
+        at_least=0,
+    )
+    gauge_offset: PerChamber | None = setting(
+        None, "Pa, for each gauge. Of one number, each gauge has its own share from −1 to 1"
+    )
+    gauge_rate: float | None = setting(
+        None, "New readings per second, repeated in between; unset: every tick", above=0
+    )
+    gauge_spikes: float = setting(
+        0.0, "The share of readings that are spikes", at_least=0, at_most=1
+    )
+    gauge_spike_size: float = setting(25e3, "Up or down, Pa", at_least=0)
+    spread: float = setting(
+        0.0,
+        "Chambers differ by up to this share in each valve value, hysteresis, ripple and gauge "
+        "noise that is given here as one number",
+        at_least=0,
+        at_most=0.5,
+    )
     hose_time: float | None = delay(None, "From pressure sensor to chamber; unset: the robot's")
     tip_delay: float | None = delay(None, "Latency that no stamp shows; unset: the robot's")
+    tip_jitter: float = setting(
+        0.0, "The standard deviation of that latency, s", at_least=0, at_most=0.05
+    )
+    tip_noise: Vector | None = setting(
+        None, "The tracker's along x, y and z, m; unset: 0.13 % of the rod's length", at_least=0
+    )
     creep: float = setting(
         0.0, "Extra compliance under a lasting load, as a share", at_least=0, at_most=2
     )

@@ -22,6 +22,7 @@ class OpenLoopRun:
     time: Array
     commands: Array
     pressures: Array
+    """As measured; NaN without gauges."""
     tip: Array
     """As measured, in the row of its stamp; NaN where it was lost."""
     orientation: Array
@@ -43,7 +44,7 @@ class OpenLoopRun:
             kind="simulation",
             tip=arrived(self.tip),
             orientation=arrived(self.orientation),
-            pressures=Series(self.time, self.pressures),
+            pressures=arrived(self.pressures) if np.isfinite(self.pressures).any() else None,
             commands=Series(self.time, self.commands),
             further={name: arrived(values) for name, values in self.further.items()},
             is_in_base_frame=True,

@@ -54,6 +54,7 @@ def test_a_poke_pushes_in_its_direction_at_its_time(robot):
 
 
 ENGINES = pytest.mark.parametrize("engine", ["rod", "mujoco"])
+PLAIN = PlantSettings()
 HANGING = (0, 0, 9.81)
 # Tips in mm, upright and hanging, from a shooting solution of the continuum with a point tip mass.
 CONTINUUM = {
@@ -117,7 +118,7 @@ def test_both_engines_move_and_report_alike(robot):
 @pytest.mark.parametrize("hose_time", [0, 0.013, 1 / 10.94])
 @pytest.mark.parametrize("command_delay", [0, 0.004, 2 / 70, 0.0371])
 def test_air_follows_the_transfer_function(robot, command_delay, hose_time):
-    air = Air(robot.replace(command_delay=command_delay, hose_time=hose_time), 0, 1 / 70, 6)
+    air = Air(robot.replace(command_delay=command_delay, hose_time=hose_time), PLAIN, 1 / 70, 6)
     fine = np.arange(1, 12 * 6 * 100 + 1) / (70 * 6 * 100)
     since = np.r_[0, fine] - command_delay
 
@@ -129,12 +130,12 @@ def test_air_follows_the_transfer_function(robot, command_delay, hose_time):
     chamber = step_response(hose_time, 1 + 10.94 * hose_time, 10.94)
     means = ((chamber[1:] + chamber[:-1]) / 2).reshape(12, 6, 100).mean(axis=2)
     for expected, sensed in zip(means, step_response(1, 10.94)[600::600], strict=True):
-        assert air.follow([1, 0, 0])[:, 0] == pytest.approx(expected, abs=1e-5)
+        assert air.follow(np.array([1, 0, 0]))[:, 0] == pytest.approx(expected, abs=1e-5)
         assert air.pressures == pytest.approx([sensed, 0, 0], abs=1e-5)
 
 
 def test_a_ramp_arrives_after_dead_time_and_hose(robot):
-    air = Air(robot.replace(command_delay=0.02, hose_time=0.01), 0, 1 / 70, 6)
+    air = Air(robot.replace(command_delay=0.02, hose_time=0.01), PLAIN, 1 / 70, 6)
     for tick in range(1, 22):
         means = air.ramp_to(np.full(3, tick / 70))
     assert air.pressures == pytest.approx([0.3 - 0.02] * 3)
