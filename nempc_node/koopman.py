@@ -92,7 +92,7 @@ class KoopmanLqr(Controller):
 
     def _plan(self, estimate: Estimate, goal: Goal, goal_time: float) -> Array:
         # The holding pressures are those for where the goal will be once the lag has passed.
-        ahead = goal_time + 1 / self._robot.lag_rate
+        ahead = goal_time + 1 / np.mean(self._robot.lag_rate)
         wanted = self._scaled(goal.tips_at([goal_time, ahead, ahead + self._tick]))
         inside = np.clip(wanted[1:], self._lowest, self._highest)
         holding_now, holding_next = _monomials(inside, self._degree) @ self._static

@@ -1,0 +1,1 @@
+"""Controllers to compare with, which know only the statics of the arm."""
