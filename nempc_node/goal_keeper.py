@@ -1,4 +1,4 @@
-"""Keeps a controller's goal across enabling, and fades it in so that nothing jumps. No ROS."""
+"""Takes a controller through its goals, so that nothing jumps, and says how it fares. No ROS."""
 
 from __future__ import annotations
 
@@ -9,15 +9,20 @@ import numpy as np
 from cosserat_model.arrays import Array
 from cosserat_model.errors import SolverError
 from cosserat_model.estimate import Estimate
-from cosserat_model.interpolation import interpolate
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.robot import Robot
+from cosserat_model.states import reach
 from nempc_node.controller import Controller
 from nempc_node.goals import Goal, pointing
+from nempc_node.journey import Journey
 from nempc_node.thrashing import ThrashingWatch
 
-_LOOK_AHEAD = 2.0
-"""How far a fade-in goes on past its end, for the plans that are made just before, s."""
+OUT_OF_REACH, WAYPOINTS_LEFT = "out_of_reach_m", "waypoints_left"
+"""The keys of `GoalKeeper.figures`."""
+_REACHED = 0.0125
+"""The tip is at its goal within this share of the reach: 2 mm on the default robot."""
+_CHECK_PERIOD = 0.25
+"""Goals that stream in are checked against the workspace this often, s."""
 
 
 class GoalKeeper:
@@ -31,73 +36,132 @@ class GoalKeeper:
         fade_in: float,
         watch: ThrashingWatch | None = None,
     ) -> None:
-        self._watch = watch
-        self._controller, self._outputs = controller, RodOutputs(robot)
-        self._tick, self._fade_in = tick, fade_in
+        self._controller, self._robot, self._outputs = controller, robot, RodOutputs(robot)
+        self._tick, self._fade_in, self._watch = tick, fade_in, watch
+        self._next: tuple[Goal | None, float] | None = None
         self._goal: Goal | None = None
+        self._journey: Journey | None = None
         self._followed: Goal | None = None
-        self._start = self._armed_at = math.nan
-        self._asked: tuple[Goal | None, float, Array] = None, math.nan, np.empty(3)
-        self._rest: Estimate | None = None
-        self._is_fading = self._is_outdated = False
+        self._given: tuple[Goal | None, bool] = None, False
+        self._rest: Goal | None = None
+        self._start = self._armed_at = self._now = self._checked_at = math.nan
+        self._out_of_reach, self._refusal, self._is_outdated = 0.0, "", False
 
     def set_goal(self, goal: Goal | None, start: float | None = None) -> None:
-        """As `Controller.set_goal`."""
-        self._goal, self._start = goal, math.nan if start is None else start
-        self._is_outdated = True
+        """As `Controller.set_goal`, but the goal before stays until `start`."""
+        goal, self._refusal = goal and self._with_reach(goal), ""
+        if start is None or start <= self._now:
+            self._begin(goal, math.nan if start is None else start)
+        else:
+            self._next = goal, start
+
+    def refuse(self, reason: str) -> None:
+        """A goal has come that cannot be followed. The one before stays."""
+        self._refusal = reason
 
     def disarm(self) -> None:
         """The valves are venting: the next `step` starts afresh."""
         if self._rest is not None:
             self._rest = None
             self._controller.reset()
+            if self._journey:
+                self._journey.interrupt()
             if self._watch:
                 self._watch.reset()
 
     def step(self, estimate: Estimate, pressures: Array) -> Array:
         """As `Controller.step`, whose `SolverError` may also come from the watch."""
+        self._now, here = estimate.time, self._as_goal(estimate)
         if self._rest is None:
-            self._rest, self._armed_at, self._is_outdated = estimate, estimate.time, True
+            self._rest, self._armed_at, self._is_outdated = here, self._now, True
+        if self._next and self._next[1] < self._now + self._tick / 2:
+            self._begin(*self._next)
         if math.isnan(self._start):
-            self._start = estimate.time
-        is_fading = estimate.time - self._armed_at < self._fade_in
-        if self._is_outdated or is_fading != self._is_fading:
-            self._is_outdated, self._is_fading, self._followed = False, is_fading, self._goal
-            if is_fading and self._goal is not None:
-                self._followed = self._faded_in(self._goal, self._rest)
-            self._controller.set_goal(self._followed, self._start)
+            self._start = self._now
+        since, tip = self._now - self._start, here.tips[0]
+        if self._goal is not None:
+            self._note_reach(self._with_reach(self._goal))
+            if self._journey is None:
+                self._journey = Journey(self._goal, here, since, _REACHED * reach(self._robot))
+            self._journey.advance(since, tip)
+        self._hand_over(self._rest)
         command = self._controller.step(estimate, pressures)
         if self._watch and self._followed is not None:
-            tip = self._outputs.tip(estimate.state, estimate.bending_compliance)
-            since = estimate.time - self._start
-            goal = self._followed.tips_at(since) if is_fading else self.tip_at(estimate.time)
             if self._controller.is_dodging:
                 self._watch.reset()
-            if problem := self._watch.check(estimate.time, tip, goal, command):
+            if problem := self._watch.check(self._now, tip, self._followed.tips_at(since), command):
                 raise SolverError(problem)
         return command
 
     def tip_at(self, time: float) -> Array:
-        """Where the goal wants the tip, without any fading; NaN if there is no goal."""
-        if self._goal is None:
-            return np.full(3, np.nan)
-        since = 0.0 if math.isnan(self._start) else time - self._start
-        if self._asked[0] is not self._goal or self._asked[1] != since:
-            self._asked = self._goal, since, self._goal.tips_at(since)
-        return self._asked[2]
+        """Where the goal wants the tip, without the fading at an enabling; NaN without a goal."""
+        leg = self._leg
+        return np.full(3, np.nan) if leg is None else leg.tips_at(self._since(time))
 
-    def _faded_in(self, goal: Goal, rest: Estimate) -> Goal:
-        since = np.arange(0.0, self._fade_in + _LOOK_AHEAD, self._tick)
-        times = self._armed_at - self._start + since
-        progress = np.minimum(since / self._fade_in, 1.0)[:, None]
-        share = progress**2 * (3 - 2 * progress)
-        tip, turn = self._outputs.pose(rest.state, rest.bending_compliance)
-        tips = tip + share * (goal.tips_at(times) - tip)
-        if (directions := goal.directions_at(times)) is not None:
-            directions = pointing(turn) + share * (directions - pointing(turn))
-            # Half-way to the opposite direction there is none.
-            directions /= np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-9)
-        if goal.states is None:
-            return Goal(times, tips, None, directions)
-        states = rest.state + share * (interpolate(goal.times, goal.states, times) - rest.state)
-        return Goal(times, tips, states.astype(goal.states.dtype), directions)
+    def direction_at(self, time: float) -> Array | None:
+        """Where it should point, if the goal says."""
+        return None if self._leg is None else self._leg.directions_at(self._since(time))
+
+    @property
+    def status(self) -> str:
+        """`moving`, `reached`, `out of reach: ` or `refused: ` with the reason; or empty."""
+        if self._refusal:
+            return f"refused: {self._refusal}"
+        if self._goal is None:
+            return "" if self._next is None else "moving"
+        if self._out_of_reach:
+            return f"out of reach: {out_of_reach_in_words(1e3 * self._out_of_reach)}"
+        is_done = self._next is None and self._journey is not None and self._journey.is_done
+        return "reached" if is_done else "moving"
+
+    @property
+    def figures(self) -> dict[str, float]:
+        """For a run's record: those of `OUT_OF_REACH` and `WAYPOINTS_LEFT` that apply."""
+        figures = {OUT_OF_REACH: self._out_of_reach} if self._out_of_reach else {}
+        if self._journey and self._journey.waypoints_left is not None:
+            figures[WAYPOINTS_LEFT] = self._journey.waypoints_left
+        return figures
+
+    @property
+    def _leg(self) -> Goal | None:
+        return self._journey.leg if self._journey else self._goal
+
+    def _since(self, time: float) -> float:
+        return 0.0 if math.isnan(self._start) else time - self._start
+
+    def _begin(self, goal: Goal | None, start: float) -> None:
+        self._start, self._next, self._journey, self._is_outdated = start, None, None, True
+        self._note_reach(goal)
+
+    def _with_reach(self, goal: Goal) -> Goal:
+        if goal.out_of_reach is not None or abs(self._now - self._checked_at) < _CHECK_PERIOD:
+            return goal
+        self._checked_at = self._now
+        return goal.with_reach(self._robot)
+
+    def _note_reach(self, goal: Goal | None) -> None:
+        """Until a goal has been checked, the verdict on the one before stands."""
+        self._goal = goal
+        if (distance := 0.0 if goal is None else goal.out_of_reach) is not None:
+            self._out_of_reach = distance
+
+    def _hand_over(self, rest: Goal) -> None:
+        """Give the controller the present leg, faded in if the valves were enabled just now."""
+        leg, is_fading = self._leg, self._now - self._armed_at < self._fade_in
+        if self._is_outdated or leg is not self._given[0] or is_fading != self._given[1]:
+            self._is_outdated, self._given, self._followed = False, (leg, is_fading), leg
+            if is_fading and leg is not None:
+                begin = self._armed_at - self._start
+                self._followed = leg.blended_in(rest, begin, begin + self._fade_in)
+            self._controller.set_goal(self._followed, self._start)
+
+    def _as_goal(self, estimate: Estimate) -> Goal:
+        """The goal of staying as the arm is."""
+        tip, turn = self._outputs.pose(estimate.state, estimate.bending_compliance)
+        if (shift := estimate.vector("base_shift")) is not None:
+            tip = tip + shift
+        return Goal(np.zeros(1), tip[None], estimate.state[None], pointing(turn)[None])
+
+
+def out_of_reach_in_words(millimetres: float) -> str:
+    return f"the goal lies up to {millimetres:.1f} mm outside what the tip can reach at rest"
