@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cosserat_model.arrays import Array
+from nempc_node.goal_keeper import OUT_OF_REACH, WAYPOINTS_LEFT, out_of_reach_in_words
 from softrod.loop.run_record import DIRECTION_ERROR, TRANSIENT_SECONDS, RunRecord
 
 SETTLED_MM = 3.0
@@ -76,6 +77,7 @@ def run_metrics(record: RunRecord, tip_estimates: Array | None = None) -> dict[s
         "rms_error_mm": _statistic(_rms, error[counted]),
         "max_error_mm": _statistic(np.max, error[counted]),
         "mean_direction_error_deg": _statistic(np.mean, angles[counted]),
+        **_goal_figures(record),
         "settling_time_s": settling_time(time, error),
         "mean_estimation_error_mm": _statistic(np.mean, estimation_error),
         "max_estimation_error_mm": _statistic(np.max, estimation_error),
@@ -88,6 +90,24 @@ def run_metrics(record: RunRecord, tip_estimates: Array | None = None) -> dict[s
         "tick_p99_ms": _statistic(lambda known: np.percentile(known, 99), tick_ms),
         "tick_max_ms": _statistic(np.max, tick_ms),
     }
+
+
+def _goal_figures(record: RunRecord) -> dict[str, Any]:
+    outside = _statistic(np.max, record.columns.get(OUT_OF_REACH, np.empty(0)))
+    figures: dict[str, Any] = {"out_of_reach_mm": 1e3 * (outside or 0.0)}
+    if WAYPOINTS_LEFT in record.columns:
+        figures[WAYPOINTS_LEFT] = _last_known(record.columns[WAYPOINTS_LEFT])
+    return figures
+
+
+def goal_in_words(summary: Mapping[str, Any]) -> list[str]:
+    """What kept the run from its goal, as sentences."""
+    lines = []
+    if distance := summary.get("out_of_reach_mm"):
+        lines.append(f"Out of reach: {out_of_reach_in_words(distance)}.")
+    if left := summary.get(WAYPOINTS_LEFT):
+        lines.append(f"The run ended with {left:g} of its waypoints not yet reached and held.")
+    return lines
 
 
 def _last_known(values: Array) -> float | list[float] | None:

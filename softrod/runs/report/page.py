@@ -75,6 +75,10 @@ class Page:
         """A caveat that the reader must not miss."""
         self._blocks.append(f'<p class="note">{escape(text)}</p>')
 
+    def alert(self, text: str) -> None:
+        """What went wrong."""
+        self._blocks.append(f'<p class="note alert" role="alert">{escape(text)}</p>')
+
     def listing(self, label: str, text: str) -> None:
         """The text of a file, folded away under `label`."""
         self._blocks.append(

@@ -10,13 +10,22 @@ import numpy as np
 
 from cosserat_model.arrays import Array
 from cosserat_model.robot import Robot
+from nempc_node.goal_keeper import OUT_OF_REACH
 from softrod.loop.configuration import Configuration, format_configuration
 from softrod.loop.obstacle_record import CLEARANCE, GOAL_CLEARANCE
 from softrod.loop.run_record import TRANSIENT_SECONDS, RunRecord
 from softrod.runs.clearance import clearance_in_words
-from softrod.runs.metrics import LEARNED, SETTLED_MM, distance_mm, learned_in_words, worst_tick
+from softrod.runs.metrics import (
+    LEARNED,
+    SETTLED_MM,
+    distance_mm,
+    goal_in_words,
+    learned_in_words,
+    worst_tick,
+)
 from softrod.runs.report.obstacles import add_clearance
 from softrod.runs.report.page import Page, format_value
+from softrod.runs.report.path import draw_path
 from softrod.runs.report.plots import BLUE, COLOURS, GREEN, GREY, ORANGE, legend, plot_series
 from softrod.runs.report.replay import add_replay
 from softrod.runs.report.senses import add_force, drawn_apart
@@ -31,6 +40,7 @@ _HEADLINES = (
     ("Median tick", "tick_median_ms", "ms"),
 )
 _LONG_RUN_SECONDS, _CLOSE_UP_SECONDS = 60.0, 10.0
+_ESTIMATED = "est_p{}_pa"
 _ALL = slice(None)
 _COMPONENT = re.compile(r"_([xyz])(?=_|$)")
 _SHOWN_UNITS = {"m": ("mm", 1e3), "pa": ("kPa", 1e-3), "n": ("N", 1.0), "deg": ("°", 1.0)}
@@ -44,14 +54,17 @@ def run_report(
 ) -> Page:
     """What the run lacks, such as a goal or commands, is left out."""
     robot = configuration.robot
+    controller = f"controller: {configuration.controller} · " if _known(record.goal) else ""
     page = Page(
         summary["title"],
         f"{format_value(summary['duration_s'] or 0.0)} s at {configuration.rate:g} Hz · "
-        f"robot: {robot.name} · predictor: {configuration.predictor}",
+        f"robot: {robot.name} · {controller}predictor: {configuration.predictor}",
     )
+    _add_faults(page, record, summary)
     if len(record.time):
         _add_headlines(page, summary)
         add_replay(page, record, robot)
+        _add_path(page, record)
         _add_tip(page, record, tip_estimates)
         _add_errors(page, record, tip_estimates)
         add_clearance(page, record)
@@ -60,7 +73,10 @@ def run_report(
         _add_compliance(page, record)
         _add_learned(page, record, summary)
         _add_tick_times(page, record, 1e3 / configuration.rate)
-        _add_columns(page, record, {*LEARNED, CLEARANCE, GOAL_CLEARANCE, *drawn_apart(summary)})
+        drawn = {*LEARNED, CLEARANCE, GOAL_CLEARANCE, OUT_OF_REACH, *drawn_apart(summary)}
+        _add_columns(
+            page, record, drawn | {_ESTIMATED.format(n + 1) for n in range(robot.chambers)}
+        )
         if summary["duration_s"] > _LONG_RUN_SECONDS:
             _add_close_up(page, record, robot, tip_estimates)
     else:
@@ -71,7 +87,14 @@ def run_report(
     return page
 
 
+def _add_faults(page: Page, record: RunRecord, summary: Mapping[str, Any]) -> None:
+    for fault in summary.get("faults", ()):
+        page.alert(f"Fault: {fault}")
+
+
 def _add_headlines(page: Page, summary: Mapping[str, Any]) -> None:
+    for line in goal_in_words(summary):
+        page.note(line)
     page.headlines(
         (label, summary[key], unit) for label, key, unit in _HEADLINES if summary[key] is not None
     )
@@ -88,6 +111,13 @@ def _add_headlines(page: Page, summary: Mapping[str, Any]) -> None:
         page.note(f"{line}.")
     for line in clearance_in_words(summary):
         page.note(line)
+
+
+def _add_path(page: Page, record: RunRecord) -> None:
+    if _known(record.tip):
+        with page.figure("The tip's path in the base frame.", height=5.2) as (axes,):
+            draw_path(axes, record.goal, {"tip": record.tip})
+            legend(axes)
 
 
 def _add_tip(page: Page, record: RunRecord, tip_estimates: Array, ticks: slice = _ALL) -> None:
@@ -147,7 +177,9 @@ def _add_pressures(page: Page, record: RunRecord, robot: Robot, ticks: slice = _
             for axes, index in zip(rows, chambers, strict=False):
                 command, pressure = record.commands[ticks, index], record.pressures[ticks, index]
                 plot_series(axes, time, command / 1e3, label="command", color=ORANGE, lw=0.7)
-                plot_series(axes, time, pressure / 1e3, label="chamber", color=BLUE)
+                plot_series(axes, time, pressure / 1e3, label="recorded", color=BLUE)
+                if (estimate := record.columns.get(_ESTIMATED.format(index + 1))) is not None:
+                    plot_series(axes, time, estimate[ticks] / 1e3, label="estimate", color=GREEN)
                 axes.set_ylabel(f"p{index + 1}, kPa")
             legend(rows[0])
             rows[-1].set_xlabel("time, s")

@@ -32,6 +32,7 @@ def test_errors_count_from_two_seconds_and_skip_gaps():
             "rms_error_mm": 5,
             "max_error_mm": 7,
             "mean_direction_error_deg": None,
+            "out_of_reach_mm": 0.0,
             "settling_time_s": 3,
             "mean_estimation_error_mm": 0.2,
             "max_estimation_error_mm": 0.2,

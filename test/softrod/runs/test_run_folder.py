@@ -82,7 +82,7 @@ def test_a_run_opens_again(folder):
 def test_the_report_stands_alone_and_keeps_text_as_text(folder):
     html = (folder / "report.html").read_text(encoding="utf-8")
     assert set(re.findall(r'(?:src|href)="(.{5})', html)) == {"data:"}
-    assert html.count("<img") == 6
+    assert html.count("<img") == 7
     assert html.count("<script") == html.count("</script>")
     assert "&lt;i&gt;weich-ö" in html
     assert "bag.lost" in html
