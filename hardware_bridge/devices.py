@@ -1,10 +1,10 @@
-"""What the bridge nodes ask of a device, so that simulation and bench share the same nodes."""
+"""All that softrod calls on a device. `backends.py` finds devices by name."""
 
 from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 from cosserat_model.arrays import Array
 
@@ -30,6 +30,8 @@ class TrackedPose:
     """(3,), m."""
     orientation: Array
     """Quaternion x, y, z, w."""
+    covariance: Array | None = None
+    """(3, 3) of the position, m²; None if the tracker does not know it."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -80,3 +82,40 @@ class Valves(Protocol):
 
     def close(self) -> None:
         """Vent, and release the device."""
+
+
+class RegulatorDriver(Protocol):
+    """What a plug-in of the group `softrod.valves` builds from the configuration.
+
+    Its calls are made on a thread of their own. One that raises, or that lasts longer than
+    `valves.timeout`, is a fault. The regulators must vent by themselves when `write` stops.
+    """
+
+    def write(self, setpoints: Sequence[float]) -> None:
+        """Set one gauge pressure for each chamber, Pa. Called in each tick; zeros vent."""
+
+    def read(self) -> Sequence[float] | None:
+        """The newest gauge pressures, Pa; None if none came since the last call.
+
+        Not called with `valves.gauges=false`.
+        """
+
+    def close(self) -> None:
+        """Release the device. Zeros have been written."""
+
+
+class RegulatorEmulator(Protocol):
+    """Stands for the regulators' electronics under `--emulate`. The plant's valves are behind it.
+
+    A plug-in's class may have a static method `emulator(configuration)` that returns one.
+    """
+
+    @property
+    def changes(self) -> Mapping[str, Any]:
+        """The settings that lead the driver here, by section."""
+
+    def advance(self, seconds: float, gauges: Sequence[float]) -> Sequence[float]:
+        """Let time pass with these readings, and return the setpoints then. Both in Pa."""
+
+    def close(self) -> None:
+        """Release what it opened."""

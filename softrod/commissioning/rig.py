@@ -9,9 +9,9 @@ from typing import Literal
 
 from cosserat_model.errors import InputError
 from hardware_bridge.plant.plant import engine_class, true_robot
-from softrod.commissioning import consent
 from softrod.commissioning.checks import Check, check_bench, check_limit
 from softrod.logs import Series
+from softrod.loop import consent
 from softrod.loop.configuration import Configuration
 from softrod.loop.pressure_limit import assumed_limit_warning
 from softrod.ros.emulated_bench import EmulatedBench

@@ -1,0 +1,1 @@
+"""Regulators behind a microcontroller on a serial port."""
