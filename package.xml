@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>softrod</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Model, estimate and control a pneumatic soft continuum robot.</description>
   <!-- The format demands an address. There is no mailbox, so it is one that cannot exist. -->
   <maintainer email="softrod@example.invalid">the softrod authors</maintainer>

@@ -43,6 +43,7 @@ REQUIREMENTS = [
     "openpyxl>=3.0.9",
     "pymoo>=0.6.1.5",
     "pymoo<0.6.1.6; python_version < '3.11'",  # later ones need a newer NumPy than Humble's
+    "pyserial>=3.5",
     "rosbags>=0.11.9,<0.12",
     "ruamel.yaml>=0.17.16",
     "scipy>=1.8",
@@ -67,9 +68,20 @@ EXTRAS = {
     "train": [TORCH],
     "tune": ["optuna>=4.5", TORCH],
     "bench": ["pysoem>=1.1.13"],
+    "camera": [
+        "opencv-contrib-python-headless>=4.8",
+        "opencv-contrib-python-headless<4.12; python_version < '3.11'",
+    ],
     "mujoco": ["mujoco>=3.1,<4"],
     "view": ["viser>=1.1,<2"],
-    "benchmark": ["filterpy>=1.4.5", "pyelastica>=1.0", "threadpoolctl>=3.1", TORCH],
+    "benchmark": [
+        "filterpy>=1.4.5",
+        "onnx>=1.15",
+        "onnxruntime>=1.17",
+        "pyelastica>=1.0",
+        "threadpoolctl>=3.1",
+        TORCH,
+    ],
     "test": [
         "build>=1.0",
         "filterpy>=1.4.5",

@@ -39,3 +39,7 @@ class BaseFrame:
         """The tracker's positions (..., 3) and orientations (..., 4) in the base frame."""
         back = self._turn * [-1, -1, -1, 1]
         return (position - self._origin) @ self._rotation, _product(back, orientation)
+
+    def covariance_from_tracker(self, covariance: Array) -> Array:
+        """A position's covariance (3, 3) in the base frame."""
+        return self._rotation.T @ covariance @ self._rotation

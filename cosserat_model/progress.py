@@ -1,7 +1,8 @@
-"""Progress on standard error."""
+"""Progress and notes on standard error."""
 
 from __future__ import annotations
 
+import functools
 import sys
 from collections.abc import Iterable
 from typing import TypeVar
@@ -9,6 +10,12 @@ from typing import TypeVar
 from tqdm import tqdm
 
 T = TypeVar("T")
+
+
+@functools.cache
+def note_once(note: str) -> None:
+    """Work of many runs would otherwise repeat it for each."""
+    print(note, file=sys.stderr)
 
 
 def progress_bar(

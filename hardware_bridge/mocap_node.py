@@ -8,15 +8,17 @@ from geometry_msgs.msg import PoseStamped
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
 from cosserat_model.frames import BASE_FRAME_ID, BaseFrame
+from cosserat_model.measurement import FROM_POSE
+from cosserat_model.readings import is_seen
 from cosserat_model.robot import Robot
 from hardware_bridge.bridge_settings import MocapSettings
 from hardware_bridge.bursts import BurstSpreader
 from hardware_bridge.devices import Health, PoseSource
 from hardware_bridge.marker_jumps import JumpDetector
 from ros_common import topics, wire
+from ros_common.arrivals import announcer
 from ros_common.diagnostics import Diagnosis, Rhythm
 from ros_common.loop_node import LoopNode
-from ros_common.messages import is_seen
 from ros_common.topics import Topic
 
 _POLLS_PER_TICK = 2
@@ -47,10 +49,14 @@ class MocapBridge:
         else:
             node.on_begin(lambda: node.every(1 / rate / _POLLS_PER_TICK, self._poll))
             node.on_end(tracker.close)
+            self._send_covariance = node.sender(topics.POSE_COVARIANCE, wire.numbers())
+            if node.simulated_time:
+                self._announce = announcer(node)
         node.report_diagnostics(self._diagnose)
 
     def _poll(self, now: float) -> None:
         assert self._tracker is not None
+        sent = {}
         # The filter takes one pose a tick, so a fast tracker's older frames would only cost time.
         for pose in self._tracker.poll()[-1:]:
             if not is_seen(pose.position):
@@ -59,7 +65,15 @@ class MocapBridge:
             captured = pose.captured
             if self._node.simulated_time:
                 captured = now - self._tracker.health().figures.get("latency_s", 0.0)
-            self._publish(captured, *self._frame.from_tracker(pose.position, pose.orientation))
+            in_base_frame = self._frame.from_tracker(pose.position, pose.orientation)
+            if pose.covariance is not None:
+                spread = np.zeros((6, 6))
+                spread[:3, :3] = self._frame.covariance_from_tracker(pose.covariance)
+                self._send_covariance(captured, *in_base_frame, spread.ravel())
+            self._publish(captured, *in_base_frame)
+            sent = dict.fromkeys(FROM_POSE, captured)
+        if self._node.simulated_time:
+            self._announce(now, sent)
 
     def _on_pose(self, data: bytes) -> None:
         stamp, frame, values = wire.read_numbers(data, 7)

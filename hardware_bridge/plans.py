@@ -54,8 +54,12 @@ class PlanFollower:
             return self.setpoints
         # Limits count from the tick before, so a flood of plans gains no speed.
         row, self._is_revised = self._rows[min(index, len(self._rows) - 1)], False
-        self.setpoints = [
-            min(max(wanted, before - self._stride, 0.0), before + self._stride, self._full)
-            for wanted, before in zip(row, self._before, strict=True)
-        ]
+        self.setpoints = self.limited(row, self._before)
         return self.setpoints
+
+    def limited(self, row: Row, last: Row) -> Row:
+        """`row` within the range, and within one tick's change of the `last` setpoints."""
+        return [
+            min(max(wanted, before - self._stride, 0.0), before + self._stride, self._full)
+            for wanted, before in zip(row, last, strict=True)
+        ]

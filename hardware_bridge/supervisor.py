@@ -1,11 +1,11 @@
-"""Decides what the valves do: the one place that arms, limits and latches. No ROS, no clock."""
+"""The loop's last stage, the guard: the one place that arms, limits and latches. No ROS."""
 
 from __future__ import annotations
 
 import bisect
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from cosserat_model.measurement import FROM_POSE
 from cosserat_model.robot import Robot
@@ -65,8 +65,8 @@ class Supervisor:
         )
         self._soft_start, self._late_share = settings.soft_start, settings.late_share
         self._command_limit = command_timeout(settings, rate)
-        in_flight = max(mocap.delay_at(rate), self._tick) + self._tick / 2
-        self._pose_limit = mocap.timeout + in_flight + settings.grace
+        self._least_latency = max(mocap.delay_at(rate), self._tick)
+        self._pose_limit = mocap.timeout + self._tick / 2 + settings.grace
         self._oldest_pose = oldest_pose + settings.grace
         self._ticks_ahead = min(math.ceil(self._command_limit * rate) + 1, LONGEST_PLAN)
         self._follower = PlanFollower(self._limits, robot.chambers, self._tick)
@@ -78,17 +78,33 @@ class Supervisor:
             ("ticks", "missed_ticks", "unplanned_ticks", "clamped", "faults"), 0
         )
         self._stamps = {"command": -math.inf, "plan": -math.inf}
-        self._seen = dict.fromkeys(sensors, -math.inf)
+        self.sensors = tuple(sensors)
+        self._seen = dict.fromkeys(sensors, (-math.inf, 0.0))
+        """Each sensor's newest stamp, and that reading's latency."""
+        self.sensor_flaw: Callable[[], str] = lambda: ""
+        """Why no readings come, where the caller knows."""
         self._command_stamp = self._complained = self._planned_until = -math.inf
         self._complaint, self._lateness = "", 0.0
         self._vented: Row = [0.0] * robot.chambers
         self._wanted: list[Row] = [self._vented]
         """From this tick on, before the limits."""
+        self._next: Row = self._vented
         valves.vent()
 
     @property
     def status(self) -> str:
         return FAULT + self.fault if self.fault else ARMED if self.armed else DISARMED
+
+    @property
+    def upcoming(self) -> Row:
+        """The next tick's setpoints as things stand, for valves that take no plan."""
+        return (
+            self._follower.limited(self._next, self.setpoints) if self.setpoints else self._vented
+        )
+
+    def start_armed(self) -> None:
+        """Before the first tick, on vented chambers. The timeouts then count from that tick."""
+        self.armed = True
 
     def tick(self, time: float, held: Row | None = None) -> Row:
         """Check everything, drive the valves, and return the measured pressures.
@@ -96,6 +112,9 @@ class Supervisor:
         `held` are the setpoints of valves that have begun this tick on their own, if they tell.
         """
         step, self.time = time - self.time, time
+        if math.isnan(step) and self.armed:
+            self._command_stamp = max(self._command_stamp, time - self._tick)
+            self._seen = dict.fromkeys(self._seen, (time, self._least_latency))
         if step <= 0 or step > self._command_limit:
             self.report(f"The clock jumped by {step:+.3f} s, or the valve interface stalled.")
         pressures = self._valves.pressures()
@@ -135,8 +154,9 @@ class Supervisor:
 
     def pose(self, stamp: float, sensor: str = "tip_position") -> None:
         """Note that the tip was seen, unless that is too long ago to be of use."""
-        if not self.time - stamp > self._oldest_pose:
-            self._seen[sensor] = stamp
+        age = self.time - stamp
+        if sensor in self._seen and stamp != self._seen[sensor][0] and not age > self._oldest_pose:
+            self._seen[sensor] = stamp, max(self._least_latency, age)
 
     def report(self, reason: str) -> None:
         """Something is wrong. That is a fault while armed, and otherwise delays `enable`."""
@@ -214,6 +234,7 @@ class Supervisor:
             ]
         self._follower.follow(self.time, rows)
         self.setpoints = self._follower.at(self.time)
+        self._next = rows[min(1, len(rows) - 1)]
         self._valves.follow(self.time, [self.setpoints, *rows[1:]])
 
     def _refusal(self) -> str:
@@ -229,7 +250,12 @@ class Supervisor:
         return self._silence()
 
     def _silence(self) -> str:
-        if not any(abs(self.time - stamp) <= self._pose_limit for stamp in self._seen.values()):
+        if not any(
+            abs(self.time - stamp) <= self._pose_limit + latency
+            for stamp, latency in self._seen.values()
+        ):
+            if flaw := self.sensor_flaw():
+                return flaw
             if self._seen.keys() - FROM_POSE:
                 return (
                     f"No current reading comes from {' or '.join(self._seen)}: is a driver silent, "

@@ -4,33 +4,34 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from typing import NamedTuple
 
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 from std_srvs.srv import SetBool, Trigger
 
 from cosserat_model.errors import InputError
-from cosserat_model.measurement import sees_whole_arm
+from cosserat_model.measurement import Measurement
 from cosserat_model.robot import Robot
 from cosserat_model.settings import Settings, setting
-from hardware_bridge.bench_settings import EthercatSettings
-from hardware_bridge.bridge_settings import MocapSettings, ValveSettings
+from hardware_bridge.bridge_settings import ValveSettings
 from hardware_bridge.devices import Valves
-from hardware_bridge.ethercat.valves import EthercatValves
 from hardware_bridge.limits import PressureLimits
 from hardware_bridge.plans import Row
 from hardware_bridge.regulators import Regulators
-from hardware_bridge.supervisor import Supervisor, command_timeout, shortest_timeout
+from hardware_bridge.supervisor import Supervisor, command_timeout
 from ros_common import messages, senses, topics, wire
 from ros_common.diagnostics import Diagnosis, Rhythm
 from ros_common.loop_node import LoopNode
 from ros_common.topics import Topic
 
 _WARM_UP = 0.1
-"""Seconds of ticks before `autostart` first tries, so that every run starts at the same tick."""
+"""Seconds of ticks before `autostart` first tries on a bench."""
 _AUTOSTART_PATIENCE = 5.0
 """Under `end_on_fault`, s. Someone who goes to mend the cause must not set the arm moving."""
+
+Clock = Callable[[], float]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -45,8 +46,17 @@ class Session(Settings):
     sim_plans: bool = setting(False, "Pass plans on to the simulated plant, which follows them")
 
 
+class GuardParts(NamedTuple):
+    """How to build what the node connects. `Loop` builds its own in the same way."""
+
+    device: Callable[[Clock], Valves] | None
+    """None for regulators behind topics."""
+    regulators: Callable[[Callable[[Row], None], Clock], Regulators]
+    guard: Callable[[Valves], Supervisor]
+
+
 class ValveInterface:
-    """Connects the supervisor to topics, services and one of the two back ends."""
+    """The guard stage as a node: it connects the supervisor to topics, services and valves."""
 
     def __init__(
         self,
@@ -54,11 +64,8 @@ class ValveInterface:
         robot: Robot,
         rate: float,
         settings: ValveSettings,
-        mocap: MocapSettings,
-        ethercat: EthercatSettings,
         session: Session,
-        oldest_pose: float,
-        sensors: Sequence[str],
+        parts: GuardParts,
     ) -> None:
         self._node, self._session, self._period = node, session, 1 / rate
         self._time = self._first_tick = self._first_armed = math.nan
@@ -66,20 +73,18 @@ class ValveInterface:
         self._rhythm, self._limits = Rhythm("latency"), PressureLimits.of(robot, settings)
         self._timeout = command_timeout(settings, rate)
         self._paced = settings.paced and settings.backend == "topic"
-        self._now: Callable[[], float] = (lambda: self._time) if node.simulated_time else node.now
+        self._now: Clock = (lambda: self._time) if node.simulated_time else node.now
         self._valves: Valves
         self._plant: Regulators | None = None
-        if settings.backend == "ethercat":
-            patience = max(ethercat.command_timeout, shortest_timeout(rate))
-            ethercat = ethercat.replace(command_timeout=patience)
-            self._valves = EthercatValves(ethercat, robot, settings, rate, self._now)
+        if parts.device:
+            self._valves = parts.device(self._now)
         else:
-            self._valves = self._connect_regulators(robot, settings)
+            self._valves = self._connect_regulators(robot, settings, parts)
         node.on_end(self._close)
-        self._seeing = seeing = [sensor for sensor in sensors if sees_whole_arm(sensor, robot)]
-        self._supervisor = Supervisor(
-            self._valves, robot, rate, settings, mocap, oldest_pose, seeing
-        )
+        self._supervisor = parts.guard(self._valves)
+        if session.autostart and session.sim_plans:  # a simulated plant is healthy from its start
+            self._autostart = False
+            self._supervisor.start_armed()
         self._commands, self._plans = messages.Pressures(robot), messages.Plans(robot, rate, 1)
         self._send_measured = node.sender(topics.MEASURED, self._commands.encode)
         self._status = node.advertise(topics.STATUS)
@@ -89,7 +94,8 @@ class ValveInterface:
             node.listen(topics.COMMAND, self._on_command, raw=True),
         ]
         self._take_poses = node.inbox(topics.POSE)
-        senses.listen(node, robot, seeing, lambda r: self._supervisor.pose(r.captured, r.sensor))
+        listener = senses.Listener(node, robot, self._supervisor.sensors, self._on_readings)
+        self._supervisor.sensor_flaw = lambda: listener.flaw
         node.listen(topics.FAULT, self._on_fault)
         node.create_service(SetBool, topics.ENABLE, self._on_enable)
         node.create_service(Trigger, topics.STOP, self._on_stop)
@@ -97,7 +103,9 @@ class ValveInterface:
         node.on_begin(self._begin)
         node.lingers = self._is_emptying
 
-    def _connect_regulators(self, robot: Robot, settings: ValveSettings) -> Regulators:
+    def _connect_regulators(
+        self, robot: Robot, settings: ValveSettings, parts: GuardParts
+    ) -> Regulators:
         node, pressures = self._node, messages.Pressures(robot)
         publisher = node.advertise(Topic(settings.setpoint_topic, JointState))
 
@@ -118,9 +126,7 @@ class ValveInterface:
             if self._paced:
                 self._tick(self._time)
 
-        regulators = Regulators(
-            send, self._now, robot.chambers, self._limits, self._timeout, robot.command_delay
-        )
+        regulators = parts.regulators(send, self._now)
         qos = topics.RELIABLE if settings.paced else topics.ANY_PUBLISHER
         node.listen(Topic(settings.pressure_topic, JointState, qos), on_reading, raw=True)
         if self._session.sim_plans:
@@ -161,7 +167,7 @@ class ValveInterface:
             if self._node.publishers_of(orders) > 1:
                 supervisor.report(f"{orders.topic_name} has a second publisher.")
         for data, _ in self._take_poses():
-            self._on_pose(data)
+            self._on_readings(*senses.pose_readings(data))
         if self._autostart and time - self._first_tick > _WARM_UP - self._period / 2:
             self._enable()
             is_overdue = self._autostart and time - self._first_tick > _AUTOSTART_PATIENCE
@@ -178,14 +184,9 @@ class ValveInterface:
         self._send_measured(time, pressures, supervisor.setpoints or ())
         self._tell()
 
-    def _on_pose(self, data: bytes) -> None:
-        stamp, _, pose = wire.read_numbers(data, 7)
-        if not messages.is_seen(pose[:3]):
-            return
-        if "tip_position" in self._seeing:
-            self._supervisor.pose(stamp)
-        elif "tip_orientation" in self._seeing and senses.is_turn(pose[3:]):
-            self._supervisor.pose(stamp, "tip_orientation")
+    def _on_readings(self, *readings: Measurement) -> None:
+        for reading in readings:
+            self._supervisor.pose(reading.captured, reading.sensor)
 
     def _on_plan(self, data: bytes) -> None:
         self._obey("plan", lambda: self._supervisor.plan(*self._plans.read(data)))

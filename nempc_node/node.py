@@ -1,10 +1,9 @@
-"""The controller's node: a plan and a command for each `state`, with the same stamp."""
+"""The control stage as a node: a plan and a command for each `state`, with the same stamp."""
 
 from __future__ import annotations
 
 import collections
 import concurrent.futures
-import dataclasses
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -19,13 +18,10 @@ from cosserat_model.errors import InputError, SolverError
 from cosserat_model.estimate import Estimate
 from cosserat_model.frames import BASE_FRAME_ID
 from cosserat_model.robot import Robot
-from cosserat_model.statics import equilibrium
-from nempc_node.controller import Controller
-from nempc_node.goal_keeper import GoalKeeper
 from nempc_node.goals import Goal, pointing
 from nempc_node.obstacle_topics import LiveObstacles
 from nempc_node.obstacles.obstacle import Obstacle
-from nempc_node.thrashing import ThrashingWatch
+from nempc_node.stage import ControlStage
 from ros_common import markers, messages, topics, wire
 from ros_common.diagnostics import Diagnosis, Rhythm
 from ros_common.loop_node import LoopNode, Throttle
@@ -54,17 +50,13 @@ class ControllerNode:
         node: LoopNode,
         robot: Robot,
         rate: float,
-        fade_in: float,
-        controller: Controller,
+        stage: ControlStage,
         goal: Goal | None,
-        thrashing: float | None,
         obstacles: Sequence[Obstacle] = (),
     ) -> None:
-        self._node, self._robot, self._rate, self._controller = node, robot, rate, controller
-        watch = ThrashingWatch(robot, thrashing)
-        self._keeper = GoalKeeper(controller, robot, 1 / rate, fade_in, watch)
-        self._obstacles = LiveObstacles(node, robot, controller, obstacles)
-        self._warm_up()
+        self._node, self._robot, self._rate, self._stage = node, robot, rate, stage
+        self._keeper, self._controller = stage.keeper, stage.controller
+        self._obstacles = LiveObstacles(node, robot, stage.controller, obstacles)
         self._keeper.set_goal(goal)
         self._ticks: collections.deque[_Tick] = collections.deque(maxlen=100)
         self._estimate: Estimate | None = None
@@ -84,15 +76,6 @@ class ControllerNode:
         node.listen(topics.GOAL_POSE, lambda data: self._on_setpoint(data, 7), raw=True)
         node.listen(topics.GOAL_TRAJECTORY, self._on_trajectory, raw=True)
         node.report_diagnostics(self._diagnose)
-
-    def _warm_up(self) -> None:
-        """The first steps load the kernels, which would make a tick late."""
-        robot, vented = self._robot, np.zeros(self._robot.chambers)
-        rest = Estimate(0.0, equilibrium(robot), robot.bending_compliance, np.r_[1.0, vented])
-        rest = dataclasses.replace(rest, learned={f"force_{axis}": 0.0 for axis in "xyz"})
-        self._keeper.set_goal(Goal.from_pressures(robot, [0, 0.1], [vented, vented], self._rate))
-        self._keeper.step(rest, vented)
-        self._keeper.disarm()
 
     def _on_pressures(self, data: bytes) -> None:
         try:
@@ -115,29 +98,22 @@ class ControllerNode:
         self._estimate = None
         while True:
             tick = self._ticks.popleft()
-            if tick.setpoints is None:
-                self._keeper.disarm()
-            else:
-                self._controller.observe(tick.stamp, tick.pressures, tick.setpoints)
+            self._stage.observe(tick.stamp, tick.pressures, tick.setpoints)
             if abs(tick.stamp - estimate.time) < 1e-5:
                 break
             self._skipped += 1
         self._take_new_goal()
         self._obstacles.update(tick.stamp, is_armed=tick.setpoints is not None)
-        commands = None
-        try:
-            if tick.setpoints is not None:
-                self._keeper.step(estimate, np.array(tick.pressures))
-                commands = self._controller.commands
-        except (InputError, SolverError) as error:
-            self._report_fault(f"The controller failed: {error}.")
+        commands = self._stage.step(estimate)
+        if self._stage.problem:
+            self._report_fault(self._stage.problem)
         self._orders.send(tick.stamp, commands)
         self._show(tick.stamp, time.perf_counter() - tick.arrived)
 
     def _show(self, stamp: float, duration: float) -> None:
         goal = self._keeper.tip_at(stamp)
         self._rhythm.add(stamp, duration)
-        self._orders.report(stamp, goal, duration, self._controller.learned)
+        self._orders.report(stamp, goal, duration, self._stage.figures)
         self._obstacles.show(stamp)
         if self._pictures.is_due(stamp) and self._plans.get_subscription_count():
             size, goals = np.min(self._robot.outer_diameter), goal[None][np.isfinite(goal[:1])]
@@ -200,4 +176,4 @@ class ControllerNode:
     def _diagnose(self) -> Diagnosis:
         figures = {**self._rhythm.report(), "missed_ticks": self._skipped}
         warning = self._refusal or self._obstacles.warning or self._controller.notice
-        return Diagnosis(warning=warning, figures={**figures, **self._controller.learned})
+        return Diagnosis(warning=warning, figures={**figures, **self._stage.figures})

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from rclpy.serialization import deserialize_message
 from visualization_msgs.msg import Marker
 
 from cosserat_model.errors import InputError
@@ -25,7 +26,10 @@ _TRUSTED_AGE = 0.5
 
 
 class LiveObstacles:
-    """As in RViz, a marker replaces the one with its namespace and id. `given` ones stay."""
+    """As in RViz, a marker replaces the one with its namespace and id. `given` ones stay.
+
+    `DELETEALL` clears its namespace, or all of them if it names none.
+    """
 
     def __init__(
         self, node: LoopNode, robot: Robot, controller: Controller, given: Sequence[Obstacle]
@@ -41,7 +45,7 @@ class LiveObstacles:
         controller.set_obstacles(given)
         load_kernel()
         self._publisher = node.advertise(topics.AVOIDED)
-        node.listen(topics.OBSTACLES, self._on_markers)
+        self._arrived = node.inbox_for_anyone(topics.OBSTACLES)
 
     @property
     def warning(self) -> str:
@@ -50,6 +54,8 @@ class LiveObstacles:
 
     def update(self, time: float, is_armed: bool) -> None:
         """Hand the controller a tick's obstacles. Given ones move from the first armed tick on."""
+        for data, _ in self._arrived():
+            self._on_markers(deserialize_message(data, topics.OBSTACLES.type))
         if is_armed and math.isnan(self._start):
             self._start, self._is_outdated = time, bool(self._given) or self._is_outdated
         for key in [key for key, track in self._tracks.items() if time > track.expires]:
@@ -81,7 +87,9 @@ class LiveObstacles:
             key = marker.ns, marker.id
             self._refusals.pop(key, None)
             if marker.action == Marker.DELETEALL:
-                self._tracks, self._refusals = {}, {}
+                for known in (self._tracks, self._refusals):
+                    for gone in [each for each in known if marker.ns in ("", each[0])]:
+                        del known[gone]
             elif marker.action == Marker.DELETE:
                 self._tracks.pop(key, None)
             else:

@@ -23,7 +23,7 @@ from rclpy.task import Future
 from std_msgs.msg import Empty, String
 
 from cosserat_model.errors import InputError, SolverError
-from ros_common import topics
+from ros_common import qos, topics
 from ros_common.diagnostics import Diagnosis
 from ros_common.messages import header, seconds
 from ros_common.topics import Topic
@@ -42,8 +42,11 @@ class LoopNode(Node):
 
     def __init__(self, name: str, **options: Any) -> None:
         self._inboxes: list[Any] = []
+        self._inputs: dict[str, list[Any]] = {}
+        self.topic_names: Mapping[str, str] = {}
+        """The user's names for some of our topics."""
         super().__init__(name, **options)
-        self.finished = False
+        self.finished, self.exit_status = False, 0
         self.lingers: Callable[[], bool] = lambda: False
         """Once finished, the node spins on while this holds, for a second at most."""
         self.simulated_time = bool(self.get_parameter("use_sim_time").value)
@@ -60,8 +63,11 @@ class LoopNode(Node):
         """For a device's timeouts: seconds that never jump, and that pause with simulated time."""
         return self._simulated_seconds if self.simulated_time else time.monotonic()
 
+    def name_of(self, topic: Topic) -> str:
+        return self.topic_names.get(topic.name, topic.name)
+
     def advertise(self, topic: Topic) -> Any:
-        return self.create_publisher(topic.type, topic.name, topic.qos)
+        return self.create_publisher(topic.type, self.name_of(topic), topic.qos)
 
     def sender(self, topic: Topic, encode: Encoder) -> Callable[..., None]:
         """A function that publishes what `encode` makes of a stamp and its values."""
@@ -75,13 +81,13 @@ class LoopNode(Node):
         return int(self.count_publishers(subscription.topic_name))
 
     def listen(self, topic: Topic, callback: Callable[[Any], None], raw: bool = False) -> Any:
-        return self.create_subscription(topic.type, topic.name, callback, topic.qos, raw=raw)
+        name = self.name_of(topic)
+        subscription = self.create_subscription(topic.type, name, callback, topic.qos, raw=raw)
+        self._inputs.setdefault(name, []).append(subscription)
+        return subscription
 
-    def inbox(self, topic: Topic) -> Callable[[], Iterator[tuple[bytes, Mapping[str, int]]]]:
-        """A function that takes what has arrived: the bytes, and what ROS knows of each message.
-
-        Waking up for a message costs more than reading it. This is for those that can wait.
-        """
+    def inbox(self, topic: Topic) -> qos.Inbox:
+        """Waking up for a message costs more than reading it. This is for those that can wait."""
         subscription = self.listen(topic, lambda _: None, raw=True)
         self._inboxes.append(subscription)
 
@@ -91,6 +97,17 @@ class LoopNode(Node):
                     yield taken
 
         return take
+
+    def inbox_for_anyone(self, topic: Topic) -> qos.Inbox:
+        """The same, for a topic whose publishers may be latched or best-effort."""
+        inbox = qos.AnyPublisher(self, topic, self.inbox)
+        self.on_begin(inbox.look)
+        self.steady_timer(_SLICE, inbox.look)
+        return inbox
+
+    def qos_mismatch(self) -> str:
+        """Names a publisher on one of this node's inputs that it cannot hear."""
+        return next(filter(None, (qos.mismatch(self, each) for each in self._inputs.values())), "")
 
     @property
     def subscriptions(self) -> Iterator[Any]:
@@ -139,6 +156,11 @@ class LoopNode(Node):
                 timers[0].reset()
                 return
             diagnosis = diagnose()
+            if mismatch := self.qos_mismatch():
+                warning = f"{mismatch} {diagnosis.warning}".strip()
+                diagnosis = Diagnosis(
+                    diagnosis.error and f"{diagnosis.error} {mismatch}", warning, diagnosis.figures
+                )
             status = diagnosis.to_message(self.get_fully_qualified_name())
             publisher.publish(DiagnosticArray(header=header(self.now(), ""), status=[status]))
             self.complain(diagnosis.error or diagnosis.warning)
@@ -180,10 +202,13 @@ class LoopNode(Node):
             while self.lingers() and time.monotonic() < deadline:
                 executor.spin_until_future_complete(Future(), _SLICE)
 
+    def announce_ready(self) -> None:
+        """Discovery announces subscriptions in order, so this one vouches for the others."""
+        self.create_subscription(Empty, f"~/{_READY}", lambda _: None, 1)
+
     def _wait_for(self, peers: Sequence[str]) -> None:
         """Return once every peer is ready, and matched with this node's publishers."""
-        # Discovery announces a node's subscriptions in order, so this one vouches for the others.
-        self.create_subscription(Empty, f"~/{_READY}", lambda _: None, 1)
+        self.announce_ready()
         next_notice = time.monotonic() + 15
         while not self.finished:
             missing = [
@@ -194,7 +219,7 @@ class LoopNode(Node):
             if not missing and (not peers or self._is_matched()):
                 return
             if time.monotonic() > next_notice:
-                if not missing:  # someone's subscription is of a kind that can never match
+                if not missing:  # someone's subscription has a type that can never match
                     return
                 self.get_logger().info(f"Waiting for {', '.join(missing)}.")
                 next_notice += 15
@@ -202,7 +227,11 @@ class LoopNode(Node):
 
     def _is_matched(self) -> bool:
         return all(
-            publisher.get_subscription_count() >= self.count_subscribers(publisher.topic_name)
+            publisher.get_subscription_count()
+            >= sum(
+                not qos.why_unheard(publisher.qos_profile, subscription.qos_profile)
+                for subscription in self.get_subscriptions_info_by_topic(publisher.topic_name)
+            )
             for publisher in self.publishers
         )
 
@@ -269,4 +298,4 @@ def run_node(name: str, run: Callable[[LoopNode], None]) -> int:
     finally:
         node.destroy_node()
         rclpy.try_shutdown()
-    return 0
+    return node.exit_status

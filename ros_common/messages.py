@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -46,11 +45,6 @@ def point(values: ArrayLike) -> Point:
 def xyz(message: Any) -> Array:
     """Of a point or a vector."""
     return np.array([message.x, message.y, message.z])
-
-
-def is_seen(position: wire.Values) -> bool:
-    """Trackers report a hidden body as NaN, or as all zeros."""
-    return any(position) and math.isfinite(sum(position))
 
 
 class Pressures:

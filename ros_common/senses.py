@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 
 import numpy as np
 from geometry_msgs.msg import PointStamped
@@ -14,10 +14,10 @@ from sensor_msgs.msg import Imu
 from cosserat_model.arrays import Array
 from cosserat_model.frames import BASE_FRAME_ID, BaseFrame
 from cosserat_model.measurement import FROM_POSE, VALUES, Measurement, kind_and_section
+from cosserat_model.readings import is_reading, is_seen, is_turn
 from cosserat_model.robot import Robot
 from ros_common import topics, wire
 from ros_common.loop_node import LoopNode
-from ros_common.messages import is_seen
 from ros_common.topics import Topic
 
 _IMU_FRAME_ID = "softrod_imu"
@@ -59,24 +59,64 @@ def read(sensor: str, frame: BaseFrame, data: bytes) -> Array | None:
     return point if frame_id == BASE_FRAME_ID else frame.from_tracker(point, np.zeros(4))[0]
 
 
-def is_turn(quaternion: wire.Values) -> bool:
-    """Drivers send zeros or NaN while they know no orientation."""
-    return abs(math.hypot(*quaternion) - 1) < 0.05
+def pose_readings(data: bytes, covariance: Array | None = None) -> list[Measurement]:
+    """What a `PoseStamped` of the tip holds. `covariance` is that of its position."""
+    captured, _, pose = wire.read_numbers(data, 7)
+    position = Measurement("tip_position", np.array(pose[:3]), captured, covariance)
+    orientation = Measurement("tip_orientation", np.array(pose[3:]), captured)
+    return list(filter(is_reading, [position, orientation])) if is_reading(position) else []
 
 
-def listen(
-    node: LoopNode, robot: Robot, sensors: Iterable[str], take: Callable[[Measurement], None]
-) -> None:
-    """Call `take` with each valid reading of these sensors, but for those of the tip's pose."""
-    frame = BaseFrame(robot)
+class Listener:
+    """Calls `take` with the valid readings of each message of these sensors."""
 
-    def on_message(sensor: str, data: bytes) -> None:
-        if (values := read(sensor, frame, data)) is not None:
-            take(Measurement(sensor, values, wire.stamp_of(data) or node.now()))
+    def __init__(
+        self, node: LoopNode, robot: Robot, sensors: Collection[str], take: Callable[..., None]
+    ) -> None:
+        """The tip's poses come only after `listen_to_poses`."""
+        self._node, self._frame, self._take = node, BaseFrame(robot), take
+        self._uses_poses = any(sensor in FROM_POSE for sensor in sensors)
+        self._covariance: Array | None = None
+        self._flaws: dict[str, str] = {}
+        for sensor in sensors:
+            if sensor not in FROM_POSE:
+                node.listen(heard_on(sensor), functools.partial(self._on_data, sensor), raw=True)
 
-    for sensor in sensors:
-        if sensor not in FROM_POSE:
-            node.listen(heard_on(sensor), functools.partial(on_message, sensor), raw=True)
+    @property
+    def flaw(self) -> str:
+        """Why a sensor whose messages come gives no readings, if its last message says so."""
+        return next(filter(None, self._flaws.values()), "")
+
+    def listen_to_poses(self) -> None:
+        """A pose gets the covariance that came last, which changes little between two frames."""
+        if self._uses_poses:
+            self._node.listen(topics.POSE_COVARIANCE, self._on_covariance, raw=True)
+            self._node.listen(topics.POSE, self._on_pose, raw=True)
+
+    def _on_pose(self, data: bytes) -> None:
+        if readings := pose_readings(data, self._covariance):
+            self._take(*readings)
+
+    def _on_covariance(self, data: bytes) -> None:
+        spread = np.reshape(wire.read_numbers(data, 43)[2][7:], (6, 6))[:3, :3]
+        is_valid = np.isfinite(spread).all() and np.linalg.eigvalsh(spread)[0] > 0
+        self._covariance = spread if is_valid else None
+
+    def _on_data(self, sensor: str, data: bytes) -> None:
+        if (values := read(sensor, self._frame, data)) is not None:
+            self._flaws[sensor] = ""
+            self._take(Measurement(sensor, values, wire.stamp_of(data) or self._node.now()))
+        elif sensor.startswith("imu"):
+            is_absent = wire.read_numbers(data, 5)[2][4] == _NOT_GIVEN
+            cause = (
+                "mark their orientation as absent (its first covariance is -1)"
+                if is_absent
+                else "hold no unit quaternion"
+            )
+            self._flaws[sensor] = (
+                f"The messages of {sensor} {cause}. Give imu.topics the output of an orientation "
+                "filter, usually imu/data."
+            )
 
 
 class Senders:

@@ -12,7 +12,10 @@ from ros_common import wire
 
 
 class States:
-    """`state`: the rod states, the compliance, the disturbance, then learned values by name."""
+    """`state`: the rod states, the compliance, the disturbance, then learned values by name.
+
+    The estimated pressures come last, and are named like learned values.
+    """
 
     def __init__(self, robot: Robot) -> None:
         self._size, self._reader = robot.state_size, wire.Reader()
@@ -24,27 +27,33 @@ class States:
             "mass_ratio",
             *(f"pressure_offset_{number}" for number in range(1, robot.chambers + 1)),
         )
+        self._pressures = [f"pressure_{number}" for number in range(1, robot.chambers + 1)]
         self._seen: tuple[tuple[str, ...], int] | None = None
         self._end = 0
 
     def encode(self, stamp: float, estimate: Estimate) -> bytes:
         values = estimate.state.tolist() + np.ravel(estimate.bending_compliance).tolist()
         values += [*estimate.disturbance.tolist(), *estimate.learned.values()]
-        return wire.joints((*self._names, *estimate.learned))(stamp, values)
+        names = [*self._names, *estimate.learned]
+        if estimate.pressures is not None:
+            names, values = names + self._pressures, values + estimate.pressures.tolist()
+        return wire.joints(tuple(names))(stamp, values)
 
     def read(self, data: bytes) -> Estimate:
-        """Another filter may leave out the disturbance, the learned values, or both."""
+        """Another filter may leave out the disturbance, the learned values and the pressures."""
         stamp, names, values, _ = self._reader.joints(data)
         if self._seen != (names, len(values)):
             self._end, self._seen = self._learned_from(names, len(values)), (names, len(values))
         size, rod, end = self._size, self._size + self._sections, self._end
-        array = np.array(values)
+        array, learned = np.array(values), dict(zip(names[end:], values[end:], strict=False))
+        pressures = [learned.pop(name) for name in self._pressures if name in learned]
         return Estimate(
             stamp,
             array[:size],
             values[size] if self._sections == 1 else array[size:rod],
             array[rod:end] if end > rod else np.r_[1.0, np.zeros(self._chambers)],
-            dict(zip(names[end:], values[end:], strict=False)),
+            learned,
+            np.array(pressures) if len(pressures) == self._chambers else None,
         )
 
     def _learned_from(self, names: tuple[str, ...], count: int) -> int:

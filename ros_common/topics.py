@@ -29,6 +29,7 @@ class Topic:
 
 
 POSE = Topic("mocap/pose", PoseStamped)
+POSE_COVARIANCE = Topic("mocap/pose_with_covariance", PoseWithCovarianceStamped)
 MEASURED = Topic("pressure/measured", JointState)
 COMMAND = Topic("pressure/command", JointState)
 PRESSURE_PLAN = Topic("pressure/plan", JointTrajectory)
@@ -53,6 +54,7 @@ SIM_POSE = Topic("sim/pose", PoseStamped)
 SIM_PRESSURE = Topic("sim/pressure", JointState)
 SIM_SETPOINT = Topic("sim/setpoint", JointState)
 SIM_PLAN = Topic("sim/plan", JointTrajectory)
+SIM_ARRIVALS = Topic("sim/arrivals", JointState)
 SIM_TIP = Topic("sim/true_tip", PointStamped)
 
 ENABLE, STOP = "enable", "stop"

@@ -9,27 +9,44 @@ from __future__ import annotations
 import importlib
 from typing import Any
 
+__version__ = "0.2.0"
+
 _HOMES = {
     "cosserat_model.errors": ["InputError", "SolverError"],
     "cosserat_model.estimate": ["Estimate"],
     "cosserat_model.measurement": ["Measurement"],
     "cosserat_model.outputs": ["RodOutputs"],
+    "cosserat_model.state_space": ["StateSpace"],
     "cosserat_model.predictor": ["Predictor"],
     "cosserat_model.robot": ["Robot", "load_robot"],
-    "cosserat_model.state_space": ["StateSpace"],
     "cosserat_model.statics": ["equilibrium"],
-    "hardware_bridge.plant.plant": ["Plant"],
+    "hardware_bridge.devices": [
+        "Health",
+        "PoseSource",
+        "RegulatorDriver",
+        "RegulatorEmulator",
+        "TrackedPose",
+    ],
+    "hardware_bridge.plant.plant": ["Plant", "Readings"],
+    "hardware_bridge.plant.settings": ["PlantSettings"],
+    "nempc_node.controller": ["Controller"],
     "nempc_node.goals": ["Goal"],
     "nempc_node.nempc": ["Nempc"],
     "nempc_node.obstacles.obstacle": ["Obstacle"],
+    "nempc_node.own_controller": ["ControlLaw"],
     "nempc_node.rollout": ["Rollout"],
+    "nempc_node.settings": ["NempcSettings"],
     "softrod.loop.assembly": ["build_predictor"],
-    "softrod.loop.configuration": ["load_configuration"],
-    "softrod.logs": ["read_log"],
-    "softrod.runs.run_folder": ["read_run"],
+    "softrod.loop.configuration": ["Configuration", "load_configuration"],
+    "softrod.loop.loop": ["Loop"],
+    "softrod.loop.run_record": ["RunRecord"],
+    "softrod.logs": ["Log", "LogOptions", "Series", "read_log"],
+    "softrod.runs.run_folder": ["read_run", "write_run"],
     "softrod.loop.simulation": ["simulate"],
     "ukf_node.filter": ["ShapeFilter"],
+    "ukf_node.health": ["FilterHealth"],
     "ukf_node.sensors": ["Sensor"],
+    "ukf_node.settings": ["UkfSettings"],
 }
 _MODULES = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = sorted(_MODULES)

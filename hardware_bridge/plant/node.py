@@ -18,6 +18,7 @@ from hardware_bridge.limits import PressureLimits
 from hardware_bridge.plans import PlanFollower, Row
 from hardware_bridge.plant.plant import Plant
 from ros_common import messages, senses, topics, wire
+from ros_common.arrivals import announcer
 from ros_common.diagnostics import Diagnosis, Rhythm
 from ros_common.loop_node import SIMULATED_START, LoopNode
 
@@ -46,6 +47,7 @@ class PlantNode:
         self._follower = PlanFollower(limits, robot.chambers, self._period)
         self._vented = [0.0] * robot.chambers
         self._setpoints: Row = self._vented
+        self._announced: Row = ()
         self._set_at, self._awaited = -math.inf, set[str]()
         self._send_pose = node.sender(topics.SIM_POSE, wire.numbers("tracker"))
         self._send_pressures = node.sender(topics.SIM_PRESSURE, self._pressures.encode)
@@ -58,6 +60,7 @@ class PlantNode:
             self._take_orders = node.inbox(orders)
         else:
             node.listen(orders, self._obey, raw=True)
+            self._announce = announcer(node)
             self._clock = node.create_publisher(Clock, topics.CLOCK.name, 1)
             node.listen(topics.COMMAND, lambda data: self._answered("controller", data), raw=True)
         node.report_diagnostics(self._diagnose)
@@ -118,7 +121,9 @@ class PlantNode:
 
     def _step(self) -> None:
         started = time.perf_counter()
-        self._plant.step(self._held())
+        # Simulated time stands still within a tick, so a late change waits for the next.
+        is_settled = self._node.simulated_time and self._has_plans
+        self._plant.step(self._announced if is_settled else self._held())
         self._rhythm.add(self._stamp, time.perf_counter() - started)
         self._publish()
 
@@ -131,7 +136,11 @@ class PlantNode:
             seen = self._frame.to_tracker(pose.position, pose.orientation)
             self._send_pose(self._origin + pose.captured, *seen)
         self._senses.send(self._origin, readings.measurements)
-        self._send_pressures(stamp, readings.pressures, self._held() if self._has_plans else ())
+        if self._node.simulated_time:
+            sent = {each.sensor: self._origin + each.captured for each in readings.measurements}
+            self._announce(stamp, sent)
+        self._announced = self._held() if self._has_plans else ()
+        self._send_pressures(stamp, readings.pressures, self._announced)
         self._send_tip(stamp, self._plant.tip)
         if "base_wrench" not in self._plant.sensors:  # then it is only there to be recorded
             self._senses.send(0.0, [Measurement("base_wrench", readings.wrench, stamp)])

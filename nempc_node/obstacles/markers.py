@@ -43,7 +43,7 @@ def as_marker(time: float, name: str, number: int, obstacle: Obstacle) -> Marker
 
 def as_picture(time: float, obstacles: Sequence[Obstacle]) -> MarkerArray:
     """It replaces the picture before. An arrow shows where a moving obstacle is headed."""
-    markers = [Marker(header=header(time), ns="all", action=Marker.DELETEALL)]
+    markers = [Marker(header=header(time), action=Marker.DELETEALL)]
     for number, each in enumerate(obstacles):
         markers.append(as_marker(time, "obstacle", number, each))
         if any(each.velocity):

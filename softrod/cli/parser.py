@@ -11,6 +11,7 @@ import sys
 from collections.abc import Sequence
 
 from cosserat_model.errors import InputError, SolverError
+from softrod import __version__
 from softrod.arguments.common import add_common_arguments
 from softrod.cli.help_layout import Parser
 from softrod.runs.json_text import to_json
@@ -21,6 +22,7 @@ COMMANDS = {
     "predict": "open-loop motion from a log's chamber pressures",
     "sim": "the closed loop in one process, as fast as it goes",
     "up": "the ROS 2 nodes: in simulation, on the bench, or over a bag",
+    "report": "write a run's report again, from what its folder holds",
     "inspect": "what a log holds",
     "replay": "the filter over a log, offline",
     "identify": "fit a robot file to a log",
@@ -39,6 +41,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     parser = Parser(
         prog="softrod", description="Model, estimate and control a pneumatic soft continuum robot."
     )
+    parser.add_argument("--version", action="version", version=f"softrod {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         # Abbreviations would become promises that a later option could break.
@@ -65,6 +68,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if getattr(args, "predictor", None):
             args.set.append(f"predictor={args.predictor}")
         configuration = load_configuration(args.robot, args.preset, args.set)
+        args.camera = configuration.camera  # a video is a log, and needs the lens
         with contextlib.redirect_stdout(sys.stderr), tidy_outputs():
             outcome = args.run(args, configuration)
     except (InputError, OSError, SolverError) as error:

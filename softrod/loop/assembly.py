@@ -1,38 +1,69 @@
-"""Builds the loop's parts from a configuration, the same for `sim`, the nodes and `replay`.
+"""Builds the loop's parts from a configuration, the same for `Loop`, the nodes and `replay`.
 
 A part is imported when it is built, so that a node holds only its own in memory.
 """
 
 from __future__ import annotations
 
+import math
 import sys
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cosserat_model.arrays import Array
+from cosserat_model.errors import InputError
 from cosserat_model.extras import import_extra
+from cosserat_model.measurement import check_sensors, sees_whole_arm
 from cosserat_model.predictor import Predictor
-from cosserat_model.stepper import PhysicsPredictor
-from ddpinn.inference import NetworkPredictor
-from ddpinn.network import Network
-from ddpinn.network_file import find_network
+from cosserat_model.progress import note_once
+from cosserat_model.robot import Robot
+from hardware_bridge.devices import Valves
+from hardware_bridge.limits import PressureLimits
+from hardware_bridge.plans import Row
+from hardware_bridge.regulators import Regulators
+from hardware_bridge.supervisor import Supervisor, command_timeout
 from softrod.loop.configuration import Configuration
 
 if TYPE_CHECKING:
+    from ddpinn.network import Network
     from hardware_bridge.plant.plant import Plant
     from nempc_node.controller import Controller
+    from nempc_node.costs import CostTerm
+    from nempc_node.stage import ControlStage
     from ukf_node.filter import ShapeFilter
+    from ukf_node.sensors import Sensor
+    from ukf_node.stage import EstimateStage
 
 
 def configured_network(configuration: Configuration) -> tuple[Path, Network]:
     """The network that the `ddpinn` predictor would use, and its file."""
+    from ddpinn.network_file import find_network
+
     path = Path(configuration.network) if configuration.network else None
     return find_network(configuration.robot, configuration.rate, path)
 
 
+def with_predictor_chosen(configuration: Configuration) -> Configuration:
+    """`auto` replaced by what it means here. A `network` that was named must fit the robot."""
+    if configuration.predictor != "auto":
+        return configuration
+    try:
+        configured_network(configuration)
+    except InputError:
+        if configuration.network:
+            raise
+        note_once("No network was trained for this robot, so the physics predicts its motion.")
+        return configuration.replace(predictor="physics")
+    return configuration.replace(predictor="ddpinn")
+
+
 def build_predictor(configuration: Configuration) -> Predictor:
     """The configured predictor. A network that was trained for another robot is refused."""
-    if configuration.predictor == "physics":
+    from cosserat_model.stepper import PhysicsPredictor
+    from ddpinn.inference import NetworkPredictor
+
+    if with_predictor_chosen(configuration).predictor == "physics":
         return PhysicsPredictor(configuration.robot, configuration.rate)
     network = configured_network(configuration)[1]
     if configuration.device == "cpu":
@@ -43,7 +74,7 @@ def build_predictor(configuration: Configuration) -> Predictor:
 
 def warn_outside_training(configuration: Configuration, pressures: Array) -> None:
     """Say so if a log's pressures go beyond what the network has seen."""
-    if configuration.predictor == "ddpinn":
+    if with_predictor_chosen(configuration).predictor == "ddpinn":
         trained = configured_network(configuration)[1].max_pressure
         # A sensor's offset takes a vented chamber a little below zero. Vacuum goes further.
         low, high = pressures.min(), pressures.max()
@@ -56,27 +87,105 @@ def warn_outside_training(configuration: Configuration, pressures: Array) -> Non
             )
 
 
-def build_filter(configuration: Configuration, predictor: Predictor) -> ShapeFilter:
-    """The filter."""
+def build_filter(
+    configuration: Configuration, predictor: Predictor, sensors: Sequence[Sensor] = ()
+) -> ShapeFilter:
+    """The filter, with a user's own `sensors` beside the configured ones."""
     from ukf_node.filter import ShapeFilter
 
-    return ShapeFilter(configuration.robot, predictor, configuration.ukf)
+    return ShapeFilter(configuration.robot, predictor, configuration.ukf, sensors)
 
 
-def build_controller(configuration: Configuration, predictor: Predictor) -> Controller:
+def build_controller(
+    configuration: Configuration, predictor: Predictor, costs: Sequence[CostTerm] = ()
+) -> Controller:
     """The configured controller. The Koopman baseline is fitted here, which takes seconds."""
-    if configuration.controller == "koopman":
+    robot, name = configuration.robot, configuration.controller
+    if name == "nempc":
+        from nempc_node.nempc import Nempc
+
+        return Nempc(robot, predictor, configuration.nempc, costs, configuration.seed)
+    if costs:
+        raise InputError(f"costs: only controller=nempc has a cost to add to, and this is {name}")
+    if name == "koopman":
         from softrod.loop.koopman_data import configured_koopman
 
         return configured_koopman(configuration)
-    from nempc_node.nempc import Nempc
+    from nempc_node.baselines.static_control import build_baseline
 
-    return Nempc(configuration.robot, predictor, configuration.nempc, seed=configuration.seed)
+    return build_baseline(name, robot, 1 / configuration.rate, configuration.baseline)
 
 
-def build_plant(configuration: Configuration) -> Plant:
-    """The simulated plant."""
+def build_estimate_stage(
+    configuration: Configuration, predictor: Predictor, delay: float, sensors: Sequence[Sensor] = ()
+) -> EstimateStage:
+    """The first stage. `delay` is what an unset `mocap.delay` means to the caller, s."""
+    from ukf_node.stage import EstimateStage
+
+    estimator = build_filter(configuration, predictor, sensors)
+    delay = pose_delay(with_delay(configuration, delay))
+    return EstimateStage(configuration.robot, estimator, 1 / configuration.rate, delay)
+
+
+def build_control_stage(configuration: Configuration, controller: Controller) -> ControlStage:
+    """The second stage."""
+    from nempc_node.stage import ControlStage
+
+    robot, rate, valves = configuration.robot, configuration.rate, configuration.valves
+    return ControlStage(controller, robot, rate, valves.soft_start, valves.thrashing)
+
+
+def build_guard(configuration: Configuration, valves: Valves) -> Supervisor:
+    """The third stage."""
+    robot, rate, ukf = configuration.robot, configuration.rate, configuration.ukf
+    check_sensors(ukf.sensors, robot)
+    seeing = [sensor for sensor in ukf.sensors if sees_whole_arm(sensor, robot)]
+    settings = configuration.valves, configuration.mocap
+    return Supervisor(valves, robot, rate, *settings, ukf.oldest_reading(rate), seeing)
+
+
+def build_regulators(
+    configuration: Configuration, send: Callable[[Row], None], clock: Callable[[], float]
+) -> Regulators:
+    """Somebody else's regulators, with the checks of their pressures."""
+    robot, valves = configuration.robot, configuration.valves
+    limits, timeout = PressureLimits.of(robot, valves), command_timeout(valves, configuration.rate)
+    return Regulators(
+        send, clock, robot.chambers, limits, timeout, max(robot.per_chamber("command_delay"))
+    )
+
+
+def pose_delay(configuration: Configuration) -> float:
+    """The age of the pose that a tick uses, if the filter can use one so old, s."""
+    delay = configuration.mocap.delay_at(configuration.rate)
+    if delay > configuration.ukf.oldest_reading(configuration.rate):
+        raise InputError(
+            f"poses would be {delay:.3g} s old (mocap.delay, or in simulation plant.latency), and "
+            "the filter would use none: raise ukf.max_latency above that"
+        )
+    return delay
+
+
+def with_delay(configuration: Configuration, usual: float) -> Configuration:
+    """With `mocap.delay` set. A run's file then holds it, so that a replay can use the same."""
+    if configuration.mocap.delay is None:
+        return configuration.replace(mocap={"delay": usual})
+    return configuration
+
+
+def for_simulation(configuration: Configuration) -> Configuration:
+    """A simulation has no soft start, and uses each pose at the age at which it arrives."""
+    from hardware_bridge.plant.sensors import pose_stream
+
+    rate, poses = configuration.rate, pose_stream(configuration.plant, configuration.ukf.sensors)
+    delayed = with_delay(configuration, math.ceil(poses.latency * rate - 1e-6) / rate)
+    return delayed.replace(valves={"soft_start": 0.0})
+
+
+def build_plant(configuration: Configuration, actual: Robot | None = None) -> Plant:
+    """The simulated plant. It is the robot `actual`, if that is given."""
     from hardware_bridge.plant.plant import Plant
 
-    robot, rate, sensors = configuration.robot, configuration.rate, configuration.ukf.sensors
-    return Plant(robot, configuration.plant, rate, configuration.seed, sensors=sensors)
+    robot, rate, seed = configuration.robot, configuration.rate, configuration.seed
+    sensors, gauges = configuration.ukf.sensors, configuration.valves.gauges
+    return Plant(robot, configuration.plant, rate, seed, actual, sensors, gauges)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
+import json
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
@@ -16,12 +18,16 @@ from cosserat_model.yaml_files import format_yaml, parse_yaml, read_yaml, take_f
 from ddpinn.settings import TrainSettings
 from hardware_bridge.bench_settings import EthercatSettings, ForceSensorSettings, NatNetSettings
 from hardware_bridge.bridge_settings import MocapSettings, ValveSettings
+from hardware_bridge.camera.settings import CameraSettings
+from hardware_bridge.imu_settings import ImuSettings
 from hardware_bridge.plant.settings import PlantSettings
+from hardware_bridge.serial.settings import SerialSettings
+from nempc_node.baselines.settings import BaselineSettings
 from nempc_node.settings import NEEDS_FORCE, KoopmanSettings, NempcSettings
 from softrod.loop.pressure_limit import keep_lower_limit
 from ukf_node.settings import UkfSettings
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _SHARED_LIMITS = ("overpressure", "response_tolerance")
 
 
@@ -32,18 +38,26 @@ class Configuration(Settings):
     robot: Robot = setting(REQUIRED, "The robot as the filter and controller know it")
     rate: float = setting(RATE, "Ticks per second", at_least=5, at_most=1000)
     seed: int = setting(0, "Seeds all noise and sampling", at_least=0)
-    predictor: Literal["ddpinn", "physics"] = setting("ddpinn", "The model that the loop steps")
+    predictor: Literal["auto", "ddpinn", "physics"] = setting(
+        "auto", "The model that the loop steps; auto: a network if this robot has one, else physics"
+    )
     network: str | None = setting(None, "A network file; unset: one found for this robot")
     device: Literal["cpu", "cuda"] = setting("cpu", "Where the network trains and rolls out")
-    controller: Literal["nempc", "koopman"] = setting("nempc", "The controller")
+    controller: Literal["nempc", "koopman", "feedforward", "pid", "constant_curvature"] = setting(
+        "nempc", "Ours, or a baseline"
+    )
     ukf: UkfSettings = setting(UkfSettings(), "The filter")
     nempc: NempcSettings = setting(NempcSettings(), "The evolutionary controller")
-    koopman: KoopmanSettings = setting(KoopmanSettings(), "The baseline controller")
+    koopman: KoopmanSettings = setting(KoopmanSettings(), "The Koopman baseline")
+    baseline: BaselineSettings = setting(BaselineSettings(), "The other baselines")
     train: TrainSettings = setting(TrainSettings(), "The network's training")
     plant: PlantSettings = setting(PlantSettings(), "The simulated plant")
     mocap: MocapSettings = setting(MocapSettings(), "The MoCap bridge")
     valves: ValveSettings = setting(ValveSettings(), "The valve interface")
     natnet: NatNetSettings = setting(NatNetSettings(), "The bench's OptiTrack system")
+    camera: CameraSettings = setting(CameraSettings(), "The bench's webcam and printed tags")
+    serial: SerialSettings = setting(SerialSettings(), "The bench's serial board")
+    imu: ImuSettings = setting(ImuSettings(), "The bench's IMUs")
     ethercat: EthercatSettings = setting(EthercatSettings(), "The bench's valves")
     force_sensor: ForceSensorSettings = setting(ForceSensorSettings(), "The bench's force sensor")
 
@@ -90,6 +104,7 @@ def load_configuration(
         raise InputError(NEEDS_FORCE)
     if configuration.nempc.force_limit and configuration.controller != "nempc":
         raise InputError("nempc.force_limit: only controller=nempc heeds it")
+    configuration.imu.topic_names(configuration.ukf.sensors)
     return configuration
 
 
@@ -120,7 +135,9 @@ def _nested(changes: Sequence[str]) -> dict[str, Any]:
         key, equals, text = (part.strip() for part in change.partition("="))
         if not equals or not key:
             raise InputError(f"--set {change}: expected key=value, such as ukf.adapt=false")
-        if "," in text and text[0] not in "[{'\"":
+        if re.search(r"\{\w+(:\S+?)?\}", text) and text[0] not in "'\"":  # a line's template
+            text = json.dumps(text)
+        elif "," in text and text[0] not in "[{'\"":
             text = f"[{text}]"
         *sections, name = key.split(".")
         section = values

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -16,6 +17,7 @@ TRANSIENT_SECONDS = 2.0
 FORCE, FORCE_STD, TRUE_FORCE = "est_force_{}_n", "est_force_std_{}_n", "true_force_{}_n"
 LOAD, BASE_SHIFT, UNSEEN = "est_load_{}_n", "base_shift_{}_m", "unseen_s"
 """Further columns that the summary and the report know, with {} for x, y and z."""
+ESTIMATED_PRESSURE, TRUE_PRESSURE = "est_p{}_pa", "true_p{}_pa"
 DIRECTION_ERROR = "direction_error_deg"
 _COLUMNS = {
     r"(force|force_std|load)_[xyz]": "est_{}_n",
@@ -32,9 +34,9 @@ class RunRecord:
     time: Array
     """(ticks,), from the start of the goal."""
     pressures: Array
-    """(ticks, 3) in the chambers."""
+    """(ticks, chambers), as the gauges read them."""
     commands: Array
-    """(ticks, 3) sent by the controller."""
+    """(ticks, chambers) sent by the controller."""
     tip: Array
     """(ticks, 3): the plant's true tip in simulation, else the measured one."""
     goal: Array
@@ -49,6 +51,9 @@ class RunRecord:
     """Further (ticks,) columns for `run.csv`, named with their unit."""
     obstacles: Array = dataclasses.field(default_factory=lambda: np.empty((0, ROW_SIZE + 2)))
     """Their history, as obstacle_record.py describes it. Its rows are not ticks."""
+    fault: str = ""
+    """Why the valves first vented, if they did."""
+    fault_time: float = math.nan
 
     def vectors(self, template: str) -> Array | None:
         """The further columns (ticks, 3) for x, y and z, if the run has them."""

@@ -1,117 +1,187 @@
-"""The loop in one process: deterministic, and as fast as it goes."""
+"""`Loop` on the simulated plant: deterministic, and as fast as it goes."""
 
 from __future__ import annotations
 
+import collections
+import dataclasses
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cosserat_model.arrays import Array
+from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.errors import InputError, SolverError
-from cosserat_model.outputs import RodOutputs
+from cosserat_model.measurement import Measurement
+from cosserat_model.predictor import Predictor
 from cosserat_model.progress import progress_bar
 from hardware_bridge.plant.plant import Plant
 from nempc_node.controller import Controller
+from nempc_node.costs import CostTerm
 from nempc_node.goals import Goal, pointing
-from nempc_node.obstacles.distances import check_base
 from nempc_node.obstacles.obstacle import Obstacle
-from nempc_node.thrashing import ThrashingWatch
-from softrod.loop.assembly import build_controller, build_filter, build_plant, build_predictor
+from nempc_node.own_controller import ControlLaw
+from softrod.loop.assembly import build_plant, for_simulation
 from softrod.loop.configuration import Configuration
+from softrod.loop.loop import Loop
 from softrod.loop.obstacle_record import with_obstacles
 from softrod.loop.run_record import (
     DIRECTION_ERROR,
+    ESTIMATED_PRESSURE,
     TRUE_FORCE,
+    TRUE_PRESSURE,
     RunRecord,
     learned_columns,
     named,
     unseen_column,
 )
 from softrod.loop.scenarios import tick_times
+from ukf_node.sensors import Sensor
+
+_DIGITS = 9
+"""Stamps are whole nanoseconds, as on ROS, so that the nodes in lockstep give the same run."""
 
 
 def simulate(
     configuration: Configuration,
     goal: Goal,
     duration: float | None = None,
-    controller: Controller | None = None,
+    controller: Controller | ControlLaw | None = None,
     progress: bool = False,
     plant: Plant | None = None,
     obstacles: Sequence[Obstacle] = (),
+    *,
+    predictor: Predictor | None = None,
+    sensors: Sequence[Sensor] = (),
+    costs: Sequence[CostTerm] = (),
 ) -> RunRecord:
     """Steer the simulated plant along `goal`, for `duration` or else as long as the goal lasts.
 
-    `controller` and `plant` replace the configured ones. An arm that thrashes is a `SolverError`.
+    `plant` replaces the configured one, and the other parts are as for `Loop`. A fault, on which
+    a bench would vent, is a `SolverError`.
     """
-    plant, predictor = plant or build_plant(configuration), build_predictor(configuration)
-    if missing := set(configuration.ukf.sensors) - set(plant.sensors):
-        raise InputError(f"the plant lacks {', '.join(sorted(missing))}: build it with sensors=")
-    estimator = build_filter(configuration, predictor)
-    controller = controller or build_controller(configuration, predictor)
-    controller.set_goal(goal, start=0.0)
-    if obstacles:
-        check_base(obstacles, configuration.robot)
-        controller.set_obstacles(obstacles, start=0.0)
-    # The first steps load kernels, which a node does before it reports ready.
-    applied = np.zeros(configuration.robot.chambers)
-    controller.step(estimator.step(0.0, applied), applied)
-    estimator.reset()
-    controller.reset()
-    times = tick_times(goal.times[-1] if duration is None else duration, configuration.rate)
-    pressures, commands = np.empty((2, len(times), len(applied)))
-    tips, seconds = np.empty((len(times), 3)), np.empty(len(times))
-    compliance = np.empty((len(times), *np.shape(configuration.robot.bending_compliance)))
-    states, learned = np.empty((len(times), configuration.robot.state_size)), []
-    forces, unseen = np.empty((len(times), 3)), np.empty(len(times))
-    turns = np.empty((len(times), 4))
-    outputs, goals = RodOutputs(configuration.robot), goal.tips_at(times)
-    watch = ThrashingWatch(configuration.robot, configuration.valves.thrashing)
-    for index in progress_bar(range(len(times)), "simulating", progress):
-        readings = plant.sense()
-        arrived, started = readings.measurements, time.perf_counter()
-        estimate = estimator.step(plant.time, readings.pressures, measurements=arrived)
-        if estimator.health.problem:
-            raise SolverError(f"at t = {plant.time:.2f} s {estimator.health.problem}")
-        commands[index] = controller.step(estimate, readings.pressures)
-        seconds[index] = time.perf_counter() - started
-        tip = outputs.tip(estimate.state, estimate.bending_compliance)
-        if controller.is_dodging:
-            watch.reset()
-        if problem := watch.check(plant.time, tip, goals[index], commands[index]):
-            raise SolverError(f"at t = {plant.time:.2f} s {problem}")
-        pressures[index], tips[index], turns[index] = plant.pressures, plant.tip, plant.orientation
-        states[index], compliance[index] = estimate.state, estimate.bending_compliance
-        learned.append({**controller.learned, **estimate.learned})
-        forces[index], unseen[index] = plant.tip_force, estimator.health.unseen
-        plant.step(applied)
-        applied = commands[index]
-    for notice in (estimator.health.notice, controller.notice):
-        if progress and notice:
-            print(notice, file=sys.stderr)
-    record = RunRecord(
-        time=times,
-        pressures=pressures,
-        commands=commands,
-        tip=tips,
-        goal=goals,
-        states=states,
-        bending_compliance=compliance,
-        tick_seconds=seconds,
-        columns={
-            **learned_columns(learned),
-            **(named(TRUE_FORCE, "xyz", forces) if forces.any() else {}),
-            **_direction_column(goal.directions_at(times), pointing(turns)),
-            **unseen_column(unseen, configuration.mocap.timeout),
-        },
+    configuration = for_simulation(configuration)
+    loop = Loop(
+        configuration, controller=controller, predictor=predictor, sensors=sensors, costs=costs
     )
-    return with_obstacles(record, configuration.robot, [(0.0, obstacles)])
+    simulation = Simulation(configuration, loop, goal, plant, obstacles, sensors)
+    for now in simulation.run(goal.times[-1] if duration is None else duration, progress):
+        if loop.error and not isinstance(loop.error, SolverError):
+            raise loop.error
+        if loop.fault:
+            raise SolverError(f"at t = {now:.2f} s: {loop.fault}")
+    return simulation.record()
 
 
-def _direction_column(wanted: Array | None, actual: Array) -> dict[str, Array]:
+class Simulation:
+    """A loop, its plant, and the ticks so far."""
+
+    def __init__(
+        self,
+        configuration: Configuration,
+        loop: Loop,
+        goal: Goal,
+        plant: Plant | None = None,
+        obstacles: Sequence[Obstacle] = (),
+        own_sensors: Sequence[Sensor] = (),
+    ) -> None:
+        self._configuration, self._loop = configuration, loop
+        self._plant = plant = plant or build_plant(configuration)
+        if missing := set(configuration.ukf.sensors) - set(plant.sensors):
+            raise InputError(
+                f"the plant lacks {', '.join(sorted(missing))}: build it with sensors="
+            )
+        if own_sensors and plant.robot.state_size != configuration.robot.state_size:
+            raise InputError(
+                "sensors: yours are simulated on the plant's state, so plant.nodes must be the "
+                "robot's. Or step a Loop and the Plant yourself."
+            )
+        self._own_sensors = {
+            getattr(sensor, "name", f"sensor_{number}"): sensor
+            for number, sensor in enumerate(own_sensors, 1)
+        }
+        self._random = np.random.default_rng([configuration.seed, 11])
+        self._obstacles, self._fault, self._fault_time = obstacles, "", np.nan
+        self._rows = collections.defaultdict[str, list[ArrayLike]](list)
+        self._learned = list[dict[str, float]]()
+        loop.set_goal(goal, start=0.0)
+        if obstacles:
+            loop.set_obstacles(obstacles, start=0.0)
+
+    def run(self, duration: float, progress: bool = False) -> Iterator[float]:
+        """Yields each tick's time once it is recorded. After a fault the plant vents."""
+        loop, plant, used = self._loop, self._plant, self._configuration.ukf.sensors
+        held, times = np.zeros(plant.robot.chambers), tick_times(duration, self._configuration.rate)
+        for now in progress_bar(times, "simulating", progress):
+            readings = plant.sense()
+            arrived = [_stamped(each) for each in readings.measurements if each.sensor in used]
+            arrived += self._own_readings()
+            started = time.perf_counter()
+            setpoints = loop.step(round(plant.time, _DIGITS), readings.pressures, arrived)
+            self._note(now, readings.pressures, time.perf_counter() - started)
+            yield now
+            plant.step(held)
+            held = setpoints
+        for notice in filter(None, [loop.health.notice, loop.controller.notice] * progress):
+            print(notice, file=sys.stderr)
+
+    def record(self) -> RunRecord:
+        """The ticks so far."""
+        rows = {name: np.array(values, dtype=float) for name, values in self._rows.items()}
+        robot, forces = self._configuration.robot, rows.pop("force")
+        chambers = range(1, robot.chambers + 1)
+        columns = {
+            **named(ESTIMATED_PRESSURE, chambers, rows.pop("estimated_pressures")),
+            **named(TRUE_PRESSURE, chambers, rows.pop("true_pressures")),
+            **learned_columns(self._learned),
+            **(named(TRUE_FORCE, "xyz", forces) if forces.any() else {}),
+            **_direction_column(rows.pop("direction"), pointing(rows.pop("turn"))),
+            **unseen_column(rows.pop("unseen"), self._configuration.mocap.timeout),
+        }
+        record = RunRecord(**rows, columns=columns, fault=self._fault, fault_time=self._fault_time)
+        return with_obstacles(record, robot, [(0.0, self._obstacles)])
+
+    def _own_readings(self) -> Iterator[Measurement]:
+        """What each sensor expects of the true rod, with its noise."""
+        plant = self._plant
+        for name, sensor in self._own_sensors.items():
+            values = sensor.expect(plant.state[None], np.array([plant.robot.bending_compliance]))
+            yield Measurement(name, self._random.normal(values[0], sensor.noise), plant.time)
+
+    def _note(self, now: float, gauges: Array, seconds: float) -> None:
+        loop, plant, estimate = self._loop, self._plant, self._loop.estimate
+        assert estimate is not None and estimate.pressures is not None
+        direction = loop.goal_direction
+        row = {
+            "time": now,
+            "pressures": gauges,
+            "commands": loop.command,
+            "tip": plant.tip,
+            "goal": np.full(3, np.nan) if self._fault else loop.goal_tip,
+            "states": estimate.state,
+            "bending_compliance": estimate.bending_compliance,
+            "tick_seconds": seconds,
+            "estimated_pressures": estimate.pressures,
+            "true_pressures": plant.pressures,
+            "force": plant.tip_force,
+            "turn": plant.orientation,
+            "direction": np.full(3, np.nan) if direction is None else direction,
+            "unseen": loop.health.unseen,
+        }
+        for name, value in row.items():
+            self._rows[name].append(np.array(value))
+        self._learned.append(loop.figures)
+        if loop.fault and not self._fault:
+            self._fault, self._fault_time = loop.fault, now
+
+
+def _stamped(reading: Measurement) -> Measurement:
+    return dataclasses.replace(reading, captured=round(reading.captured, _DIGITS))
+
+
+def _direction_column(wanted: Array, actual: Array) -> dict[str, Array]:
     """The angle between the tip's axis and the goal's, if the goal has one."""
-    if wanted is None:
+    if np.isnan(wanted).all():
         return {}
     sines, cosines = np.linalg.norm(np.cross(wanted, actual), axis=1), (wanted * actual).sum(axis=1)
     return {DIRECTION_ERROR: np.degrees(np.arctan2(sines, cosines))}

@@ -8,25 +8,25 @@ import select
 import signal
 import sys
 import time
-from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from softrod.ros.graphs import PLAYER, VALVES
+from softrod.ros.graphs import PLAYER, RECORDER, RECORDING_STOPPED, VALVES
 from softrod.ros.processes import Processes
 from softrod.ros.runs import Run
+from softrod.runs.interrupts import ENDING, caught_signals
 
 if TYPE_CHECKING:
     from softrod.ros.operator_node import Operator
 
 _VENTING_PATIENCE = 2.0
 # Ctrl-Z would leave the robot moving with nobody at the keyboard.
-_STOPPING = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGTSTP, signal.SIGQUIT)
+_STOPPING = (*ENDING, signal.SIGTSTP, signal.SIGQUIT)
 
 
 def attend(run: Run, has_keyboard: bool) -> tuple[dict[str, int], bool]:
     """Returns the exit status of each node that failed, and whether a signal ended the run."""
     with contextlib.ExitStack() as stack:
-        signals = stack.enter_context(_caught_signals())
+        signals = stack.enter_context(caught_signals(_STOPPING))
         stack.enter_context(run.resources)
         processes = stack.enter_context(contextlib.closing(Processes(run.graph, run.environment)))
         for node in run.local_nodes:
@@ -53,6 +53,8 @@ def attend(run: Run, has_keyboard: bool) -> tuple[dict[str, int], bool]:
             deadline = time.monotonic() + _VENTING_PATIENCE
             while valves.poll() is None and time.monotonic() < deadline:
                 _pass_time(clock)
+    if (recorder := processes.running.get(RECORDER)) and recorder.returncode == RECORDING_STOPPED:
+        failed[RECORDER] = RECORDING_STOPPED
     return failed, bool(signals)
 
 
@@ -64,19 +66,12 @@ def _pass_time(clock: Operator | None, has_keyboard: bool = False) -> None:
 
 
 def describe_exit(name: str, status: int) -> str:
+    if (name, status) == (RECORDER, RECORDING_STOPPED):
+        return (
+            "Recording has stopped: the disk is full, or the bag cannot be written. The log is cut."
+        )
     cause = f"by {signal.Signals(-status).name}" if status < 0 else f"with exit status {status}"
     return f"The node {name} ended {cause}."
-
-
-@contextlib.contextmanager
-def _caught_signals() -> Iterator[list[int]]:
-    caught: list[int] = []
-    before = {each: signal.signal(each, lambda n, _: caught.append(n)) for each in _STOPPING}
-    try:
-        yield caught
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 def _obey_keyboard(operator: Operator) -> bool:

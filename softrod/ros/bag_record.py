@@ -26,7 +26,7 @@ from softrod.logs import Series, bag_messages
 from softrod.logs.names import is_quaternion
 from softrod.loop.configuration import Configuration
 from softrod.loop.obstacle_record import Changes
-from softrod.loop.run_record import RunRecord, learned_columns
+from softrod.loop.run_record import ESTIMATED_PRESSURE, RunRecord, learned_columns
 from softrod.runs.sensor_table import further_columns, sensor_columns
 from softrod.runs.tables import chamber_columns
 
@@ -44,6 +44,9 @@ class _Table:
             if len(values := self._decode(data)) == self._width:
                 self._numbers.extend([wire.stamp_of(data), sent, *values])
 
+    def __len__(self) -> int:
+        return len(self._numbers) // (2 + self._width)
+
     @property
     def rows(self) -> Array:
         return np.frombuffer(self._numbers).reshape(-1, 2 + self._width)
@@ -54,16 +57,24 @@ def _reading(sensor: str, frame: BaseFrame, data: bytes) -> Sequence[float]:
     return () if values is None else values.tolist()
 
 
+def namespace_of(path: Path) -> str:
+    """That of the graph which recorded this bag."""
+    ticks = f"/{topics.MEASURED.name}"
+    names = (message.topic for message in bag_messages(path))
+    return next((name.removesuffix(ticks) for name in names if name.endswith(ticks)), "").strip("/")
+
+
 class GraphBag:
     """What the graph's topics held in each tick."""
 
     def __init__(self, path: Path, namespace: str, configuration: Configuration) -> None:
         self._robot = robot = configuration.robot
-        self._rate, self.faults = configuration.rate, list[str]()
+        self._rate, self._faults = configuration.rate, list[tuple[str, int]]()
+        """Each reason, with the number of ticks that had begun by then."""
         self._pressures, self._states = messages.Pressures(robot), States(robot)
         self._learned = collections.defaultdict[float, dict[str, float]](dict)
         self._reports, self._avoided = wire.Reader(), list[tuple[float, list[Obstacle]]]()
-        estimated = robot.state_size + np.size(robot.bending_compliance)
+        estimated = robot.state_size + np.size(robot.bending_compliance) + robot.chambers
         self._tables = {
             topics.MEASURED.name: _Table(2 * robot.chambers, self._read_measured),
             topics.COMMAND.name: _Table(robot.chambers, lambda d: self._pressures.read(d)[1]),
@@ -87,9 +98,12 @@ class GraphBag:
         time, kept = self._run_time(duration)
         size, shape = self._robot.state_size, np.shape(self._robot.bending_compliance)
         states, reports = (self._per_tick(each)[kept, 2:] for each in (topics.STATE, topics.TICK))
-        has_truth = len(self._tables[topics.SIM_TIP.name].rows) > 0
+        has_truth = len(self._tables[topics.SIM_TIP.name]) > 0
         tip = self._per_tick(topics.SIM_TIP)[:, 2:] if has_truth else self._at_ticks(topics.POSE)
         stamps = self._ticks[kept, 0].tolist()
+        states, pressures = np.hsplit(states, [-self._robot.chambers])
+        estimated = chamber_columns(ESTIMATED_PRESSURE, pressures)
+        fault, fault_time = self.faults[0] if self._faults else ("", np.nan)
         return RunRecord(
             time=time,
             pressures=self._measured[kept],
@@ -99,8 +113,19 @@ class GraphBag:
             states=states[:, :size],
             bending_compliance=states[:, size:].reshape(len(time), *shape),
             tick_seconds=reports[:, 3],
-            columns=learned_columns([self._learned[round(stamp, 5)] for stamp in stamps]),
+            columns={
+                **(estimated if np.isfinite(pressures).any() else {}),
+                **learned_columns([self._learned[round(stamp, 5)] for stamp in stamps]),
+            },
+            fault=fault,
+            fault_time=fault_time,
         )
+
+    @property
+    def faults(self) -> list[tuple[str, float]]:
+        """Each reason, and its tick on the time of `record`."""
+        times = [np.nan, *self._tick_times().tolist()]
+        return [(reason, times[ticks]) for reason, ticks in self._faults]
 
     def obstacles(self) -> Changes:
         """What the controller avoided, on the time of `record`. Each change has a tick's stamp."""
@@ -143,7 +168,8 @@ class GraphBag:
         }
 
     def _read(self, path: Path, prefix: str) -> None:
-        complaints, has_valves = dict[str, None](), False
+        complaints, has_valves = dict[str, int](), False
+        ticks = self._tables[topics.MEASURED.name]
         for message in bag_messages(path):
             name, data = message.topic.removeprefix(prefix), bytes(message.data)
             if name in self._tables:
@@ -153,13 +179,13 @@ class GraphBag:
                 stamp = messages.seconds(picture.markers[0].header.stamp)
                 self._avoided.append((stamp, read_picture(picture)))
             elif name == topics.FAULT.name:
-                complaints[deserialize_message(data, topics.FAULT.type).data] = None
+                complaints.setdefault(deserialize_message(data, topics.FAULT.type).data, len(ticks))
             elif name == topics.STATUS.name:
                 status, has_valves = deserialize_message(data, topics.STATUS.type).data, True
                 if status.startswith(FAULT):
-                    self.faults.append(status.removeprefix(FAULT))
+                    self._faults.append((status.removeprefix(FAULT), len(ticks)))
         if not has_valves:  # a replay: what would have vented a bench
-            self.faults = list(complaints)[:_MOST_COMPLAINTS]
+            self._faults = list(complaints.items())[:_MOST_COMPLAINTS]
 
     def _read_measured(self, data: bytes) -> Sequence[float]:
         _, pressures, setpoints = self._pressures.read(data)
@@ -168,7 +194,9 @@ class GraphBag:
     def _read_state(self, data: bytes) -> Sequence[float]:
         estimate = self._states.read(data)
         self._note(estimate.time, estimate.learned)
-        return estimate.state.tolist() + np.ravel(estimate.bending_compliance).tolist()
+        unknown = np.full(self._robot.chambers, np.nan)
+        pressures = unknown if estimate.pressures is None else estimate.pressures
+        return np.hstack([estimate.state, estimate.bending_compliance, pressures]).tolist()
 
     def _read_report(self, data: bytes) -> Sequence[float]:
         report, count = self._reports.joints(data), len(messages.TICK_NAMES)

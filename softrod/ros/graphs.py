@@ -9,6 +9,11 @@ from typing import Any
 
 VALVES, PLAYER, RECORDER = "valve_interface", "player", "recorder"
 OPEN_LOOP, BRIDGE = "open_loop", "mocap_bridge"
+OPERATOR = "operator"
+RESERVE_MB = 100.0
+"""The recorder stops when the disk has only this much left."""
+RECORDING_STOPPED = 3
+"""The recorder's exit status after that, or after a failed write."""
 _SIMULATION_GRACE = 1.0
 
 
@@ -28,10 +33,13 @@ class Graph:
     shared: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     """Parameters of all nodes."""
     namespace: str = ""
+    other_peers: Sequence[str] = ()
+    """Nodes that the caller runs, and that must hear the first tick too."""
 
     def ros_arguments(self, node: NodeSpec) -> list[str]:
         """What follows the executable on a node's command line."""
         peers = [each.name for each in self.nodes if each.is_essential and each is not node]
+        peers += self.other_peers
         arguments = ["--ros-args", "--disable-external-lib-logs"]
         if self.namespace:
             arguments += ["-r", f"__ns:=/{self.namespace}"]

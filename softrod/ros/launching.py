@@ -9,7 +9,7 @@ from typing import Any
 
 from cosserat_model.errors import InputError
 from softrod.ros.attendance import describe_exit
-from softrod.ros.graphs import RECORDER
+from softrod.ros.graphs import RECORDER, RECORDING_STOPPED
 from softrod.ros.runs import Run, prepare_from_flags, up_parser
 
 PACKAGE = "softrod"
@@ -86,7 +86,9 @@ def _actions(run: Run) -> Sequence[Any]:
     def on_exit(name: str, is_essential: bool) -> Any:
         def handle(event: Any, context: Any) -> list[Any]:
             remaining.discard(name)
-            if event.returncode and not context.is_shutdown:
+            if event.returncode == RECORDING_STOPPED or (
+                event.returncode and not context.is_shutdown
+            ):
                 failures.append(describe_exit(name, event.returncode))
             if not remaining:
                 run.resources.close()

@@ -87,17 +87,6 @@ class Playback(Settings):
         return log
 
 
-def pose_delay(configuration: Configuration) -> float:
-    """The age of the pose that a tick uses, if the filter can use one so old, s."""
-    delay = configuration.mocap.delay_at(configuration.rate)
-    if delay > configuration.ukf.oldest_reading(configuration.rate):
-        raise InputError(
-            f"poses would be {delay:.3g} s old (mocap.delay, or in simulation plant.latency), and "
-            "the filter would use none: raise ukf.max_latency above that"
-        )
-    return delay
-
-
 def as_parameters(settings: Settings) -> dict[str, Any]:
     """Names and values, with a section's fields as `section.field`."""
     parameters = {}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 from softrod.ros.processes import PARENT_VARIABLE, follow_parent
@@ -31,6 +32,7 @@ def _run(name: str, keys: tuple[str, ...], equip: Callable[[LoopNode, Configurat
         sources = declare_settings(node, Sources())
         loaded = load_configuration(sources.robot_file, [sources.preset] if sources.preset else [])
         configuration = declare_settings(node, loaded, keys)
+        node.topic_names = configuration.imu.topic_names(configuration.ukf.sensors)
         node.run(lambda: equip(node, configuration), sources.peers)
 
     return run_node(name, run)
@@ -45,53 +47,48 @@ def sim_plant() -> int:
         settings = declare_settings(node, PlantInput())
         PlantNode(node, build_plant(configuration), configuration.rate, settings)
 
-    return _run("sim_plant", ("robot", "rate", "seed", "plant", "ukf"), equip)
+    return _run("sim_plant", ("robot", "rate", "seed", "plant", "ukf", "valves", "imu"), equip)
 
 
 def mocap_bridge() -> int:
     def equip(node: LoopNode, configuration: Configuration) -> None:
+        from hardware_bridge import backends
         from hardware_bridge.mocap_node import MocapBridge
 
         tracker = None
-        if configuration.mocap.source == "natnet":
-            from hardware_bridge.natnet.source import NatNetSource
-
-            tracker = NatNetSource(configuration.natnet, node.steady_now)
+        if configuration.mocap.source != backends.TOPIC:
+            tracker = backends.open_tracker(configuration, node.steady_now, node.simulated_time)
         MocapBridge(node, configuration.robot, configuration.rate, configuration.mocap, tracker)
 
-    return _run("mocap_bridge", ("robot", "rate", "mocap", "natnet"), equip)
+    return _run("mocap_bridge", ("robot", "rate", "mocap", "natnet", "camera"), equip)
 
 
 def ukf() -> int:
     def equip(node: LoopNode, configuration: Configuration) -> None:
-        from softrod.loop.assembly import build_filter, build_predictor
-        from softrod.ros.node_settings import pose_delay
+        from softrod.loop.assembly import build_estimate_stage, build_predictor
         from ukf_node.node import FilterNode
-        from ukf_node.sensor_topics import SensorTopics
 
-        robot, rate, delay = configuration.robot, configuration.rate, pose_delay(configuration)
-        sensors = SensorTopics(robot, configuration.ukf.sensors, 1 / rate, delay)
-        estimator = build_filter(configuration, build_predictor(configuration))
-        FilterNode(node, robot, rate, sensors, estimator)
+        rate = configuration.rate
+        stage = build_estimate_stage(configuration, build_predictor(configuration), 1 / rate)
+        FilterNode(node, configuration.robot, rate, stage)
 
-    return _run("ukf", (*_MODEL, "ukf", "mocap"), equip)
+    return _run("ukf", (*_MODEL, "ukf", "mocap", "imu"), equip)
 
 
 def nempc() -> int:
     def equip(node: LoopNode, configuration: Configuration) -> None:
         from nempc_node.node import ControllerNode
         from ros_common.parameters import declare_settings
-        from softrod.loop.assembly import build_controller, build_predictor
+        from softrod.loop.assembly import build_control_stage, build_controller, build_predictor
         from softrod.ros.node_settings import FirstGoal
 
         task = declare_settings(node, FirstGoal())
         goal, obstacles = task.load(configuration), task.load_obstacles(configuration)
         controller = build_controller(configuration, build_predictor(configuration))
-        robot, rate, valves = configuration.robot, configuration.rate, configuration.valves
-        fade_in, thrashing = valves.soft_start, valves.thrashing
-        ControllerNode(node, robot, rate, fade_in, controller, goal, thrashing, obstacles)
+        stage = build_control_stage(configuration, controller)
+        ControllerNode(node, configuration.robot, configuration.rate, stage, goal, obstacles)
 
-    keys = (*_MODEL, "seed", "controller", "nempc", "koopman", "valves")
+    keys = (*_MODEL, "seed", "controller", "nempc", "koopman", "baseline", "valves")
     return _run("nempc", keys, equip)
 
 
@@ -111,30 +108,30 @@ def valve_interface() -> int:
     is_launched = PARENT_VARIABLE in os.environ
 
     def equip(node: LoopNode, configuration: Configuration) -> None:
-        from cosserat_model.measurement import check_sensors
-        from hardware_bridge.valve_node import Session, ValveInterface
+        from cosserat_model.errors import InputError
+        from hardware_bridge import backends
+        from hardware_bridge.valve_node import GuardParts, Session, ValveInterface
         from ros_common.parameters import declare_settings
+        from softrod.loop import assembly
+        from softrod.loop.consent import silence_warning
         from softrod.loop.pressure_limit import assumed_limit_warning
-        from softrod.ros.node_settings import pose_delay
 
-        pose_delay(configuration)
-        check_sensors(configuration.ukf.sensors, configuration.robot)
-        session = declare_settings(node, Session())
+        assembly.pose_delay(configuration)
+        session, valves = declare_settings(node, Session()), configuration.valves
         if not session.sim_plans and not is_launched:  # the launcher has asked already
+            if warning := silence_warning(configuration):
+                raise InputError(warning)
             node.complain(assumed_limit_warning(configuration.robot))
-        ValveInterface(
-            node,
-            configuration.robot,
-            configuration.rate,
-            configuration.valves,
-            configuration.mocap,
-            configuration.ethercat,
-            session,
-            configuration.ukf.oldest_reading(configuration.rate),
-            configuration.ukf.sensors,
+        device = partial(backends.open_valves, configuration, lockstep=node.simulated_time)
+        parts = GuardParts(
+            None if valves.backend == backends.TOPIC else device,
+            partial(assembly.build_regulators, configuration),
+            partial(assembly.build_guard, configuration),
         )
+        ValveInterface(node, configuration.robot, configuration.rate, valves, session, parts)
 
-    return _run("valve_interface", ("robot", "rate", "valves", "mocap", "ethercat", "ukf"), equip)
+    keys = ("robot", "rate", "valves", "ethercat", "serial", "mocap", "ukf", "imu")
+    return _run("valve_interface", keys, equip)
 
 
 def force_sensor() -> int:
@@ -157,7 +154,7 @@ def recorder() -> int:
             node, declare_settings(node, RecorderSettings()), len(configuration.robot.sections)
         )
 
-    return _run("recorder", (), equip)
+    return _run("recorder", ("ukf", "imu"), equip)
 
 
 def player() -> int:

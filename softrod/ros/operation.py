@@ -16,10 +16,9 @@ from cosserat_model.errors import InputError
 from softrod.loop.configuration import Configuration
 from softrod.ros.attendance import attend, describe_exit
 from softrod.ros.runs import prepare, up_parser
+from softrod.runs.interrupts import INTERRUPTED
 from softrod.runs.outputs import Outcome
 from softrod.runs.tables import chamber_columns, write_csv
-
-INTERRUPTED = 130
 
 
 def up(flags: Sequence[object], configuration: Configuration) -> Outcome:

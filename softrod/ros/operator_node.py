@@ -17,6 +17,7 @@ from cosserat_model.measurement import Measurement
 from ros_common import messages, senses, topics
 from ros_common.loop_node import SIMULATED_START, LoopNode
 from softrod.ros.emulated_bench import EmulatedBench
+from softrod.ros.graphs import OPERATOR
 from softrod.ros.runs import Run
 
 _TICK_PATIENCE = 20.0
@@ -36,7 +37,7 @@ class Operator:
                 context=self._context,
                 signal_handler_options=SignalHandlerOptions.NO,
             )
-            self.node = LoopNode("operator", namespace=run.graph.namespace, context=self._context)
+            self.node = LoopNode(OPERATOR, namespace=run.graph.namespace, context=self._context)
         finally:
             os.environ.clear()
             os.environ.update(before)
@@ -56,7 +57,10 @@ class Operator:
             for topic in (topics.MEASURED, topics.COMMAND):
                 self.watch(topic)
         if run.emulators and run.emulators.on_topics:
+            self.node.topic_names = run.configuration.imu.topic_names(run.configuration.ukf.sensors)
             self._publish_sensors(run.emulators)
+        # No tick is sent twice, so the nodes must have found these subscriptions before the first.
+        self.node.announce_ready()
 
     def _publish_sensors(self, bench: EmulatedBench) -> None:
         senders, is_lockstep = senses.Senders(self.node, bench.on_topics), self._run.is_lockstep
@@ -101,7 +105,7 @@ class Operator:
 
     @property
     def is_overdue(self) -> bool:
-        """A message sent while the nodes find each other may be lost, and no tick is sent twice."""
+        """Whether time must move on without an answer, so that the valves notice and vent."""
         return time.monotonic() - self._advanced > _TICK_PATIENCE
 
     def has_carried(self, topic: topics.Topic) -> bool:

@@ -11,6 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from rclpy.qos import QoSProfile
+from rosbags.interfaces import (
+    Qos,
+    QosDurability,
+    QosHistory,
+    QosLiveliness,
+    QosReliability,
+    QosTime,
+)
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
@@ -20,6 +28,7 @@ from ros_common import senses, topics
 from ros_common.diagnostics import Diagnosis
 from ros_common.loop_node import LoopNode
 from ros_common.wire import stamp_of
+from softrod.ros.graphs import RECORDING_STOPPED, RESERVE_MB
 
 _RECORDED = (
     topics.POSE,
@@ -51,13 +60,28 @@ Message = tuple[int, str, bytes]
 class RecorderSettings(Settings):
     bag: str = setting("bag", "The folder to make")
     reserve_mb: float = setting(
-        100.0, "Vent and close the bag when the disk has only this much left", at_least=0
+        RESERVE_MB, "Vent and close the bag when the disk has only this much left", at_least=0
     )
 
 
 def _deepened(topic: topics.Topic) -> topics.Topic:
     kept = {"durability": topic.qos.durability, "reliability": topic.qos.reliability}
     return dataclasses.replace(topic, qos=QoSProfile(depth=_DEPTH, **kept))
+
+
+def _for_bag(profile: QoSProfile, depth: int) -> Qos:
+    unset = QosTime(0, 0)
+    return Qos(
+        history=QosHistory.KEEP_LAST,
+        depth=profile.depth or depth,  # discovery does not always tell it
+        reliability=QosReliability(profile.reliability.value),
+        durability=QosDurability(profile.durability.value),
+        deadline=unset,
+        lifespan=unset,
+        liveliness=QosLiveliness.AUTOMATIC,
+        liveliness_lease_duration=unset,
+        avoid_ros_namespace_conventions=False,
+    )
 
 
 class Recorder:
@@ -78,8 +102,13 @@ class Recorder:
         self._count, self._simulated_now, self._problem = 0, 0, ""
         self._held: collections.deque[Message] = collections.deque(maxlen=_DEPTH)
         recorded = (*_RECORDED, *map(senses.heard_on, senses.possible_sensors(sections)))
-        self._types_of = {topic.name: topic.type for topic in recorded}
-        self._inboxes = {topic.name: node.inbox(_deepened(topic)) for topic in recorded}
+        self._topics = {topic.name: topic for topic in recorded}
+        self._inboxes = {
+            topic.name: (node.inbox_for_anyone if topic is topics.OBSTACLES else node.inbox)(
+                _deepened(topic)
+            )
+            for topic in recorded
+        }
         self._report_fault = node.fault_reporter()
         node.steady_timer(0.25, lambda: self._guarded(self._write))
         node.steady_timer(1.0, lambda: self._guarded(self._flush))
@@ -94,6 +123,7 @@ class Recorder:
         except OSError as error:
             writer, self._writer = self._writer, None
             self._problem = f"Recording has stopped: cannot write {self._path}: {error}."
+            self._node.exit_status = RECORDING_STOPPED
             self._report_fault(self._problem)
             self._node.complain(self._problem)
             with contextlib.suppress(OSError):
@@ -110,14 +140,21 @@ class Recorder:
             self._on_simulated_time(batch) if self._node.simulated_time else batch
         ):
             if name not in self._connections:
-                kind = self._types_of[name]
+                kind = self._topics[name].type
                 self._connections[name] = writer.add_connection(
                     self._node.resolve_topic_name(name),
                     f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}",
                     typestore=self._types,
+                    offered_qos_profiles=self._offered(self._topics[name]),
                 )
             writer.write(self._connections[name], sent, data)
             self._count += 1
+
+    def _offered(self, topic: topics.Topic) -> list[Qos]:
+        """What `ros2 bag play` goes by. A publisher that has gone is taken to be like ours."""
+        name = self._node.resolve_topic_name(self._node.name_of(topic))
+        found = [each.qos_profile for each in self._node.get_publishers_info_by_topic(name)]
+        return [_for_bag(profile, topic.qos.depth) for profile in found or [topic.qos]]
 
     def _on_simulated_time(self, batch: list[Message]) -> Iterator[Message]:
         """Each message at the newest tick's stamp. Those from before the first wait for it."""

@@ -6,9 +6,9 @@ import argparse
 import contextlib
 import dataclasses
 import importlib.util
-import math
 import os
 import re
+import shutil
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,9 +16,10 @@ from typing import Any
 from cosserat_model.errors import InputError, suggestion
 from cosserat_model.extras import import_extra
 from cosserat_model.measurement import FROM_POSE, check_sensors
+from hardware_bridge import backends
 from hardware_bridge.ethercat.calibration import load_calibration
 from hardware_bridge.plant.plant import engine_class
-from hardware_bridge.plant.sensors import check_plant_sensors, pose_stream
+from hardware_bridge.plant.sensors import check_plant_sensors
 from nempc_node.obstacles.obstacle import Obstacle
 from softrod.arguments.obstacles import (
     named_obstacles,
@@ -27,19 +28,27 @@ from softrod.arguments.obstacles import (
 )
 from softrod.arguments.task import task_from_arguments
 from softrod.logs import LogOptions, check_pace
-from softrod.loop.assembly import build_predictor, warn_outside_training
+from softrod.loop.assembly import (
+    build_predictor,
+    for_simulation,
+    pose_delay,
+    warn_outside_training,
+    with_delay,
+    with_predictor_chosen,
+)
 from softrod.loop.configuration import Configuration, format_configuration, load_configuration
+from softrod.loop.consent import confirm_bench
 from softrod.loop.log_sensors import sensor_series, with_sensors_of
-from softrod.loop.pressure_limit import confirm_limit
+from softrod.loop.robot_warnings import warn_of_robot
 from softrod.loop.scenarios import DEFAULT_SCENARIO, Scenario
 from softrod.ros import domains, graphs
 from softrod.ros.arguments import add_graph_arguments
 from softrod.ros.emulated_bench import EmulatedBench
 from softrod.ros.given_pressures import given_pressures
-from softrod.ros.graphs import Graph, NodeSpec
-from softrod.ros.node_settings import FirstGoal, Playback, as_parameters, pose_delay
+from softrod.ros.graphs import RESERVE_MB, Graph, NodeSpec
+from softrod.ros.node_settings import FirstGoal, Playback, as_parameters
 from softrod.ros.processes import PARENT_VARIABLE
-from softrod.runs.outputs import Outcome, new_folder
+from softrod.runs.outputs import Outcome, new_folder, save
 
 _NAMESPACE = re.compile(r"([A-Za-z]\w*(/[A-Za-z]\w*)*)?", re.ASCII)
 _VIEWED_GOAL = 300.0
@@ -122,7 +131,13 @@ def prepare(args: argparse.Namespace, configuration: Configuration) -> Run:
                 "'softrod sim' and 'softrod replay' run without it."
             )
         if {"ukf", "nempc"} & set(only or names):
+            plan = dataclasses.replace(
+                plan, configuration=with_predictor_chosen(plan.configuration)
+            )
             build_predictor(plan.configuration)
+        pose_delay(plan.configuration)
+        warn_of_robot(plan.configuration)
+        _check_disk(args.out)
         claim = domains.claim_for_bench if is_bench else domains.claim_for_simulation
         environment = {
             **({} if getattr(args, "network", False) else domains.this_computer_only()),
@@ -132,12 +147,13 @@ def prepare(args: argparse.Namespace, configuration: Configuration) -> Run:
         }
         folder = new_folder(args.out, f"up-{args.graph}")
         preset = (folder / "configuration.yaml").resolve()
-        preset.write_text(format_configuration(plan.configuration), encoding="utf-8")
+        save(preset, format_configuration(plan.configuration))
         # A replay's stamps may loop, and a bag's receive times must not.
         recording = {"use_sim_time": plan.lockstep and args.graph != "replay"}
         recorder = NodeSpec(graphs.RECORDER, {"bag": str(preset.with_name("bag")), **recording})
         shared = {"preset": str(preset), "use_sim_time": plan.lockstep}
-        graph = Graph((*plan.nodes, recorder), shared, namespace)
+        clock = [graphs.OPERATOR] if plan.lockstep and plan.emulators else []
+        graph = Graph((*plan.nodes, recorder), shared, namespace, clock)
         return Run(
             title=plan.title,
             configuration=plan.configuration,
@@ -185,7 +201,7 @@ def _plan_sim(args: argparse.Namespace, configuration: Configuration, _: object)
     if args.view:
         import_extra("viser", "view")
         nodes = [*nodes, NodeSpec("viewer")]
-    configuration = _with_delay(configuration, _plant_delay(configuration))
+    configuration = for_simulation(configuration).replace(valves=configuration.valves)
     title = f"ROS 2 simulation{' in lockstep' * args.lockstep}: {title}"
     return _Plan(title, configuration, nodes, args.lockstep, duration)
 
@@ -197,6 +213,7 @@ def _plan_bench(
         raise InputError("--emulate keeps to this computer: leave out --network and --only")
     if args.lockstep and not args.emulate:
         raise InputError("--lockstep needs --emulate: a real bench does not wait")
+    backends.check_choice(configuration)
     has_valves = not args.only or graphs.VALVES in args.only.split(",")
     if has_valves and not args.emulate and configuration.valves.backend == "ethercat":
         load_calibration(configuration.ethercat, configuration.robot, configuration.valves)
@@ -207,9 +224,9 @@ def _plan_bench(
         raise InputError("--open-loop needs a scenario, such as excitation, or --goal FILE")
     elif duration is not None:
         Scenario(signal="setpoint", duration=duration)
-    configuration = _with_delay(configuration, configuration.mocap.delay_at(configuration.rate))
+    configuration = with_delay(configuration, configuration.mocap.delay_at(configuration.rate))
     if has_valves and not args.emulate:
-        confirm_limit(configuration.robot)
+        confirm_bench(configuration)
     emulators = None
     if args.emulate:
         emulators = EmulatedBench(configuration, stepped=args.lockstep)
@@ -235,7 +252,7 @@ def _plan_replay(args: argparse.Namespace, configuration: Configuration, _: obje
     check_pace(pressures, as_motion=True)
     warn_outside_training(configuration, pressures.values)
     nodes = graphs.with_poses(graphs.replay_nodes(as_parameters(playback)), log.tip is not None)
-    return _Plan(f"ROS 2 replay: {args.log.name}", _with_delay(configuration, 0.0), nodes, True)
+    return _Plan(f"ROS 2 replay: {args.log.name}", with_delay(configuration, 0.0), nodes, True)
 
 
 _PLANNERS: dict[str, Callable[[argparse.Namespace, Configuration, contextlib.ExitStack], _Plan]] = {
@@ -243,12 +260,6 @@ _PLANNERS: dict[str, Callable[[argparse.Namespace, Configuration, contextlib.Exi
     "bench": _plan_bench,
     "replay": _plan_replay,
 }
-
-
-def _plant_delay(configuration: Configuration) -> float:
-    """The age at which the simulated plant delivers a pose, s."""
-    rate, poses = configuration.rate, pose_stream(configuration.plant, configuration.ukf.sensors)
-    return math.ceil(poses.latency * rate - 1e-6) / rate
 
 
 def _uses_poses(configuration: Configuration) -> bool:
@@ -270,9 +281,12 @@ def _first_goal(args: argparse.Namespace, scenario: str | None) -> dict[str, Any
     return as_parameters(task.replace(obstacles=args.obstacle))
 
 
-def _with_delay(configuration: Configuration, usual: float) -> Configuration:
-    """The delay goes into the run's configuration file, so that a replay can use the same."""
-    if configuration.mocap.delay is None:
-        configuration = configuration.replace(mocap={"delay": usual})
-    pose_delay(configuration)
-    return configuration
+def _check_disk(out: Path | None) -> None:
+    """The recorder would stop in its first second."""
+    place = (out or Path()).resolve()
+    folder = next(each for each in (place, *place.parents) if each.exists())
+    if (free := shutil.disk_usage(folder).free / 1e6) < 2 * RESERVE_MB:
+        raise InputError(
+            f"the disk of {folder} has only {free:.0f} MB left, and a recording needs "
+            f"{2 * RESERVE_MB:g}: make room, or choose another --out"
+        )

@@ -63,20 +63,25 @@ def reopen_folder(path: Path) -> Path:
     return path
 
 
-def save(path: Path, content: str | Callable[[Path], object]) -> Path:
+def save(path: Path, content: str | Callable[[Path], object], replace: bool = False) -> Path:
     """Write a text, or have `content` write the file that it is given. Returns where it went.
 
-    The file appears whole or not at all. If `path` holds something else by now, that stays, and
-    the result gets a number, as in `robot-2.yaml`.
+    The file appears whole or not at all. If `path` holds something else by now, that stays
+    unless `replace` is set, and the result gets a number, as in `robot-2.yaml`.
     """
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".softrod-", dir=path.parent) as scratch:
-        draft = Path(scratch, path.name)
-        if isinstance(content, str):
-            draft.write_text(content, encoding="utf-8")
-        else:
-            content(draft)
-        place = next(name for name in _numbered(path) if _move(draft, name))
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".softrod-", dir=path.parent) as scratch:
+            draft = Path(scratch, path.name)
+            if isinstance(content, str):
+                draft.write_text(content, encoding="utf-8")
+            else:
+                content(draft)
+            if replace:
+                return draft.replace(path)
+            place = next(name for name in _numbered(path) if _move(draft, name))
+    except OSError as error:
+        raise OSError(f"cannot write {path}: {error.strerror or error}") from error
     if place != path:
         print(f"{path} has appeared meanwhile, and stays. Wrote {place} instead.", file=sys.stderr)
     return place
