@@ -26,6 +26,7 @@ COMMANDS = {
     "inspect": "what a log holds",
     "replay": "the filter over a log, offline",
     "identify": "fit a robot file to a log",
+    "tags": "a page of tags to print, for tracking with a webcam",
     "margins": "how much delay and model error the loop tolerates",
     "train": "train the DD-PINN for a robot",
     "tune": "search the filter's, controller's or network's settings",
