@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import abc
+import dataclasses
 import functools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from cosserat_model.actuation.pressure_estimator import remembered_setpoints
 from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.errors import InputError, SolverError
 from cosserat_model.estimate import Estimate
 from cosserat_model.robot import Robot
 from nempc_node.goals import Goal
-from nempc_node.lag_estimator import remembered_commands
 from nempc_node.obstacles.obstacle import Obstacle
 
 ONLY_NEMPC = "obstacles: only controller=nempc can avoid them"
@@ -60,7 +61,8 @@ class Controller(abc.ABC):
 
     def reset(self) -> None:
         """Start again from vented chambers. The goal and the obstacles stay."""
-        self._sent: Array = np.zeros((remembered_commands(self._tick), self._robot.chambers))
+        kept = remembered_setpoints(self._robot, self._tick)
+        self._sent: Array = np.zeros((kept, self._robot.chambers))
         """The setpoints of the last ticks. The last row is in force now."""
         self._observed, self._is_told = math.nan, False
         self.commands: Array = np.zeros((1, self._robot.chambers))
@@ -74,34 +76,42 @@ class Controller(abc.ABC):
         self.plan: Array = np.empty((0, 3))
         """Where the last step expects the tip to go, (points, 3)."""
 
-    def observe(self, time: float, pressures: ArrayLike, setpoints: ArrayLike) -> None:
+    def observe(self, time: float, pressures: ArrayLike | None, setpoints: ArrayLike) -> None:
         """Note a tick's measured pressures, and the setpoints that the valves hold from then on.
 
         Where a command may be late or limited, call this for every tick, before its `step` if it
-        has one. Without it, each command is taken to have been applied on time.
+        has one. Without it, each command is taken to have been applied on time. Without gauges,
+        `pressures` are None or NaN.
         """
-        measured, held = np.array(pressures, dtype=float), np.asarray(setpoints, dtype=float)
-        if not all(map(math.isfinite, measured.tolist() + held.tolist())):
+        held = np.asarray(setpoints, dtype=float)
+        if not all(map(math.isfinite, held.tolist())):
             return
+        measured = np.full(len(held), np.nan if pressures is None else pressures, float)
         elapsed = (time - self._observed) / self._tick
         ticks = round(min(elapsed, len(self._sent))) if elapsed > 0.5 else 0
-        self._follow(measured, ticks)
         self._sent = self._sent.take(_later(len(self._sent), max(ticks, 1)), 0)
         self._sent[-1] = held
         self._observed, self._is_told = time, True
+        self._follow(measured, ticks)
 
-    def step(self, estimate: Estimate, pressures: ArrayLike) -> Array:
+    def step(self, estimate: Estimate, pressures: ArrayLike | None = None) -> Array:
         """The next command (chambers,), Pa, given the pressures measured at the estimate's time.
 
-        If there is no valid command, this raises `SolverError`: vent then.
+        Those may be None or NaN if the estimate has pressures. If there is no valid command, this
+        raises `SolverError`: vent then.
         """
+        if estimate.pressures is None:
+            measured = np.array(pressures, float) - self._robot.per_chamber("gauge_offset")
+            estimate = dataclasses.replace(estimate, pressures=measured)
         numbers = [estimate.time, *estimate.learned.values()]
-        inputs = pressures, estimate.state, estimate.disturbance, estimate.bending_compliance
-        if not np.isfinite(np.concatenate([numbers, *inputs], axis=None)).all():
+        inputs = estimate.state, estimate.disturbance, estimate.bending_compliance
+        known = np.asarray(estimate.pressures)
+        if not np.isfinite(np.concatenate([numbers, known, *inputs], axis=None)).all():
             raise SolverError("the controller was given an estimate or pressure that is not finite")
         if not self._is_told:
             self.observe(estimate.time, pressures, self.commands[0])
         self._is_told = False
+        self._take(estimate, known)
         commands = np.zeros((1, self._robot.chambers))
         if self._goal is not None:
             if math.isnan(self._goal_start):
@@ -120,6 +130,9 @@ class Controller(abc.ABC):
 
     def _follow(self, pressures: Array, ticks: int) -> None:  # noqa: B027
         """Take in pressures measured `ticks` after the last; 0 if there were none before."""
+
+    def _take(self, estimate: Estimate, pressures: Array) -> None:  # noqa: B027
+        """Take in a step's estimate and its pressures, whether or not there is a goal."""
 
     @abc.abstractmethod
     def _plan(self, estimate: Estimate, goal: Goal, goal_time: float) -> Array:

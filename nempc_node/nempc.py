@@ -22,6 +22,7 @@ from nempc_node.costs.tip import TipCost
 from nempc_node.forecast import Forecast
 from nempc_node.gauss_newton import GaussNewton
 from nempc_node.goals import Goal
+from nempc_node.known_valves import KnownValves
 from nempc_node.limits import Limits
 from nempc_node.obstacles.obstacle import Obstacle
 from nempc_node.rollout import Rollout
@@ -61,7 +62,11 @@ class Nempc(Controller):
         """`costs` are added to the built-in terms."""
         self._seed, self._settings = seed, (settings := settings or NempcSettings())
         self._horizon = horizon = settings.horizon_for(robot, predictor.tick)
-        self._forecast = Forecast(robot, predictor, horizon, settings.adapt_lag)
+        self._forecast = Forecast(robot, predictor, horizon)
+        self._valves = KnownValves(robot, predictor.tick, settings.adapt_lag)
+        # Below the floor a command does nothing, so the search would find no slope there.
+        floor = robot.per_chamber("pressure_floor") / robot.per_chamber("lag_gain")
+        self._lowest = floor / robot.max_pressure
         self._goal_terms: list[CostTerm] = [
             TipCost(robot, settings, predictor.tick),
             DirectionCost(robot, settings),
@@ -87,6 +92,7 @@ class Nempc(Controller):
         """See `Controller.reset`."""
         super().reset()
         self._forecast.reset()
+        self._valves.reset()
         self._limits.reset()
         self._idle_ticks = 0
         self._newton = GaussNewton(self._knots, self._robot.chambers)
@@ -95,18 +101,21 @@ class Nempc(Controller):
         self._control_error, self._planned_at = math.inf, math.nan
 
     def _follow(self, pressures: Array, ticks: int) -> None:
-        self._forecast.follow(pressures, self._sent, ticks)
-        lag = self._forecast.lag
-        self.learned = {"command_delay": lag.command_delay, "lag_rate": lag.lag_rate}
-        self.notice = lag.notice
+        self._valves.observe(pressures, self._sent[-1], ticks)
+
+    def _take(self, estimate: Estimate, pressures: Array) -> None:
+        self._valves.update(estimate)
+        self._forecast.follow(estimate, pressures)
+        self.learned, self.notice = self._valves.learned, self._valves.notice
 
     def _plan(self, estimate: Estimate, goal: Goal, goal_time: float) -> Array:
         settings, full = self._settings, self._robot.max_pressure
         held_at = self.plan[-1] if self._newton.is_held else None
         goal = self._limits.begin_tick(estimate, goal, goal_time, held_at)
-        self.notice = self._limits.notice or self._forecast.lag.notice
-        roll_out = self._forecast.from_now(estimate, self._sent, goal, goal_time)
+        self.notice = self._limits.notice or self.notice
+        roll_out = self._forecast.from_now(estimate, self._valves, self._sent, goal, goal_time)
         allowed = self._command_bounds(self._horizon) / full
+        allowed[0] = np.minimum(np.maximum(allowed[0], self._lowest), allowed[1])
         if settings.refine:
             self._refine(roll_out, estimate.time, allowed)
         last, self._idle_ticks = self._sent[-1] / full, self._idle_ticks + 1

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from cosserat_model.actuation.chambers import Chambers
-from cosserat_model.actuation.valves import through_hose
+from cosserat_model.actuation.hose import through_hose
 from cosserat_model.arrays import Array
 from cosserat_model.robot import Robot
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from cosserat_model.actuation.hose import hose_matrix, through_hose
 from cosserat_model.actuation.pressure_map import PressureMap
-from cosserat_model.actuation.valves import through_hose
 from cosserat_model.arrays import Array
 from cosserat_model.robot import Robot
 
@@ -34,6 +34,10 @@ class Chambers:
         self.felt = felt[-1]
         return felt
 
-    def foresee(self, pressures: Array) -> Array:
-        """What the rod would feel of these coming chamber pressures (ticks, chambers, batch)."""
-        return self._map.follow(self._memory, pressures, self._tick)[0]
+    def foresee(self, ends: Array, means: Array, hose_time: float) -> Array:
+        """What the rod would feel of the valves' coming pressures, (ticks, chambers, batch)."""
+        # Rounded, so that the matrix is computed only when the value has changed noticeably.
+        hose = hose_matrix(round(hose_time, 4), self._tick, len(ends))
+        behind = (hose[:, 2:] @ ends.reshape(len(ends), -1)).reshape(ends.shape)
+        behind += (hose[:, :2] @ [self.pressures, self.measured])[..., None]
+        return self._map.follow(self._memory, means + behind, self._tick)[0]

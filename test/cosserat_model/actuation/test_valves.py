@@ -1,10 +1,13 @@
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
-from cosserat_model.actuation.valves import ValveModel, through_hose
+from cosserat_model.actuation.hose import hose_matrix, through_hose
+from cosserat_model.actuation.valves import ValveModel
 
 TICK = 1 / 70
 
@@ -79,3 +82,13 @@ def test_a_hose_trails_a_ramp_by_its_time(hose_time):
     for tick in range(70):
         chamber, mean = through_hose(chamber, tick * TICK, (tick + 1) * TICK, hose_time, TICK)
     assert (chamber, mean) == pytest.approx((1 - hose_time, 1 - TICK / 2 - hose_time), abs=2e-6)
+
+
+@pytest.mark.parametrize("hose_time", [0, 0.004, 0.05])
+def test_the_hose_of_many_ticks_is_that_of_each(hose_time):
+    values = np.random.default_rng(0).random(12)
+    chamber, valve, behind = values[0], values[1:], []
+    for before, after in itertools.pairwise(valve):
+        chamber, mean = through_hose(chamber, before, after, hose_time, TICK)
+        behind.append(mean - (before + after) / 2)
+    assert hose_matrix(hose_time, TICK, 10) @ values == pytest.approx(behind, abs=1e-12)
