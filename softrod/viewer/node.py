@@ -20,6 +20,7 @@ from nempc_node.obstacles.markers import as_marker, read_picture
 from ros_common import messages, topics, wire
 from ros_common.loop_node import LoopNode
 from ros_common.states import States
+from softrod.runs.report.shape import solids
 from softrod.viewer.page import LivePage
 from softrod.viewer.snapshot import Snapshot
 
@@ -37,7 +38,6 @@ class Viewer:
         self._send_goal = node.sender(topics.GOAL_TIP, wire.numbers())
         self._obstacles = node.advertise(topics.OBSTACLES)
         self._pressures, self._states = messages.Pressures(robot), States(robot)
-        self._unknown_compliance = np.nan * np.ravel(robot.bending_compliance)
         self._shape: MarkerArray | None = None
         # Only the ticks that have a picture are decoded.
         self._recent = {
@@ -73,33 +73,35 @@ class Viewer:
             self._obstacles.publish(MarkerArray(markers=markers))
         # A tick later, everything that belongs to the picture has arrived.
         if self._shape is not None and stamp > _stamp(self._shape):
-            self._page.show(self._snapshot(self._shape))
+            with contextlib.suppress(InputError):  # the nodes that need the message complain
+                self._show(self._shape)
             self._shape = None
 
-    def _snapshot(self, shape: MarkerArray) -> Snapshot:
+    def _show(self, shape: MarkerArray) -> None:
         time, plans = _stamp(shape), self._recent[topics.PLAN.name]
         tick, measured, state = (
             self._at(topic, time) for topic in (topics.TICK, topics.MEASURED, topics.STATE)
         )
+        if state is None:
+            return
         plan: Any = deserialize_message(plans[-1], MarkerArray) if plans else MarkerArray()
-        pressures, compliance = np.full(self._robot.chambers, np.nan), self._unknown_compliance
-        force = None
-        with contextlib.suppress(InputError):  # the nodes that need them complain
-            pressures = np.array(self._pressures.read(measured)[1]) if measured else pressures
-            if state:
-                estimate = self._states.read(state)
-                compliance, force = np.ravel(estimate.bending_compliance), estimate.vector("force")
-        return Snapshot(
+        estimate, unknown = self._states.read(state), np.full(self._robot.chambers, np.nan)
+        compliance, shift = np.ravel(estimate.bending_compliance), estimate.vector("base_shift")
+        body = solids(self._robot, estimate.state[None], compliance[None])
+        shift = np.zeros(3) if shift is None else shift
+        snapshot = Snapshot(
             time=time,
-            body=_points(shape, "body"),
+            body=[solid._replace(line=solid.line[0] + shift) for solid in body],
             tip=_points(shape, "tip")[0],
             goal=np.array(wire.Reader().joints(tick).position[:3]) if tick else _UNKNOWN,
             plan=_points(plan, "path"),
-            pressures=pressures,
+            readings=np.array(self._pressures.read(measured)[1]) if measured else unknown,
+            pressures=unknown if estimate.pressures is None else estimate.pressures,
             bending_compliance=compliance,
-            force=force,
+            force=estimate.vector("force"),
             force_line=_points(shape, "force"),
         )
+        self._page.show(snapshot)
 
     def _at(self, topic: topics.Topic, time: float) -> bytes | None:
         """The topic's message with that stamp, or None."""

@@ -16,7 +16,7 @@ from softrod.viewer.tube import tube_faces, tube_vertices
 
 _BODY, _TIP, _GOAL = (86, 180, 233), (29, 39, 51), (0, 158, 115)
 _PLAN, _BASE, _GRID = (213, 94, 0), (150, 158, 168), (205, 211, 218)
-_FORCE = (204, 121, 167)
+_FORCE, _CAP = (204, 121, 167), (196, 203, 212)
 _GRID_STEP = 0.02
 
 
@@ -24,7 +24,7 @@ class Scene:
     """All in the base frame. The camera stands so that gravity points down."""
 
     def __init__(self, server: viser.ViserServer, robot: Robot) -> None:
-        self._radius = radius = robot.outer_diameter / 2
+        radius = robot.sections[-1].outer_diameter / 2
         self._scene = scene = server.scene
         size = reach(robot) + robot.base_offset
         _aim_camera(server, robot, size)
@@ -34,8 +34,9 @@ class Scene:
         scene.add_light_ambient("/light", intensity=1.8)
         scene.add_line_segments("/grid", _grid(size), _GRID, thickness=1, thickness_units="screen")
         middle = (0, 0, robot.base_offset / 2)
-        scene.add_cylinder("/base", 1.1 * radius, robot.base_offset, _BASE, position=middle)
-        self._body: viser.MeshHandle | None = None
+        mount = 0.55 * robot.sections[0].outer_diameter
+        scene.add_cylinder("/base", mount, robot.base_offset, _BASE, position=middle)
+        self._body: list[viser.MeshHandle] = []
         self._tip = scene.add_icosphere("/tip", radius / 6, _TIP, subdivisions=2, visible=False)
         self._goal = scene.add_icosphere(
             "/goal", radius / 3, _GOAL, subdivisions=2, opacity=0.6, visible=False
@@ -48,13 +49,15 @@ class Scene:
         )
 
     def draw(self, snapshot: Snapshot) -> None:
-        vertices = tube_vertices(snapshot.body, self._radius).astype(np.float32)
-        if self._body is None:
-            faces = tube_faces(len(vertices))
-            self._body = self._scene.add_mesh_simple(
-                "/body", vertices, faces, color=_BODY, opacity=0.8
-            )
-        self._body.vertices = vertices
+        for index, (line, radius, is_cap) in enumerate(snapshot.body):
+            vertices = tube_vertices(line, radius).astype(np.float32)
+            if index == len(self._body):
+                faces, colour = tube_faces(len(vertices)), _CAP if is_cap else _BODY
+                name = f"/body/{index}"
+                self._body.append(
+                    self._scene.add_mesh_simple(name, vertices, faces, color=colour, opacity=0.8)
+                )
+            self._body[index].vertices = vertices
         for ball, position in ((self._tip, snapshot.tip), (self._goal, snapshot.goal)):
             ball.visible = bool(np.isfinite(position).all())
             if ball.visible:

@@ -11,13 +11,13 @@ _SIDES = 24
 
 
 def tube_vertices(line: Array, radius: float) -> Array:
-    """A ring around each point of `line` (n, 3), which leaves the base along z.
+    """A ring around each point of `line` (n, 3).
 
     The first and the last ring have no radius, and close the ends.
     """
-    tangents = np.gradient(line, axis=0, edge_order=2)
+    tangents = np.gradient(line, axis=0, edge_order=min(2, len(line) - 1))
     tangents /= np.linalg.norm(tangents, axis=1, keepdims=True)
-    normals, normal = np.empty_like(line), np.array([1.0, 0.0, 0.0])
+    normals, normal = np.empty_like(line), np.eye(3)[np.abs(tangents[0]).argmin()]
     for index, tangent in enumerate(tangents):  # carried along, so that the tube does not twist
         normal = normal - (normal @ tangent) * tangent
         normals[index] = normal = normal / np.linalg.norm(normal)

@@ -88,7 +88,7 @@ def test_a_dragged_goal_moves_the_robot_and_is_recorded(simulation, page):
     page.route(lambda to: not to.startswith(url), lambda route: problems.append(route.request.url))
     page.goto(f"{url}/?fixedDpr=0.2")  # few pixels, as there may be no graphics card
     page.get_by_text("Valves: armed").wait_for()
-    page.wait_for_function(DRAWN, arg=["/body", "/tip", "/goal", "/plan", "/handle"], polling=200)
+    page.wait_for_function(DRAWN, arg=["/body/0", "/tip", "/goal", "/plan", "/handle"], polling=200)
     page.wait_for_function(PLOTTED, polling=200)
 
     start, end = page.evaluate(ARROW, 0.03), page.evaluate(ARROW, 0.06)
