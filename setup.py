@@ -35,6 +35,7 @@ REQUIREMENTS = [
     "c3d>=0.6,<0.7",
     "casadi>=3.6.5",
     "defusedxml>=0.7.1",  # openpyxl then refuses XML entities
+    "ezc3d>=1.5.19",
     "h5py>=3.6",
     "lz4>=3.1",
     "matplotlib>=3.5.1",

@@ -12,8 +12,6 @@ def through_the_wall(rollout):
     return 1000 * np.maximum(rollout.tips[1:, 0] - WALL_X, 0)
 
 
-configuration = softrod.load_configuration()
-predictor = softrod.build_predictor(configuration)
-controller = softrod.Nempc(configuration.robot, predictor, costs=[through_the_wall])
-run = softrod.simulate(configuration, softrod.Goal.from_tips(0, [0.05, 0, 0.165]), 2, controller)
+goal = softrod.Goal.from_tips(0, [0.05, 0, 0.165])
+run = softrod.simulate(softrod.load_configuration(), goal, 2, costs=[through_the_wall])
 print(f"Distance from the wall: {1e3 * abs(run.tip[-1, 0] - WALL_X):.2f} mm")

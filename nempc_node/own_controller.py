@@ -65,6 +65,8 @@ class OwnController(Controller):
 
     def step(self, estimate: Estimate, pressures: ArrayLike) -> Array:
         command = np.array(self._law.step(estimate, pressures), dtype=float)
+        if command.shape != (self._robot.chambers,):
+            raise InputError(f"expected {self._robot.chambers} pressures from step, got {command}")
         for name in _OPTIONAL:
             setattr(self, name, getattr(self._law, name, getattr(self, name)))
         return command

@@ -78,7 +78,5 @@ class ControlStage:
 
     def _as_plan(self, command: Array) -> Array:
         """A controller that changes its first command after planning has no plan beyond it."""
-        if np.shape(command) != self._vented[0].shape:
-            raise InputError(f"expected {self._vented.size} pressures from step, got {command}")
         plan = np.asarray(self.controller.commands)
         return plan if np.array_equal(plan[:1], [command]) else np.array([command])

@@ -16,7 +16,7 @@ _HOMES = {
     "cosserat_model.estimate": ["Estimate"],
     "cosserat_model.measurement": ["Measurement"],
     "cosserat_model.outputs": ["RodOutputs"],
-    "cosserat_model.state_space": ["StateSpace"],
+    "cosserat_model.state_space": ["LinearModel", "StateSpace"],
     "cosserat_model.predictor": ["Predictor"],
     "cosserat_model.robot": ["Robot", "load_robot"],
     "cosserat_model.statics": ["equilibrium"],

@@ -38,9 +38,6 @@ from softrod.loop.run_record import (
 from softrod.loop.scenarios import tick_times
 from ukf_node.sensors import Sensor
 
-_DIGITS = 9
-"""Stamps are whole nanoseconds, as on ROS, so that the nodes in lockstep give the same run."""
-
 
 def simulate(
     configuration: Configuration,
@@ -114,10 +111,14 @@ class Simulation:
         held, times = np.zeros(plant.robot.chambers), tick_times(duration, self._configuration.rate)
         for now in progress_bar(times, "simulating", progress):
             readings = plant.sense()
-            arrived = [_stamped(each) for each in readings.measurements if each.sensor in used]
+            arrived = [
+                dataclasses.replace(each, captured=_as_stamp(each.captured))
+                for each in readings.measurements
+                if each.sensor in used
+            ]
             arrived += self._own_readings()
             started = time.perf_counter()
-            setpoints = loop.step(round(plant.time, _DIGITS), readings.pressures, arrived)
+            setpoints = loop.step(_as_stamp(plant.time), readings.pressures, arrived)
             self._note(now, readings.pressures, time.perf_counter() - started)
             yield now
             plant.step(held)
@@ -175,8 +176,10 @@ class Simulation:
             self._fault, self._fault_time = loop.fault, now
 
 
-def _stamped(reading: Measurement) -> Measurement:
-    return dataclasses.replace(reading, captured=round(reading.captured, _DIGITS))
+def _as_stamp(time: float) -> float:
+    """Rounded as on the nodes' clock, which counts nanoseconds from 1 s. So both run alike."""
+    whole, nanoseconds = divmod(round((1 + time) * 1e9), 10**9)
+    return whole + nanoseconds * 1e-9 - 1
 
 
 def _direction_column(wanted: Array, actual: Array) -> dict[str, Array]:

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -94,7 +95,7 @@ def simulation(tmp_path_factory):
         return folder, finish(up)
 
 
-def test_the_graph_tracks_as_well_as_the_loop_in_one_process(simulation):
+def test_the_graph_sends_the_setpoints_of_the_loop_in_one_process(simulation):
     folder, summary = simulation
     record, configuration = read_run(folder)
     scenario = load_scenario("tracking").replace(duration=4)
@@ -102,10 +103,46 @@ def test_the_graph_tracks_as_well_as_the_loop_in_one_process(simulation):
     alone = simulate(configuration, goal, 4.0)
     assert summary["ticks"] == 281 and summary["faults"] == []
     assert record.time == pytest.approx(alone.time, abs=1e-5)
-    assert record.goal == pytest.approx(alone.goal, abs=1e-5)
-    error_alone = 1e3 * np.linalg.norm(alone.tip - alone.goal, axis=1)[140:].mean()
-    assert summary["mean_error_mm"] < min(1.5 * error_alone, 2.0)
+    assert record.goal == pytest.approx(alone.goal, abs=1e-9)
+    assert_same_commands(record, alone)
+    assert record.columns["est_p2_pa"][:10] == pytest.approx(alone.columns["est_p2_pa"][:10], abs=1)
+    assert summary["mean_error_mm"] < 1
     assert summary["final_bending_compliance"] == pytest.approx(45, rel=0.04)
+
+
+def assert_same_commands(record, alone):
+    """One float32 that rounds the other way grows to some pascals. Another seed gives hundreds."""
+    misses = np.abs(record.commands - alone.commands)
+    assert misses[:10].max() < 1 and misses.mean() < 30
+
+
+def test_a_slow_camera_and_a_fault_are_the_same_in_the_graph_and_in_one_process(softrod, tmp_path):
+    plant = ["sensor_rates=[30]", "latency=0.03", "gap_sensors=tip_position", "gap_times=[0.6]"]
+    flags = ["--duration", 1, *(f"--set=plant.{each}" for each in [*plant, "gap_duration=1.5"])]
+    with started("sim", "--lockstep", *flags, "--out", tmp_path / "graph") as up:
+        alone = softrod("sim", *flags, "--out", tmp_path / "alone", status=1)
+        graph = finish(up, status=1)
+    assert graph["faults"] == alone["faults"] and "no current pose" in alone["faults"][0]
+    assert graph["fault_times_s"] == pytest.approx(alone["fault_times_s"], abs=1e-5)
+    records = [read_run(tmp_path / name)[0] for name in ("graph", "alone")]
+    assert_same_commands(*records)
+    assert not records[1].commands[records[1].time >= records[1].fault_time].any()
+
+
+def test_a_killed_run_s_report_is_made_from_its_bag(simulation, softrod, tmp_path):
+    folder, summary = simulation
+    shutil.copytree(folder / "bag", tmp_path / "bag")
+    shutil.copy(folder / "configuration.yaml", tmp_path)
+    again = softrod("report", tmp_path)
+    assert again["mean_error_mm"] == pytest.approx(summary["mean_error_mm"], rel=0.05)
+    assert (tmp_path / "report.html").stat().st_size > 10_000
+
+
+def test_the_bag_says_which_topics_were_latched(simulation):
+    with AnyReader([simulation[0] / "bag"]) as reader:
+        offered = {each.topic: each.ext.offered_qos_profiles for each in reader.connections}
+    kinds = {topic: {qos.durability.name for qos in offered[topic]} for topic in offered}
+    assert (kinds["/status"], kinds["/state"]) == ({"TRANSIENT_LOCAL"}, {"VOLATILE"})
 
 
 def test_the_bag_opens_with_no_flags_and_in_another_reader(simulation, softrod):
