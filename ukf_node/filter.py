@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from cosserat_model.actuation.pressure_estimator import PressureEstimator
 from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.errors import InputError, SolverError, suggestion
 from cosserat_model.estimate import Estimate
@@ -65,6 +66,7 @@ class ShapeFilter:
         self._findings = Findings(robot, self._model.parameters, self._channels.values())
         self._tip = Position(robot, None, None)
         self._waiting_ticks = settings.waiting_ticks(1 / predictor.tick)
+        self._valves = PressureEstimator(robot, predictor.tick)
         self.health = FilterHealth()
         self._problem_until = self._seen = -math.inf
         self._time, self._unknown = math.nan, ""
@@ -103,21 +105,22 @@ class ShapeFilter:
             raise InputError(
                 f"expected a finite time and {chambers} pressures, got {time} and {pressures}"
             )
-        if setpoints is not None:
-            if (setpoints := np.array(setpoints, dtype=float)).shape != (chambers,):
-                raise InputError(f"expected {chambers} setpoints, got {setpoints}")
-            measured = np.where(np.isfinite(measured), measured, setpoints)
+        sent = None if setpoints is None else np.asarray(setpoints, dtype=float)
+        if sent is not None and sent.shape != (chambers,):
+            raise InputError(f"expected {chambers} setpoints, got {setpoints}")
         if reading is not None:
             stamp = time if captured is None else captured
             measurements = [Measurement("tip_position", np.asarray(reading), stamp), *measurements]
         usable = [each for measurement in measurements for each in self._usable(measurement)]
-        measured = np.where(np.isfinite(measured), measured, self._drive.measured)
         if not 0 <= time - self._time <= _LONGEST_GAP:
-            self._start(measured)
+            self._start(self._valves.reset(measured, sent))
             self._time, self._seen, self._problem_until = time, time, -math.inf
-        elif ticks := round((time - self._time) / self._tick):
-            self._drive.follow(measured, ticks, self._learned["hose_time"])
-            self._time, self._behind = time, self._behind + ticks
+        else:
+            ticks = round((time - self._time) / self._tick)
+            estimated = self._valves.step(ticks, measured, sent)
+            if ticks:
+                self._drive.follow(estimated, ticks, self._learned["hose_time"])
+                self._time, self._behind = time, self._behind + ticks
         if time > self._problem_until:
             self.health.problem = ""
         try:
@@ -128,7 +131,7 @@ class ShapeFilter:
             self.health.divergences += 1
             self.health.problem = f"the filter diverged and restarted: {error}"
             self._problem_until = time + _PROBLEM_SECONDS
-            self._start(measured)
+            self._start(self._drive.measured)
             return self._present(time)
 
     def tip_covariance(self) -> Array:
@@ -243,7 +246,7 @@ class ShapeFilter:
             state,
             compliance.item() if len(compliance) == 1 else compliance,
             np.append(values["mass_ratio"], values["pressure_offset"]),
-            self._learned,
+            self._learned | self._valves.learned,
             self._drive.measured,
         )
 

@@ -294,7 +294,7 @@ def test_a_readings_covariance_weighs_each_direction(robot, nominal):
         error(-np.eye(3))
 
 
-def test_setpoints_stand_in_for_gauges(robot):
+def test_without_gauges_the_valve_model_gives_the_pressures(robot):
     estimator, setpoints = new_filter(robot), [20e3, 0, 5e3]
     *_, last = (estimator.step(tick / 70, None, setpoints=setpoints) for tick in range(70))
-    assert last.pressures == pytest.approx(setpoints, abs=10)
+    assert last.pressures == pytest.approx(robot.lag_gain * np.array(setpoints), abs=10)
