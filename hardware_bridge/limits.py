@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from cosserat_model.robot import Robot
+from cosserat_model.robot import VALVE_KEYS, Robot
 from hardware_bridge.bridge_settings import ValveSettings
 
 
@@ -18,8 +18,11 @@ class PressureLimits(NamedTuple):
     overpressure: float
     tolerance: float
     """How far a pressure may fall behind its valve."""
-    lag_rate: float
-    """How fast a healthy chamber closes its error."""
+    valves: dict[str, Any]
+    """Each of the robot's valve keys, as a number or with one for each chamber."""
+    is_fitted: bool
+    """Whether those values were measured."""
+    has_gauges: bool
 
     @classmethod
     def of(cls, robot: Robot, valves: ValveSettings) -> PressureLimits:
@@ -29,8 +32,16 @@ class PressureLimits(NamedTuple):
             slope=robot.command_rate_limit,
             overpressure=valves.overpressure * full,
             tolerance=valves.response_tolerance * full,
-            lag_rate=float(robot.per_chamber("lag_rate").min()),
+            valves={key: getattr(robot, key) for key in VALVE_KEYS}
+            | {"vent_rate": robot.vent_rate or robot.lag_rate},
+            is_fitted=robot.vent_rate is not None,
+            has_gauges=valves.gauges,
         )
+
+    def valve(self, chamber: int) -> dict[str, float]:
+        """One chamber's valve keys. Chambers count from 0."""
+        values = self.valves.items()
+        return {key: each if isinstance(each, float) else each[chamber] for key, each in values}
 
     @property
     def empty(self) -> float:

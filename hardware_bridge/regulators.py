@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import collections
 import math
 from collections.abc import Callable, Sequence
 
+from hardware_bridge.burst_check import BurstCheck
 from hardware_bridge.devices import Health
 from hardware_bridge.limits import PressureLimits
 from hardware_bridge.plans import Row
-from hardware_bridge.pressure_checks import ResponseMonitor, overpressure
 
 
 class Regulators:
@@ -22,17 +21,15 @@ class Regulators:
         chambers: int,
         limits: PressureLimits,
         timeout: float,
-        dead_time: float = 0.0,
+        dead_time: object = None,
     ) -> None:
-        """Their pressures may take up to `dead_time` to answer a setpoint."""
-        self._dead_time = dead_time
-        self._on_their_way = collections.deque[tuple[float, Row]](maxlen=1000)
+        """Without gauges they need not send anything. Once they have, their silence is a fault."""
         self._send, self._clock, self._limits, self._timeout = send, clock, limits, timeout
-        self._responses = [ResponseMonitor(limits) for _ in range(chambers)]
+        self._check = BurstCheck(limits, chambers)
         self._vented, self._unknown = [0.0] * chambers, [math.nan] * chambers
         self._targets: Row = self._vented
         self._pressures: Row = self._unknown
-        self._read_at = self._stamp = -math.inf
+        self._read_at = self._asked_at = -math.inf
         self._sent_for, self._problem = math.nan, ""
         self.plan: Sequence[Row] = ()
         """From this tick on; empty while they vent."""
@@ -40,25 +37,20 @@ class Regulators:
         """The setpoints that came with the newest reading."""
 
     def read(self, pressures: Row, stamp: float | None = None, held: Row | None = None) -> None:
-        """Take a reading. Regulators that follow plans say what they hold from its `stamp` on.
-
-        Of others, a reading that was held up cannot show whether they follow the newest setpoints.
-        """
-        now = self._clock()
-        stamp = now if stamp is None else stamp
-        elapsed = min(max(stamp - self._stamp, 0.0), self._timeout)
-        if held is None and now - stamp > elapsed:
-            self._forget_responses()
-        targets = self._recent_targets(stamp, self._targets if self.held is None else self.held)
-        self._pressures, self.held, self._read_at, self._stamp = pressures, held, now, stamp
-        for index, pressure in enumerate(pressures):
+        """Take a reading. Regulators that follow plans say what they hold from its `stamp` on."""
+        self._pressures, self.held, self._read_at = pressures, held, self._now()
+        if not self._limits.has_gauges:
+            self._pressures = self._unknown
+            return
+        stamp = self._read_at if stamp is None else stamp
+        problems = self._check.check(stamp, pressures)
+        if held is not None:
+            self._check.command(stamp, held)
+        for number, (pressure, problem) in enumerate(zip(pressures, problems, strict=True), 1):
             if not math.isfinite(pressure):
-                problem = "its reading is not finite"
-            elif not (problem := overpressure(pressure, self._limits.overpressure)):
-                nearest = min(max(pressure, min(targets[index])), max(targets[index]))
-                problem = self._responses[index].check(nearest, pressure, elapsed)
-            if problem:
-                self._trip(f"Chamber {index + 1}: {problem}.")
+                self._trip(f"Chamber {number}: its reading is not finite.")
+            elif problem:
+                self._trip(problem)
 
     def refuse(self, flaw: str) -> None:
         """A message came that is no reading."""
@@ -87,33 +79,42 @@ class Regulators:
             self._trip("The regulators have stopped sending their pressures.")
         return Health(self._problem)
 
+    def remaining(self) -> Row:
+        """Each chamber's pressure, or 0 if it is empty; NaN where a gauge gives no reading."""
+        if not self._limits.has_gauges:
+            return self._check.held()
+        pairs = zip(self.pressures(), self._check.held(), strict=True)
+        return [held if math.isfinite(reading) else math.nan for reading, held in pairs]
+
     def clear(self) -> None:
         self._problem = ""
-        self._forget_responses()
+        self._check.restart()
 
     def close(self) -> None:
         self.vent()
 
-    def _recent_targets(self, stamp: float, targets: Row) -> Sequence[Row]:
-        """For each chamber, the setpoints of the last dead time: it may be following any."""
-        waiting = self._on_their_way
-        waiting.append((stamp, targets))
-        while not 0 <= stamp - waiting[0][0] <= self._dead_time:
-            waiting.popleft()
-        return list(zip(*(row for _, row in waiting), strict=True))
-
     def _aim_at(self, targets: Row) -> None:
-        if self.held is not None and list(self.held) != list(targets):
-            self._forget_responses()  # they change in mid-tick, at a moment that is not known
         self._targets = targets
         self._send(targets)
+        now = self._now()
+        if not self._limits.has_gauges:
+            self._check.check(now, self._unknown)
+        if self.held is None or not self._limits.has_gauges:
+            self._check.command(now, targets)
 
-    def _forget_responses(self) -> None:
-        for response in self._responses:
-            response.reset()
+    def _now(self) -> float:
+        """A stall of this process is neither their silence, nor their slowness."""
+        now = self._clock()
+        gap, self._asked_at = now - self._asked_at, now
+        if self._timeout / 2 < gap < math.inf:
+            self._read_at += gap - self._timeout / 2
+            if gap > self._timeout:
+                self._check.restart()
+        return now
 
     def _is_silent(self) -> bool:
-        return abs(self._clock() - self._read_at) > self._timeout
+        now = self._now()
+        return abs(now - self._read_at) > self._timeout
 
     def _trip(self, problem: str) -> None:
         if not self._problem:

@@ -22,13 +22,10 @@ class BlockageProbe:
     empty chamber has no air to let out, so its probe lets some in, and starts at half that sum.
     """
 
-    def __init__(self, settings: EthercatSettings, limits: PressureLimits) -> None:
+    def __init__(self, settings: EthercatSettings, limits: PressureLimits, lag_rate: float) -> None:
         self._band, self._weak_exhaust = _SIGN_OF_LIFE * limits.full, limits.weak_exhaust
         self._ceiling = (limits.full + limits.overpressure) / 2
-        self._rate_per_opening, self._boost = (
-            limits.lag_rate / settings.gain,
-            settings.exhaust_boost,
-        )
+        self._rate_per_opening, self._boost = lag_rate / settings.gain, settings.exhaust_boost
         self._stroke = settings.gain * _PROBE_ERROR * limits.full
         self.reset()
 

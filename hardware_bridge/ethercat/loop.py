@@ -13,7 +13,19 @@ from hardware_bridge.ethercat.monitors import SensorMonitor
 from hardware_bridge.ethercat.pid import Pid
 from hardware_bridge.limits import PressureLimits
 from hardware_bridge.plans import PlanFollower, Row
-from hardware_bridge.pressure_checks import ResponseMonitor, overpressure
+from hardware_bridge.pressure_checks import ResponseMonitor, SlowestValve, overpressure
+
+_DEAD_TIME = 0.045
+"""More than any spool and any sensor's hose take, s."""
+
+
+def _response_monitor(
+    settings: EthercatSettings, limits: PressureLimits, valve: dict[str, float]
+) -> ResponseMonitor:
+    """The loop regulates on these very readings, so no offset needs to be allowed for."""
+    rates, delays = (valve["lag_rate"] / 3, valve["vent_rate"] / 3), (_DEAD_TIME, _DEAD_TIME)
+    slowest = SlowestValve(*rates, *delays, offset=0.0, saturating=1 / settings.gain)
+    return ResponseMonitor(limits, slowest)
 
 
 class PressureLoop:
@@ -31,13 +43,14 @@ class PressureLoop:
         chambers = self._chambers = calibration.chambers
         self._pids = [Pid(settings, integral_band=0.01 * limits.full) for _ in chambers]
         self._sensors = [SensorMonitor(chamber, settings) for chamber in chambers]
-        self._responses = [ResponseMonitor(limits, 1 / settings.gain) for _ in chambers]
-        self._probes = [BlockageProbe(settings, limits) for _ in chambers]
+        valves = list(map(limits.valve, range(len(chambers))))
+        self._responses = [_response_monitor(settings, limits, valve) for valve in valves]
+        self._probes = [BlockageProbe(settings, limits, valve["lag_rate"]) for valve in valves]
         self._follower = PlanFollower(limits, len(chambers), tick)
         self._outputs = self._vent_outputs = calibration.vent_outputs()
         self._targets: Row | None = None
         self._planned_at: float | None = None
-        self._command_age = self._unread = 0.0
+        self._command_age = self._unread = self._time = 0.0
         self._frames = FrameLoss()
         self.pressures = [math.nan] * len(chambers)
         self.problem = ""
@@ -78,7 +91,7 @@ class PressureLoop:
         """Forget the problem. After one, the chambers stay vented until the next `regulate`."""
         self.problem = ""
         for response in self._responses:
-            response.reset()
+            response.restart(self._time)
 
     def step(self, inputs: bytes | None, elapsed: float) -> bytes:
         """The next outputs. `inputs` is None if the frame was lost or its working counter wrong."""
@@ -112,13 +125,14 @@ class PressureLoop:
         return self._chambers[i].valve_volts(opening)
 
     def _measure(self, readings: Sequence[tuple[int, int]], elapsed: float) -> None:
+        self._time += elapsed
         for i, (status, counts) in enumerate(readings):
             pressure, problem = self._sensors[i].read(status, counts, elapsed)
             self.pressures[i] = pressure
             problem = overpressure(pressure, self._limits.overpressure) or problem
             if not problem and not self.problem:
-                target = 0.0 if self._targets is None else self._targets[i]
-                problem = self._responses[i].check(target, pressure, elapsed)
-                problem = problem or self._probes[i].problem
+                self._responses[i].aim(self._time, self._targets[i] if self._targets else 0.0)
+                too_low, too_high = self._responses[i].check(self._time, [pressure])
+                problem = too_low or too_high or self._probes[i].problem
             if problem:
                 self.trip(f"Chamber {i + 1}: {problem}{'' if problem.endswith('?') else '.'}")

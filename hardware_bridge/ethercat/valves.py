@@ -48,6 +48,12 @@ class EthercatValves:
         """Plans have `rate` rows a second, and their times are on `clock`."""
         calibration = load_calibration(settings, robot, valves)
         self._clock, self._unknown = clock, [math.nan] * robot.chambers
+        limits = PressureLimits.of(robot, valves)
+        self._empty = limits.empty
+        if not valves.gauges:
+            raise InputError(
+                "valves.gauges: the EtherCAT back end regulates on its pressure sensors"
+            )
         if settings.interface is None:
             raise InputError(
                 "ethercat.interface: set it to the network interface that is wired to the EK1100. "
@@ -60,7 +66,7 @@ class EthercatValves:
             job = {
                 "settings": settings.to_mapping(),
                 "calibration": calibration.to_mapping(),
-                "limits": PressureLimits.of(robot, valves),
+                "limits": limits,
                 "tick": 1 / rate,
                 "mailbox": descriptor,
                 "parent": os.getpid(),
@@ -103,6 +109,9 @@ class EthercatValves:
 
     def pressures(self) -> Row:
         return self._status.pressures if self._refresh() else self._unknown
+
+    def remaining(self) -> Row:
+        return [0.0 if each <= self._empty else each for each in self.pressures()]
 
     def health(self) -> Health:
         self._refresh()

@@ -1,11 +1,11 @@
-"""The supervisor over a lab's regulators, which here follow the robot's own pressure lag."""
+"""The supervisor over a lab's regulators, which here follow the robot's own valve model."""
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cosserat_model.lag import PressureLag
+from cosserat_model.actuation.valves import ValveModel
 from hardware_bridge.bridge_settings import MocapSettings, ValveSettings
 from hardware_bridge.limits import PressureLimits
 from hardware_bridge.regulators import Regulators
@@ -17,7 +17,7 @@ TICK, STRIDE, HOLD = 1 / 70, 20e3, np.array([40e3, 20e3, 0.0])
 class Loop:
     def __init__(self, robot, soft_start=0.0):
         self.time, self.pressures, self.sent = 100.0, np.zeros(3), []
-        self.lag = PressureLag(robot, TICK)
+        self.model = ValveModel.of(robot)
         settings = ValveSettings(soft_start=soft_start)
         self.valves = Regulators(
             lambda setpoints: self.sent.append(np.array(setpoints)),
@@ -33,7 +33,7 @@ class Loop:
         history = []
         for _ in range(ticks):
             self.time += TICK
-            self.pressures = self.lag.step(self.pressures, self.sent[-1])[0]
+            self.pressures = self.model.follow(self.pressures, self.sent[-1][None], TICK)[0, 0]
             if reading:
                 self.valves.read(reading(self.pressures))
             if pose:
@@ -187,18 +187,6 @@ def test_no_plans_pass_the_limits(robot, bursts, late):
         assert np.abs(sent - sent[0]).max() <= STRIDE + 1e-6 or loop.supervisor.fault
 
 
-def test_regulators_that_follow_plans_are_judged_by_what_they_hold(loop):
-    loop.valves.follow(loop.time, [[70e3, 20e3, 0]])
-    for _ in range(30):
-        loop.time += TICK
-        loop.valves.read(HOLD, loop.time, held=HOLD)
-    assert loop.valves.health().problem == ""
-    for _ in range(10):
-        loop.time += TICK
-        loop.valves.read(HOLD, loop.time - 0.005, held=[70e3, 20e3, 0])
-    assert "does not rise" in loop.valves.health().problem
-
-
 def test_enabling_starts_from_zero_and_opens_the_range_gradually(robot):
     loop = Loop(robot, soft_start=1.0)
     loop.run(3, command=[70e3] * 3)
@@ -248,8 +236,8 @@ def test_a_flawed_command_vents_at_once_and_latches(loop, age, command, words):
         ({"pose": False}, 9, "no current pose"),
         ({"reading": None}, 6, "stopped sending"),
         ({"reading": lambda p: p * [1, np.nan, 1]}, 1, "Chamber 2: its reading is not finite"),
-        ({"reading": lambda p: p + 45e3}, 1, "Chamber 1: overpressure"),
-        ({"reading": lambda p: p * [0, 1, 1]}, 7, "burst"),
+        ({"reading": lambda p: p + 45e3}, 2, "Chamber 1: overpressure"),
+        ({"reading": lambda p: p * [0, 1, 1]}, 3, "burst"),
     ],
 )
 def test_a_fault_vents_in_time(loop, conditions, ticks, words):
@@ -282,31 +270,3 @@ def test_a_fault_keeps_its_first_reason_until_enabling_succeeds(loop):
     loop.run(12)
     assert supervisor.enable() == ""
     assert (supervisor.status, supervisor.counts["faults"]) == ("armed", 1)
-
-
-def test_readings_that_were_held_up_do_not_look_like_a_jammed_valve(loop):
-    loop.valves.follow(loop.time, [[70e3, 20e3, 0]])
-    for _ in range(30):
-        loop.time += TICK
-        loop.valves.read(HOLD, stamp=loop.time - 2 * TICK)
-    assert loop.valves.health().problem == ""
-
-
-def test_regulators_get_the_dead_time_of_the_robot_file_and_no_more(robot):
-    def tripped_at(stated, answer_after):
-        """Both in ticks. The setpoints step at tick 0."""
-        time, pressures, lag = 100.0, np.zeros(3), PressureLag(robot, TICK)
-        limits = PressureLimits.of(robot, ValveSettings())
-        valves = Regulators(lambda _: None, lambda: time, 3, limits, 0.08, (stated + 0.1) * TICK)
-        for tick in range(-10, 40):
-            valves.follow(time, [HOLD * (tick >= 0)])
-            time += TICK
-            pressures = lag.step(pressures, HOLD * (tick >= answer_after))[0]
-            valves.read(pressures)
-            if valves.health().problem:
-                return tick
-        return None
-
-    assert tripped_at(0, 9) == tripped_at(0, np.inf) < 9
-    assert tripped_at(9, 9) is None and tripped_at(9, 0) is None
-    assert tripped_at(9, np.inf) == tripped_at(0, np.inf) + 9
