@@ -26,6 +26,12 @@ class MapSettings(Settings):
         0.0, "The share by which a lasting pressure's effect grows", at_least=0, at_most=3
     )
     creep_time: float = setting(2.0, "The time constant of the creep, s", at_least=0.01)
+    hysteresis: float = setting(
+        0.0, "The share of a pressure's effect that sticks at a reversal", at_least=0, at_most=0.9
+    )
+    hysteresis_span: float = setting(
+        15e3, "Times that share, the width of a wide hysteresis loop, Pa", above=0
+    )
     lowest: tuple[float, ...] = setting((), "Each chamber's lowest pressure in the fit, Pa")
     highest: tuple[float, ...] = setting((), "Each chamber's highest pressure in the fit, Pa")
     terms: tuple[MapTerm, ...] = setting((), "The [polynomial](identification.md#the-pressure-map)")

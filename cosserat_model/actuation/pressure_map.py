@@ -1,9 +1,10 @@
 """From the pressures in the chambers to the pressures that the rod feels.
 
-A real actuator is bent at rest, its chambers differ and balloon, and its material creeps. The map
-ends in the pressures at which the ideal rod would do the same, so it goes before any predictor:
+A real actuator is bent at rest, its chambers differ and balloon, and its material creeps and has
+hysteresis. The map ends in the pressures at which the ideal rod would do the same, so it goes
+before any predictor. With h the pressures after the hysteresis,
 
-    s = p + polynomial(p),    ż = (s − z) / creep_time,    felt = s + creep × z
+    s = h + polynomial(h),    ż = (s − z) / creep_time,    felt = s + creep × z
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ import math
 
 import numpy as np
 
+from cosserat_model.actuation.hysteresis import ELEMENTS, through_hysteresis
 from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.map_settings import HIGHEST_DEGREE
 from cosserat_model.robot import Robot
@@ -31,9 +33,10 @@ class PressureMap:
 
     def __init__(self, robot: Robot) -> None:
         settings = robot.pressure_map
-        self.is_identity = not (settings.terms or settings.creep)
+        self.is_identity = not (settings.terms or settings.creep or settings.hysteresis)
         """Whether the rod feels the pressures as they are."""
         self._creep, self._creep_time = settings.creep, settings.creep_time
+        self._hysteresis, self._span = settings.hysteresis, settings.hysteresis_span
         self._chambers = robot.chambers
         self._most = robot.max_pressure * robot.per_chamber("lag_gain")
         self._scale = max(settings.highest, default=1.0)
@@ -46,13 +49,14 @@ class PressureMap:
         self._factors = [rows for rows in np.array(padded, int).T if rows.any()]
 
     def at_rest(self, pressures: ArrayLike) -> Array:
-        """What is felt of pressures (..., chambers) once all creep has settled."""
+        """What is felt of pressures (..., chambers) once creep has settled, in mid-hysteresis."""
         rows = np.asarray(pressures, float)
         return (1 + self._creep) * self._at_once(rows[..., None])[..., 0]
 
     def memory_at_rest(self, pressures: ArrayLike) -> Array:
-        """The memory after a long time under pressures (chambers,). Without creep it is empty."""
-        return self.at_rest(pressures) / (1 + self._creep) if self._creep else np.empty(0)
+        """The memory after a long time under pressures (chambers,): z, and the hysteresis' plays."""
+        rows = np.asarray(pressures, float)
+        return np.array([self._at_once(rows[:, None])[:, 0], *[rows] * ELEMENTS])
 
     def follow(self, memory: Array, pressures: Array, tick: float) -> tuple[Array, Array]:
         """The mean felt pressures in each tick, and the memory after the last.
@@ -60,20 +64,22 @@ class PressureMap:
         `pressures` are held over their ticks: (ticks, chambers), or (ticks, chambers, batch) for
         rods that all start from the one `memory`. Then the memory returned has the batch axis too.
         """
-        if self.is_identity:
+        if self.is_identity or not len(pressures):
             return pressures, memory
-        felt = self._at_once(pressures if pressures.ndim == 3 else pressures[..., None])
-        if self._creep and len(felt):
-            rows = felt.reshape(len(felt), -1)
-            memory, crept = np.repeat(memory, felt.shape[2]), []
+        felt = pressures if pressures.ndim == 3 else pressures[..., None]
+        after = np.repeat(memory[..., None], felt.shape[2], axis=2)
+        if self._hysteresis:
+            felt, after[1:] = through_hysteresis(after[1:], felt, self._hysteresis, self._span)
+        felt = self._at_once(felt)
+        if self._creep:
+            rows, settled, crept = felt.reshape(len(felt), -1), after[0].reshape(-1), []
             for first in range(0, len(rows), _TICKS_AT_ONCE):
-                part = np.concatenate([memory[None], rows[first : first + _TICKS_AT_ONCE]])
+                part = np.concatenate([settled[None], rows[first : first + _TICKS_AT_ONCE]])
                 part = _creep_matrix(len(part) - 1, tick / self._creep_time) @ part
                 crept.append(part[:-1])
-                memory = part[-1]
+                settled[:] = part[-1]
             felt = rows + self._creep * np.concatenate(crept)
-            memory = memory.reshape(pressures.shape[1:])
-        return felt.reshape(pressures.shape), memory
+        return felt.reshape(pressures.shape), after.reshape(-1, *pressures.shape[1:])
 
     def felt_range(self) -> tuple[float, float]:
         """About the least and the most that a chamber is felt at, under any allowed commands."""

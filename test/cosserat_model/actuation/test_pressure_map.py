@@ -43,11 +43,22 @@ def test_it_follows_its_differential_equation(mapped):
         )
         middles, slow = exact.sol((np.arange(50) + 0.5) * tick).T, exact.y[:, -1]
         np.testing.assert_allclose(felt[first : first + 50], held + 0.2 * middles, atol=0.5)
-    np.testing.assert_allclose(memory, slow, atol=0.01)
+    np.testing.assert_allclose(memory[0], slow, atol=0.01)
+
+
+def test_a_hysteresis_loop_has_its_width_and_slope_at_any_speed(robot):
+    felt_map = PressureMap(robot.replace(pressure_map={"hysteresis": 0.4, "hysteresis_span": 12e3}))
+    for steps in (70, 700):
+        up = np.outer(np.linspace(0, 70e3, steps + 1), np.ones(3))
+        rising, memory = felt_map.follow(felt_map.memory_at_rest(up[0]), up, 0.01)
+        falling = felt_map.follow(memory, up[::-1], 0.01)[0]
+        assert (falling - rising)[steps // 2] == pytest.approx([0.4 * 12e3] * 3)
+        assert falling[0] - falling[1] == pytest.approx(0.6 * up[1])
 
 
 def test_a_batch_is_each_rod_alone(mapped):
-    pressures, felt_map = np.random.default_rng(0).uniform(0, 70e3, (9, 3, 4)), PressureMap(mapped)
+    pressures = np.random.default_rng(0).uniform(0, 70e3, (9, 3, 4))
+    felt_map = PressureMap(mapped.replace(pressure_map={"hysteresis": 0.3}))
     start = felt_map.memory_at_rest([1e4, 2e4, 0])
     together = felt_map.follow(start, pressures, 0.01)
     for rod in range(4):
