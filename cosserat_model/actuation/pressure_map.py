@@ -54,7 +54,7 @@ class PressureMap:
         return (1 + self._creep) * self._at_once(rows[..., None])[..., 0]
 
     def memory_at_rest(self, pressures: ArrayLike) -> Array:
-        """The memory after a long time under pressures (chambers,): z, and the hysteresis' plays."""
+        """The memory after a long time under pressures (chambers,): z, and then the plays."""
         rows = np.asarray(pressures, float)
         return np.array([self._at_once(rows[:, None])[:, 0], *[rows] * ELEMENTS])
 

@@ -37,9 +37,10 @@ void follow(const double *values, const double *start, const double *setpoints, 
             double *ends = result + index * width, *means = ends + steps * width;
             for (long column = valve * batch; column < (valve + 1) * batch; column++) {
                 double pressure = index ? ends[column - width] : start[valve];
-                double target = larger(least, gain * larger(setpoint(rise, column), setpoint(fall, column)));
+                double target = larger(least, gain * setpoint(rise, column));
+                double earlier = larger(target, gain * setpoint(fall, column));
                 double filling = larger(target - band - pressure, 0);
-                double venting = larger(pressure - target - band, 0);
+                double venting = larger(pressure - earlier - band, 0);
                 ends[column] = pressure + fill_end * filling - vent_end * venting;
                 means[column] = pressure + fill_mean * filling - vent_mean * venting;
             }

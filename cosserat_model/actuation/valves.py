@@ -1,8 +1,8 @@
 """The valve model: from setpoints u to the pressures p at the valves' outlets.
 
-    late = max(u(t − command_delay), u(t − command_delay − vent_delay))
-    target = max(lag_gain × late, pressure_floor)
-    ṗ = lag_rate × max(target − dead_band − p, 0) − vent_rate × max(p − target − dead_band, 0)
+    target(t) = max(lag_gain × u(t − command_delay), pressure_floor)
+    ṗ = lag_rate × max(target(t) − dead_band − p, 0)
+      − vent_rate × max(p − dead_band − max(target(t), target(t − vent_delay)), 0)
 
 A gauge reads p + gauge_offset, with noise.
 """

@@ -48,13 +48,14 @@ def test_whole_ticks_of_dead_time_are_exact(coarse, seed):
     start, setpoints = 7e4 * random.random(3), 7e4 * random.random((5 + 6, 3))
     ends, means = valves.follow(start, setpoints, TICK, past=5)
     for tick in range(6):
-        late = np.maximum(setpoints[tick + 3], setpoints[tick + 3 - np.array([0, 1, 3]), range(3)])
+        now = valves.settled(setpoints[tick + 3])
+        earlier = valves.settled(setpoints[tick + 3 - np.array([0, 1, 3]), range(3)])
+        low, high = now - valves["dead_band"], np.maximum(now, earlier) + valves["dead_band"]
 
-        def slopes(_, state, late=late):
-            error = valves.settled(late) - state[:3]
-            beyond = error - np.clip(error, -valves["dead_band"], valves["dead_band"])
+        def slopes(_, state, low=low, high=high):
+            error = np.clip(state[:3], low, high) - state[:3]
             rate = np.where(error > 0, valves["lag_rate"], valves["vent_rate"])
-            return np.append(rate * beyond, state[:3] / TICK)
+            return np.append(rate * error, state[:3] / TICK)
 
         end = solve_ivp(slopes, (0, TICK), np.append(start, [0] * 3), rtol=1e-9).y[:, -1]
         assert np.append(ends[tick], means[tick]) == pytest.approx(end, abs=0.01)
