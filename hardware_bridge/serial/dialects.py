@@ -19,8 +19,8 @@ _STATE_PROBLEMS: dict[int, str] = {
     BoardState.STARTED: RESET,
     BoardState.TIMED_OUT: "The board has vented, since no valid line reached it within its "
     "timeout: this computer stalled, or the cable is bad.",
-    BoardState.NO_CONVERTER: "An MCP4725 converter does not answer the board, and may hold its "
-    "pressure. Check its wires, and its address in config.h.",
+    BoardState.NO_OUTPUT: "The board cannot set an output: an MCP4725 does not answer, and may "
+    "hold its pressure, or a pin has no PWM. Check the wires, and config.h.",
 }
 _PLAN_SHARE = 0.5
 """Sending a plan takes at most this share of a tick."""

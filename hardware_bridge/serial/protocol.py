@@ -23,7 +23,7 @@ class BoardState(enum.IntEnum):
     STARTED = 0
     READY = 1
     TIMED_OUT = 2
-    NO_CONVERTER = 3
+    NO_OUTPUT = 3
 
 
 def pack(kind: bytes, words: Sequence[int]) -> bytes:
