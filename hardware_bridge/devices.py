@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from cosserat_model.arrays import Array
 
@@ -47,7 +47,7 @@ class StampedWrench:
 
 
 class PoseSource(Protocol):
-    """A tracker. It reconnects by itself, and never raises after construction."""
+    """A tracker, also a plug-in's of the group `softrod.trackers`. It reconnects by itself."""
 
     def poll(self) -> list[TrackedPose]:
         """The tracked poses that arrived since the last call, oldest first. Never blocks."""
@@ -57,6 +57,14 @@ class PoseSource(Protocol):
 
     def close(self) -> None:
         """Release the device."""
+
+
+@runtime_checkable
+class PicturingSource(PoseSource, Protocol):
+    """A tracker that can show what it sees."""
+
+    def picture(self) -> bytes | None:
+        """A PNG file of the newest frame; None before the first."""
 
 
 class Valves(Protocol):
@@ -73,6 +81,9 @@ class Valves(Protocol):
 
     def pressures(self) -> Sequence[float]:
         """The newest measured gauge pressures, Pa; NaN where there is no valid reading."""
+
+    def remaining(self) -> Sequence[float]:
+        """The same, but 0 for a chamber that counts as empty. Without gauges, a model tells."""
 
     def health(self) -> Health:
         """A problem here means that the device has vented, and stays so until `clear`."""

@@ -48,9 +48,7 @@ class PolledValves:
         """It is a fault when no reading comes for `timeout` seconds of `clock`."""
         self._link, self._clock = link, clock
         limits = PressureLimits.of(robot, settings)
-        self._regulators = Regulators(
-            self._send, clock, robot.chambers, limits, timeout, robot.command_delay
-        )
+        self._regulators = Regulators(self._send, clock, robot.chambers, limits, timeout)
 
     def follow(self, start: float, rows: Sequence[Row]) -> None:
         if self._link.health().problem:
@@ -64,6 +62,10 @@ class PolledValves:
     def pressures(self) -> Row:
         self._poll()
         return self._regulators.pressures()
+
+    def remaining(self) -> Row:
+        self._poll()
+        return self._regulators.remaining()
 
     def health(self) -> Health:
         """The link's problem comes first: it is the cause when readings have stopped."""

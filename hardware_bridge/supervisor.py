@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import collections
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -17,6 +18,8 @@ from hardware_bridge.plans import LONGEST_PLAN, PlanFollower, Row
 ARMED, DISARMED, FAULT = "armed", "disarmed", "fault: "
 """The states as `status` spells them. The last is followed by its reason."""
 NO_COMMANDS = "No commands come: the controller or the filter has stopped, or is too slow."
+LONGEST_STALL = 0.5
+"""An open loop rides through a stall of the whole computer up to this long, s."""
 
 _CLAMPED = 0.1
 """A command this share of the range outside it is clamped. One farther out is a fault."""
@@ -24,6 +27,7 @@ _SETTLING = 0.2
 """How long after a complaint the valves cannot be enabled, s."""
 _RECENT_TICKS = 70
 """The memory of the average that tells how many ticks had nothing planned."""
+_REMEMBERED_STALLS = 8
 
 
 def command_timeout(settings: ValveSettings, rate: float) -> float:
@@ -83,6 +87,9 @@ class Supervisor:
         """Each sensor's newest stamp, and that reading's latency."""
         self.sensor_flaw: Callable[[], str] = lambda: ""
         """Why no readings come, where the caller knows."""
+        self.longest_stall = 0.0
+        """A gap between ticks up to this long is no fault if the newest plan covers it, s."""
+        self._stalls = collections.deque[tuple[float, float]](maxlen=_REMEMBERED_STALLS)
         self._command_stamp = self._complained = self._planned_until = -math.inf
         self._complaint, self._lateness = "", 0.0
         self._vented: Row = [0.0] * robot.chambers
@@ -114,8 +121,12 @@ class Supervisor:
         step, self.time = time - self.time, time
         if math.isnan(step) and self.armed:
             self._command_stamp = max(self._command_stamp, time - self._tick)
-            self._seen = dict.fromkeys(self._seen, (time, self._least_latency))
-        if step <= 0 or step > self._command_limit:
+            self._seen = dict.fromkeys(
+                self._seen, (time - self._tick, self._least_latency + self._tick)
+            )
+        if 1.5 * self._tick < step <= self.longest_stall and time < self._planned_until:
+            self._stalls.append((time - step + self._tick, time))
+        elif step <= 0 or step > self._command_limit:
             self.report(f"The clock jumped by {step:+.3f} s, or the valve interface stalled.")
         pressures = self._valves.pressures()
         if problem := self._valves.health().problem:
@@ -154,7 +165,7 @@ class Supervisor:
 
     def pose(self, stamp: float, sensor: str = "tip_position") -> None:
         """Note that the tip was seen, unless that is too long ago to be of use."""
-        age = self.time - stamp
+        age = self._age(stamp)
         if sensor in self._seen and stamp != self._seen[sensor][0] and not age > self._oldest_pose:
             self._seen[sensor] = stamp, max(self._least_latency, age)
 
@@ -186,6 +197,11 @@ class Supervisor:
         if not self.fault:
             self.fault = reason
             self.counts["faults"] += 1
+
+    def _age(self, stamp: float) -> float:
+        """Without the stalls that were ridden through: nobody could be heard during them."""
+        stalled = sum(max(end - max(begin, stamp), 0.0) for begin, end in self._stalls)
+        return self.time - stamp - stalled
 
     def _count(self, ticks: int) -> None:
         unplanned = min(max(round((self.time - self._planned_until) / self._tick), 0), ticks)
@@ -238,20 +254,20 @@ class Supervisor:
         self._valves.follow(self.time, [self.setpoints, *rows[1:]])
 
     def _refusal(self) -> str:
-        pressures = list(self._valves.pressures())
+        pressures = list(self._valves.remaining())
         if problem := self._valves.health().problem:
             return problem
         if not all(map(math.isfinite, pressures)):
             return self.fault or "A chamber has no valid pressure reading."
         if 0 <= self.time - self._complained < _SETTLING:
             return self._complaint
-        if (highest := max(pressures)) > self._limits.empty:
+        if (highest := max(pressures)) > 0:
             return f"Chamber {pressures.index(highest) + 1} still holds {highest / 1e3:.1f} kPa."
         return self._silence()
 
     def _silence(self) -> str:
         if not any(
-            abs(self.time - stamp) <= self._pose_limit + latency
+            abs(self._age(stamp)) <= self._pose_limit + latency
             for stamp, latency in self._seen.values()
         ):
             if flaw := self.sensor_flaw():
@@ -265,7 +281,7 @@ class Supervisor:
                 "The tracker gives no current pose: is the marker hidden, a clock off, or the "
                 "delay above ukf.max_latency?"
             )
-        return "" if abs(self.time - self._command_stamp) <= self._command_limit else NO_COMMANDS
+        return "" if abs(self._age(self._command_stamp)) <= self._command_limit else NO_COMMANDS
 
     def _slowness(self) -> str:
         if self._lateness <= self._late_share:
@@ -288,7 +304,7 @@ class Supervisor:
                 return f"of {extreme:g} Pa is far outside 0 to {full:g} Pa"
         if times[0] < 0 or any(first >= second for first, second in itertools.pairwise(times)):
             return "has its times out of order: they must rise, from zero or more"
-        if abs(self.time - stamp) > self._command_limit:
+        if abs(self._age(stamp)) > self._command_limit:
             return f"is stale, or its clock is off: it is {self.time - stamp:.3f} s old"
         if stamp <= previous:
             return "is stale: its stamp is no later than the one before"

@@ -17,10 +17,9 @@ from cosserat_model.robot import Robot
 from cosserat_model.settings import Settings, setting
 from hardware_bridge.bridge_settings import ValveSettings
 from hardware_bridge.devices import Valves
-from hardware_bridge.limits import PressureLimits
 from hardware_bridge.plans import Row
 from hardware_bridge.regulators import Regulators
-from hardware_bridge.supervisor import Supervisor, command_timeout
+from hardware_bridge.supervisor import LONGEST_STALL, Supervisor, command_timeout
 from ros_common import messages, senses, topics, wire
 from ros_common.diagnostics import Diagnosis, Rhythm
 from ros_common.loop_node import LoopNode
@@ -44,6 +43,7 @@ class Session(Settings):
         False, "Exit after the first fault while enabled, or if autostart is refused for 5 s"
     )
     sim_plans: bool = setting(False, "Pass plans on to the simulated plant, which follows them")
+    open_loop: bool = setting(False, "Commands are known in advance: ride through short stalls")
 
 
 class GuardParts(NamedTuple):
@@ -70,7 +70,7 @@ class ValveInterface:
         self._node, self._session, self._period = node, session, 1 / rate
         self._time = self._first_tick = self._first_armed = math.nan
         self._autostart, self._refusal, self._told = session.autostart, "", ""
-        self._rhythm, self._limits = Rhythm("latency"), PressureLimits.of(robot, settings)
+        self._rhythm = Rhythm("latency")
         self._timeout = command_timeout(settings, rate)
         self._paced = settings.paced and settings.backend == "topic"
         self._now: Clock = (lambda: self._time) if node.simulated_time else node.now
@@ -82,6 +82,7 @@ class ValveInterface:
             self._valves = self._connect_regulators(robot, settings, parts)
         node.on_end(self._close)
         self._supervisor = parts.guard(self._valves)
+        self._supervisor.longest_stall = LONGEST_STALL * session.open_loop
         if session.autostart and session.sim_plans:  # a simulated plant is healthy from its start
             self._autostart = False
             self._supervisor.start_armed()
@@ -256,7 +257,7 @@ class ValveInterface:
         if self._supervisor.armed:
             self._supervisor.stop()
             self._tell()
-        return any(pressure > self._limits.empty for pressure in self._valves.pressures())
+        return any(pressure > 0 for pressure in self._valves.remaining())
 
     def _close(self) -> None:
         self._valves.close()

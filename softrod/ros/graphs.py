@@ -81,7 +81,7 @@ def bench_nodes(
     return [
         NodeSpec(BRIDGE),
         *loop,
-        NodeSpec(VALVES, session),
+        NodeSpec(VALVES, {**session, "open_loop": loop[0].name == OPEN_LOOP}),
         *([NodeSpec("force_sensor")] if has_force_sensor else []),
     ]
 

@@ -9,16 +9,17 @@ import numpy as np
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
 from cosserat_model.robot import Robot
-from hardware_bridge.bridge_settings import MocapSettings
+from hardware_bridge.supervisor import LONGEST_STALL
 from ros_common import messages, topics, wire
+from ros_common.arrivals import Arrivals
 from ros_common.loop_node import LoopNode
 from ros_common.orders import Orders
 from ros_common.topics import Topic
 
-_LOOK_AHEAD = 0.4
+_LOOK_AHEAD = LONGEST_STALL + 0.1
 """The length of each plan, s."""
 _SIMULATED_PATIENCE = 0.5
-"""Seconds of real time that a tick waits for poses under simulated time, unless in a gap."""
+"""Seconds of real time that a tick waits for its pose under simulated time."""
 
 
 class OpenLoopNode:
@@ -29,7 +30,7 @@ class OpenLoopNode:
     """
 
     def __init__(
-        self, node: LoopNode, robot: Robot, rate: float, pressures: Array, mocap: MocapSettings
+        self, node: LoopNode, robot: Robot, rate: float, pressures: Array, *_: object
     ) -> None:
         self._rate, self._rows, self._start = rate, pressures, math.nan
         self._ahead = np.arange(1, 2 + round(_LOOK_AHEAD * rate))
@@ -38,10 +39,9 @@ class OpenLoopNode:
         ticks = Topic(topics.MEASURED.name, topics.MEASURED.type, topics.NEWEST)
         node.listen(topics.MEASURED if node.simulated_time else ticks, self._on_tick, raw=True)
         self._due: tuple[float, Array | None] | None = None
-        self._oldest_pose = mocap.delay_at(rate) + mocap.timeout / 2
-        self._newest_pose, self._is_in_gap = -math.inf if node.simulated_time else math.inf, False
-        self._alarm = node.alarm(_SIMULATED_PATIENCE, self._give_up_waiting)
-        self._gap_alarm = node.alarm(0.5 / rate, self._give_up_waiting)
+        self._newest_pose = -math.inf
+        self._arrivals = Arrivals(node, self._send_if_settled)
+        self._alarm = node.alarm(_SIMULATED_PATIENCE, self._send)
         if node.simulated_time:
             node.listen(topics.POSE, self._on_pose, raw=True)
 
@@ -57,23 +57,23 @@ class OpenLoopNode:
             tick = round((stamp - self._start) * self._rate)
             commands = self._rows.take(tick + self._ahead, axis=0, mode="clip")
         self._due = stamp, commands
-        if stamp - self._newest_pose <= self._oldest_pose:
-            self._send_due()
-        else:
-            (self._gap_alarm if self._is_in_gap else self._alarm).start()
+        self._send_if_settled()
 
     def _on_pose(self, data: bytes) -> None:
-        self._newest_pose, self._is_in_gap = wire.stamp_of(data), False
-        if self._due and self._due[0] - self._newest_pose <= self._oldest_pose:
-            self._send_due()
+        self._newest_pose = wire.stamp_of(data)
+        self._send_if_settled()
 
-    def _give_up_waiting(self) -> None:
-        self._is_in_gap = True
-        self._send_due()
+    def _send_if_settled(self) -> None:
+        if self._due and self._arrivals.are_announced:
+            sent = self._arrivals.of_tick(self._due[0])
+            awaited = math.inf if sent is None else sent.get("tip_position", -math.inf)
+            if awaited > self._newest_pose + 0.5 / self._rate:
+                self._alarm.start()
+                return
+        self._send()
 
-    def _send_due(self) -> None:
+    def _send(self) -> None:
         self._alarm.cancel()
-        self._gap_alarm.cancel()
         if self._due:
             self._orders.send(*self._due)
         self._due = None
