@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import time
-from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -15,12 +13,7 @@ from cosserat_model.errors import InputError
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.robot import Robot
 from cosserat_model.statics import equilibrium
-from hardware_bridge.devices import PoseSource
-from hardware_bridge.ethercat.valves import EthercatValves
 
-SURVEY_LEVEL = 0.4
-"""The share of robot.max_pressure that `survey` applies."""
-_TICK, _HOLD, _AVERAGED = 0.02, 3.0, 1.0  # s
 _LARGEST_TILT_DEG = 20.0
 _LARGEST_MISFIT = 0.25  # of the tip's movement
 
@@ -33,40 +26,6 @@ class BaseFit:
     """Root mean square distance between the model's tips and the measured ones, m."""
     response: float
     """How strongly the robot answers pressure, against the model. 1 is a match."""
-
-
-def survey(
-    valves: EthercatValves,
-    tracker: PoseSource,
-    robot: Robot,
-    wait: Callable[[float], None] = time.sleep,
-) -> tuple[Array, Array]:
-    """Hold the robot at rest, then under each chamber. Returns the pressures and the tips."""
-    shares = np.vstack([np.zeros(robot.chambers), np.eye(robot.chambers)])
-    levels = SURVEY_LEVEL * robot.max_pressure * shares
-    try:
-        pressures, tips = zip(*(_hold(valves, tracker, row, wait) for row in levels), strict=True)
-    finally:
-        valves.vent()
-    return np.array(pressures), np.array(tips)
-
-
-def _hold(
-    valves: EthercatValves, tracker: PoseSource, command: Array, wait: Callable[[float], None]
-) -> tuple[Array, Array]:
-    pressures, tips = [], []
-    for elapsed in np.arange(0, _HOLD, _TICK):
-        valves.regulate(command)
-        wait(_TICK)
-        poses, measured = tracker.poll(), valves.pressures()
-        if problem := valves.health().problem:
-            raise InputError(f"The valves have vented. {problem}")
-        if elapsed >= _HOLD - _AVERAGED:
-            pressures.append(measured)
-            tips += [pose.position for pose in poses]
-    if not tips:
-        raise InputError(f"The tracker gives no poses. {tracker.health().problem}")
-    return np.mean(pressures, axis=0), np.mean(tips, axis=0)
 
 
 def fit_base_frame(robot: Robot, pressures: Array, tips: Array) -> BaseFit:

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
+import hashlib
 import itertools
+import json
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from cosserat_model.errors import InputError
 from cosserat_model.robot import format_robot
@@ -16,7 +19,9 @@ from hardware_bridge.plant.settings import PlantSettings
 from softrod.commissioning.levels import Response
 from softrod.commissioning.rig import Kind
 from softrod.loop.configuration import Configuration
+from softrod.runs.json_text import to_json
 from softrod.runs.outputs import new_folder, reopen_folder, save
+from softrod.runs.report.page import Page
 
 FORMAT_VERSION = 1
 _SET_UP, _ACCEPTED, _PLANT = "commission.yaml", "accepted.yaml", "plant.yaml"
@@ -41,6 +46,15 @@ class Take:
     @property
     def log(self) -> Path:
         return self.folder / "sensors.csv"
+
+
+@dataclasses.dataclass(frozen=True)
+class StepResult:
+    """What the fit or the margins found. In a later start, `page` is the file that holds it."""
+
+    detail: str
+    values: dict[str, Any]
+    page: Page | Path
 
 
 class Folder:
@@ -78,6 +92,23 @@ class Folder:
         """Make a recording one of the `takes`."""
         _write(folder / _ACCEPTED, response)
 
+    def keep(self, step: str, inputs: str, result: StepResult) -> None:
+        """Store a step that has passed. `inputs` is a text of all that it depends on."""
+        place = self._place_of(step, inputs)
+        if isinstance(result.page, Page) and not place.exists():
+            save(place.with_suffix(".html"), result.page.write)
+            stored = {"detail": result.detail, "values": result.values}
+            save(place, to_json({"format_version": FORMAT_VERSION, **stored}))
+
+    def recall(self, step: str, inputs: str) -> StepResult | None:
+        """What `keep` stored for the same inputs. If that is damaged, the step runs again."""
+        place = self._place_of(step, inputs)
+        try:
+            stored = json.loads(place.read_bytes())
+            return StepResult(stored["detail"], dict(stored["values"]), place.with_suffix(".html"))
+        except (OSError, ValueError, LookupError, TypeError):
+            return None
+
     def unused(self, stem: str, suffix: str = "") -> Path:
         """The first of `stem-1`, `stem-2` and so on that is free."""
         places = (self.path / f"{stem}-{number}{suffix}" for number in itertools.count(1))
@@ -92,6 +123,10 @@ class Folder:
             place.rename(earlier)
             print(f"The earlier {name} is now {earlier}.")
         return save(place, content)
+
+    def _place_of(self, step: str, inputs: str) -> Path:
+        digest = hashlib.sha256(inputs.encode()).hexdigest()[:12]
+        return self.path / "finished" / f"{step}-{digest}.json"
 
     def _refuse_other_than(self, set_up: _SetUp) -> None:
         earlier = _SetUp.from_file(self.path / _SET_UP, FORMAT_VERSION)

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.ndimage import median_filter
+from scipy.signal import lfilter
+from scipy.stats import median_abs_deviation
 
 from cosserat_model import excitation
 from cosserat_model.arrays import Array
@@ -21,8 +25,11 @@ LEVELS = (0.3, 0.6, 0.95)
 _HIGHEST_MEASURED = 0.98
 _NEAR_ENOUGH = 0.9
 _SLOT = 2.5
-_AT_REST, _HELD = (0.1, 0.5), (1.4, 2.0)
-"""Seconds into a chamber's slot."""
+"""Seconds for each chamber's pulse, before any stretching."""
+_QUICK_ENOUGH, _MOST_STRETCH = 0.4, 4.0
+"""A response time above the first, s, stretches the recording in proportion, up to the second."""
+_DEAD_TIMES, _TIME_CONSTANTS = np.linspace(0, 1, 11), np.geomspace(0.03, 1.5, 12)
+_SMOOTHING = 0.5  # s
 _STEPS_PER_CHAMBER, _WAVES, _FADE = 3, 8.0, 1.5
 _STILL, _WILD = 0.002, 3.0
 """The tip's travel, in lengths of the arm."""
@@ -36,7 +43,7 @@ class Response(Settings):
 
     seconds: float = setting(REQUIRED, "Its length", at_least=0)
     commanded: float = setting(REQUIRED, "The highest command, Pa", above=0)
-    measured: float = setting(REQUIRED, "The highest measured pressure, Pa")
+    measured: float = setting(REQUIRED, "The highest pressure, Pa; the command without gauges")
     moves: tuple[float, ...] = setting(REQUIRED, "How far each chamber alone moved the tip, m")
 
 
@@ -56,13 +63,18 @@ def next_peak(limit: float, responses: Sequence[Response]) -> float | None:
     return next((peak for peak in peaks if reached < _NEAR_ENOUGH * peak), None)
 
 
-def signal(robot: Robot, rate: float, peak: float, seed: int) -> Series:
+def stretch_for(response_time: float) -> float:
+    """How many times longer than usual a recording must be, for each step to settle."""
+    return round(min(max(response_time / _QUICK_ENOUGH, 1.0), _MOST_STRETCH), 1)
+
+
+def signal(robot: Robot, rate: float, peak: float, seed: int, stretch: float = 1.0) -> Series:
     """Commands from zero to zero: each chamber alone, all together, random steps, then waves."""
-    patterns = np.vstack([np.eye(robot.chambers), np.ones(robot.chambers)])
-    slot = tick_times(_SLOT, rate)[:-1]
-    pulse = excitation.fade_in(slot - _AT_REST[1], 0.6) * excitation.fade_in(_SLOT - slot, 0.5)
+    patterns, slowed = np.vstack([np.eye(robot.chambers), np.ones(robot.chambers)]), stretch * rate
+    slot = tick_times(_SLOT, slowed)[:-1]
+    pulse = excitation.fade_in(slot - 0.5, 0.6) * excitation.fade_in(_SLOT - slot, 0.5)
     steps = math.ceil(_STEPS_PER_CHAMBER * robot.chambers * peak / robot.max_pressure)
-    stepping, waving = tick_times(steps * excitation.STEP_SECONDS, rate), tick_times(_WAVES, rate)
+    stepping, waving = tick_times(steps * excitation.STEP_SECONDS, slowed), tick_times(_WAVES, rate)
     frequency = tracking_scenario(robot, _WAVES).frequency
     fade_out = excitation.fade_in(waving[-1] - waving, _FADE)
     shares = np.vstack(
@@ -83,21 +95,43 @@ def was_cut_short(log: Log, sent: Series) -> bool:
     return bool(log.duration < sent.time[-1] - _FADE / 2 or vented.sum() * commands.period > 0.1)
 
 
-def response_in(log: Log, rate: float, peak: float) -> Response:
+def pulse_response(log: Log) -> tuple[float, Array]:
+    """From the first pulses of `signal`: the tip's response time, s, and its move per chamber, m.
+
+    They are those of the linear model that fits best: a dead time, a lag, and a move for each
+    chamber. The response time is the sum of dead time and time constant. No gauge is needed.
+    """
+    tip, commands = log.require("tip", "commands")
+    together = commands.time[np.argmax((commands.values > 0).all(axis=1))]
+    times = np.arange(0, together or commands.time[-1], commands.period)
+    shares, tips = commands.at(times) / commands.values.max(), tip.at(times)
+    fits = []
+    for dead_time, constant in itertools.product(_DEAD_TIMES, _TIME_CONSTANTS):
+        kept = math.exp(-commands.period / constant)
+        lagged = Series(times, lfilter([1 - kept], [1, -kept], shares, axis=0))
+        inputs = np.column_stack([lagged.at(times - dead_time), np.ones(len(times))])
+        moves = np.linalg.lstsq(inputs, tips, rcond=None)[0]
+        fits.append((np.sum((inputs @ moves - tips) ** 2), dead_time + constant, moves[:-1]))
+    _, response_time, moves = min(fits, key=lambda fit: fit[0])
+    return float(response_time), np.linalg.norm(moves, axis=1)
+
+
+def response_in(log: Log, peak: float) -> Response:
     """Of a whole recording of `signal`."""
-    tip, pressures = log.require("tip", "pressures")
-    slots = tick_times(_SLOT, rate)[-1] * np.arange(pressures.values.shape[1])
-
-    def place(begin: float, end: float) -> Array:
-        return np.median(tip.at(np.linspace(begin, end, 30)), axis=0)
-
-    moves = [math.dist(place(*np.add(_HELD, at)), place(*np.add(_AT_REST, at))) for at in slots]
     return Response(
         seconds=log.duration,
         commanded=peak,
-        measured=float(pressures.values.max()),
-        moves=tuple(moves),
+        measured=_highest(log.pressures) if log.pressures else peak,
+        moves=tuple(pulse_response(log)[1]),
     )
+
+
+def _highest(pressures: Series) -> float:
+    """Less the two standard deviations that a gauge's noise adds to its highest reading."""
+    window = round(_SMOOTHING / pressures.period) | 1
+    scatter = pressures.values - median_filter(pressures.values, (window, 1))
+    noise = median_abs_deviation(scatter, scale="normal")
+    return float((pressures.values.max(axis=0) - 2 * noise).max())
 
 
 def objection(response: Response, robot: Robot) -> str:

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import dataclasses
+import html
 import shlex
 from collections.abc import Iterator
 from typing import Any
 
-from softrod.commissioning.steps import FIRST_FLAWS, Commissioning, Step, needed
-from softrod.fitting.report import fit_page
+from softrod.commissioning.folder import StepResult
+from softrod.commissioning.gates import FIRST_FLAWS, needed
+from softrod.commissioning.steps import Commissioning, Step
 from softrod.loop.configuration import format_configuration
 from softrod.loop.run_record import TRANSIENT_SECONDS, RunRecord
-from softrod.ros.operation import INTERRUPTED
+from softrod.runs.interrupts import INTERRUPTED
 from softrod.runs.metrics import distance_mm, learned_in_words
 from softrod.runs.outputs import Outcome
 from softrod.runs.report.page import Page
 from softrod.runs.report.plots import BLUE, ORANGE, legend, plot_series
-from softrod.studies.margins.report import summarise_margins
 
 _STATUS = {"ok": 0, "failed": 1, "refused": 2, "interrupted": INTERRUPTED}
 
@@ -59,16 +60,16 @@ def _next(done: Commissioning) -> Iterator[str]:
     if (last := _last(done)).result != "ok":
         yield from last.advice
         out = shlex.quote(str(done.folder.path))
-        yield f"To go on, run the command again with --out {out}. It uses what was recorded."
+        yield f"To go on, run the command again with --out {out}. Finished steps are kept."
         return
-    yield (
-        f"From now on, give --robot {shlex.quote(str(done.robot_file))} --predictor "
-        f"{done.loop.predictor}, with the same presets."
-    )
+    yield f"From now on, give --robot {shlex.quote(str(done.robot_file))}, with the same presets."
 
 
 def _values(done: Commissioning) -> dict[str, Any]:
-    identified, tracking = done.identified, done.tracking.values if done.tracking else {}
+    fit, tracking = (
+        done.fit.values if done.fit else {},
+        done.tracking.values if done.tracking else {},
+    )
     return {
         "commissioned": _last(done).result == "ok",
         "rig": done.rig.kind,
@@ -82,12 +83,14 @@ def _values(done: Commissioning) -> dict[str, Any]:
         "notes": done.notes,
         "checks": [dataclasses.asdict(each) for each in done.findings],
         "recordings": [{"log": t.log, **t.response.to_mapping()} for t in done.folder.takes()],
-        "fit_grade": identified and identified.verdict.grade,
-        "fit_error_mm": identified and identified.tip_errors_mm()["cross_validated"],
-        "predictor": identified and done.loop.predictor,
-        "margins": done.margins and summarise_margins(done.margins).values,
+        "fit_grade": fit.get("grade"),
+        "fit_error_mm": fit.get("error_mm"),
+        "predictor": done.fit and done.loop.predictor,
+        "margins": done.margins and done.margins.values,
         "tracking_folder": tracking.get("folder"),
-        "tracking_error_mm": tracking.get("mean_error_mm"),
+        "tracking_error_mm": done.tracking_error_mm,
+        "tracking_delay_s": done.tracking_delay,
+        "tracking_unshifted_error_mm": tracking.get("mean_error_mm"),
     }
 
 
@@ -118,20 +121,29 @@ def _page(done: Commissioning, values: dict[str, Any]) -> Page:
         page.heading("Check")
         page.table(["Check", "Result", "Detail"], map(dataclasses.astuple, done.findings))
     _add_recordings(page, done)
-    if done.identified:
-        page.append(fit_page(done.identified))
+    if done.fit:
+        _add_result(page, "Fit", done.fit)
     if done.margins:
-        page.append(summarise_margins(done.margins).page)
+        _add_result(page, "Margins", done.margins)
         needs = (f"{flaw.name.lower()} {flaw.in_words(needed(flaw))}" for flaw in FIRST_FLAWS)
         page.paragraph(
             "The plant is the fitted model. Each flaw was tried up to a first step, and 'softrod "
             f"margins' goes further. To be closed, the loop must tolerate: {', '.join(needs)}."
         )
     if done.tracking and done.tracked:
-        _add_tracking(page, done.tracked, done.tracking.values, done.rig.kind == "simulated plant")
+        _add_tracking(page, done, done.tracked, done.tracking.values)
     page.heading("Settings")
     page.listing("The configuration at the start", format_configuration(done.configuration))
     return page
+
+
+def _add_result(page: Page, title: str, result: StepResult) -> None:
+    if isinstance(result.page, Page):
+        page.append(result.page)
+        return
+    page.heading(title)
+    link = html.escape(f"{result.page.parent.name}/{result.page.name}")
+    page.markup(f'<p>Finished in an earlier start: see <a href="{link}">{link}</a>.</p>')
 
 
 def _add_recordings(page: Page, done: Commissioning) -> None:
@@ -151,14 +163,17 @@ def _add_recordings(page: Page, done: Commissioning) -> None:
         page.paragraph(f"Kept, but not used: {', '.join(each.name for each in aside)}.")
 
 
-def _add_tracking(page: Page, record: RunRecord, summary: dict[str, Any], is_true: bool) -> None:
+def _add_tracking(
+    page: Page, done: Commissioning, record: RunRecord, summary: dict[str, Any]
+) -> None:
+    is_true, delay = done.rig.kind == "simulated plant", done.tracking_delay
     page.heading("Tracking")
     page.headlines(
-        (label, summary[key], unit)
-        for label, key, unit in [
-            ("Mean error", "mean_error_mm", "mm"),
-            ("Largest error", "max_error_mm", "mm"),
-            ("Median time of a tick", "tick_median_ms", "ms"),
+        [
+            (f"Mean error at a delay of {1e3 * delay:.0f} ms", done.tracking_error_mm, "mm"),
+            ("Mean error, unshifted", summary["mean_error_mm"], "mm"),
+            ("Largest error, unshifted", summary["max_error_mm"], "mm"),
+            ("Median time of a tick", summary["tick_median_ms"], "ms"),
         ]
     )
     page.paragraph(
@@ -166,7 +181,11 @@ def _add_tracking(page: Page, record: RunRecord, summary: dict[str, Any], is_tru
         f"{TRANSIENT_SECONDS:g} s on. The run's own folder is {summary['folder']}. "
         f"{learned_in_words(summary)}"
     )
-    caption = "The tip and its goal in the fitted base frame, and the measured pressures."
+    has_gauges = done.configuration.valves.gauges
+    caption = (
+        "The tip and its goal in the fitted base frame, their unshifted distance, and the "
+        f"{'measured pressures' if has_gauges else 'commands'}."
+    )
     with page.figure(caption, rows=5, wide=True, height=7.5) as (*positions, error, pressure):
         for axes, name, tip, goal in zip(
             positions, "xyz", record.tip.T, record.goal.T, strict=True
@@ -176,7 +195,7 @@ def _add_tracking(page: Page, record: RunRecord, summary: dict[str, Any], is_tru
             axes.set_ylabel(f"{name}, mm")
         plot_series(error, record.time, distance_mm(record.tip, record.goal), color=ORANGE)
         error.set(ylabel="error, mm", ylim=(0, None))
-        for values in record.pressures.T:
+        for values in (record.pressures if has_gauges else record.commands).T:
             plot_series(pressure, record.time, values / 1e3)
         pressure.set(ylabel="kPa", xlabel="time, s")
         legend(positions[0])

@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Literal
 
 from cosserat_model.errors import InputError
+from hardware_bridge import backends
 from hardware_bridge.plant.plant import engine_class, true_robot
-from softrod.commissioning.checks import Check, check_bench, check_limit
+from softrod.commissioning.checks import check_bench, check_limit
+from softrod.commissioning.findings import Check
 from softrod.logs import Series
 from softrod.loop import consent
 from softrod.loop.configuration import Configuration
@@ -21,7 +23,12 @@ from softrod.runs.outputs import Outcome
 Kind = Literal["bench", "emulated bench", "simulated plant"]
 
 _WATCH_SECONDS = 2.0
-_PATIENT = {"ethercat": {"watchdog": 6, "command_timeout": 60}, "natnet": {"timeout": 60}}
+_PATIENT = {
+    "ethercat": {"watchdog": 6, "command_timeout": 60},
+    "natnet": {"timeout": 60},
+    "valves": {"grace": 10},
+}
+"""Emulators are checked in real time, which must not fail a rehearsal in lockstep."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,6 +51,8 @@ class Rig:
         warning = assumed_limit_warning(configuration.robot)
         if self.lockstep and self.is_real:
             raise InputError("--lockstep needs --emulate: a real bench does not wait")
+        if self.kind != "simulated plant":
+            backends.check_choice(configuration)
         if "tip_position" not in configuration.ukf.sensors:
             raise InputError("ukf.sensors: the fit needs a tracker, so add tip_position")
         if self._asks and not consent.has_terminal():
@@ -62,7 +71,7 @@ class Rig:
         if self._asks:
             consent.ask(question)
 
-    def check(self, configuration: Configuration) -> list[Check]:
+    def check(self, configuration: Configuration, picture: Path) -> list[Check]:
         """`softrod check`, but for the base frame and the network, which need the fit."""
         if self.kind == "simulated plant":
             plant = Check("plant", "ok", f"Simulated by the {configuration.plant.engine} engine.")
@@ -72,7 +81,7 @@ class Rig:
             if not self.is_real:
                 emulators = devices.enter_context(contextlib.closing(EmulatedBench(configuration)))
                 configuration = emulators.configuration.replace(**_PATIENT if self.lockstep else {})
-            findings = list(check_bench(configuration, _WATCH_SECONDS))
+            findings = list(check_bench(configuration, _WATCH_SECONDS, picture))
         left_out = {"base frame": "The fit finds it.", "network": "None is needed."}
         if self.lockstep:
             left_out |= dict.fromkeys(("timing", "mocap"), "Lockstep says nothing about real time.")
@@ -89,6 +98,12 @@ class Rig:
     def track(self, configuration: Configuration, scenario: Path, out: Path) -> Outcome:
         """Close the loop."""
         return up([*self._words(out), scenario], _vouched(configuration))
+
+    def unrecorded_delay(self, configuration: Configuration) -> float:
+        """The part of the tracker's delay that a run's tip lacks: a simulation has the truth."""
+        if self.kind != "simulated plant":
+            return 0.0
+        return true_robot(configuration.robot, configuration.plant).tip_delay
 
     @property
     def _asks(self) -> bool:

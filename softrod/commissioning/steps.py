@@ -3,40 +3,40 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Literal
 
-import numpy as np
-
 from cosserat_model.errors import InputError, SolverError
+from cosserat_model.robot import format_robot, load_robot
 from cosserat_model.states import reach
 from cosserat_model.yaml_files import format_yaml
+from hardware_bridge import backends
 from hardware_bridge.plant.settings import PlantSettings
-from softrod.commissioning import levels
+from softrod.commissioning import gates, levels
 from softrod.commissioning.base_frame import gravity_complaint
-from softrod.commissioning.checks import Check
-from softrod.commissioning.folder import Folder
+from softrod.commissioning.findings import Check
+from softrod.commissioning.folder import Folder, StepResult
 from softrod.commissioning.rig import Rig
-from softrod.fitting.outcome import Identified, identify_from_logs
+from softrod.fitting.outcome import identify_from_logs
+from softrod.fitting.report import fit_page
 from softrod.logs import read_log
-from softrod.loop import scenarios
-from softrod.loop.assembly import configured_network
-from softrod.loop.configuration import Configuration
+from softrod.logs.screening import screen
+from softrod.loop import consent, scenarios
+from softrod.loop.assembly import with_predictor_chosen
+from softrod.loop.configuration import Configuration, format_configuration
 from softrod.loop.pressure_limit import assumed_limit_warning
 from softrod.loop.run_record import RunRecord
-from softrod.ros.operation import INTERRUPTED
+from softrod.runs.interrupts import INTERRUPTED
 from softrod.runs.outputs import Outcome
 from softrod.runs.run_folder import read_run
-from softrod.studies.margins.flaws import FLAWS, Flaw
-from softrod.studies.margins.search import TOLERANCE, Margins, find_margins
+from softrod.studies.margins.report import summarise_margins
+from softrod.studies.margins.search import TOLERANCE, find_margins
 from softrod.studies.trial import tracking_scenario
 
-FIRST_FLAWS = tuple(dataclasses.replace(flaw, sizes=flaw.sizes[:1]) for flaw in FLAWS)
-"""The search ends at each flaw's first step. `softrod margins` goes further."""
 GOAL_SECONDS = 15.0
-_LONGEST_GAP = 0.25
 _GENTLE_PACE, _GENTLE_LEVEL = 0.5, 0.8
 _BUSY = (
     "The computer did not keep up. Close other programs. If it is the closed loop that stays late, "
@@ -60,31 +60,6 @@ class Step:
     seconds: float = 0.0
 
 
-def needed(flaw: Flaw) -> float:
-    """What the loop must tolerate before it may be closed: half of the search's first step."""
-    return flaw.between(flaw.none, flaw.sizes[0])
-
-
-def shortfall(margins: Margins) -> str:
-    """Why these margins are too narrow to close the loop; empty if they are not."""
-    if not margins.holds:
-        cause = margins.nominal.failure or f"the tip is {margins.nominal.error_mm:.3g} mm off"
-        return f"The loop fails even on the fitted model: {cause}."
-    short = []
-    for each in margins.margins:
-        flaw, words = each.flaw, each.flaw.in_words
-        if each.fails_at and abs(each.tolerated - flaw.none) < abs(needed(flaw) - flaw.none):
-            name = flaw.name.lower()
-            short.append(f"{name} {words(each.tolerated)}, where {words(needed(flaw))} is needed")
-    return f"The loop tolerates too little: {'; '.join(short)}." if short else ""
-
-
-def was_closed_throughout(record: RunRecord) -> bool:
-    """A vented tick has no goal, and neither has one that a busy controller dropped."""
-    closed = record.time[np.isfinite(record.goal[:, 0])]
-    return bool(np.diff(closed, prepend=0, append=GOAL_SECONDS).max() < _LONGEST_GAP)
-
-
 class Commissioning:
     """`run` takes the steps. What a step has not reached stays empty."""
 
@@ -97,13 +72,15 @@ class Commissioning:
         self.notes: list[str] = []
         self.air_seconds = 0.0
         self.findings: list[Check] = []
-        self.identified: Identified | None = None
+        self.fit: StepResult | None = None
         self.robot_file: Path | None = None
         self.loop = self.configuration
         """After the fit it has the fitted robot, and a predictor that suits it."""
-        self.margins: Margins | None = None
+        self.margins: StepResult | None = None
         self.tracking: Outcome | None = None
         self.tracked: RunRecord | None = None
+        self.tracking_delay, self.tracking_error_mm = 0.0, math.nan
+        """By how long the recorded tip should trail its goal, s, and the mean error at that."""
 
     def run(self) -> None:
         """No failure of a step, and no Ctrl-C, leaves this call: `steps` tells."""
@@ -130,12 +107,17 @@ class Commissioning:
         if warning := assumed_limit_warning(robot):
             self._note(warning)
             self.rig.ask(f"Can every chamber hold {robot.max_pressure / 1e3:g} kPa?")
-        if self.configuration.valves.backend == "ethercat":
+        if self.rig.kind != "simulated plant" and (
+            warning := consent.silence_warning(self.configuration)
+        ):
+            self._note(warning)
+            self.rig.ask(consent.SILENCE_QUESTION)
+        if self.configuration.valves.backend != backends.TOPIC:
             self.rig.ask(
                 "The check tells the valves to vent, and a wrong calibration would fill a chamber "
                 "instead. Is the air supply shut?"
             )
-        self.findings = self.rig.check(self.configuration)
+        self.findings = self.rig.check(self.configuration, self.folder.unused("camera", ".png"))
         if failed := [each for each in self.findings if each.result == "failed"]:
             raise Stop(
                 f"The bench is not ready. Fix: {', '.join(each.name for each in failed)}.",
@@ -158,9 +140,10 @@ class Commissioning:
                 f"The pressures overshoot their commands, so these were kept to {safe / 1e3:.3g} "
                 "kPa. Tune the regulators, or lower max_pressure in the robot file to that."
             )
+        what = "pressure" if self.configuration.valves.gauges else "command"
         return (
             f"{len(responses)} recordings{f' ({earlier} from before)' * bool(earlier)} of "
-            f"{sum(each.seconds for each in responses):.0f} s in all. The pressure reached "
+            f"{sum(each.seconds for each in responses):.0f} s in all. The {what} reached "
             f"{max(each.measured for each in responses) / 1e3:.3g} kPa, with a limit of "
             f"{limit / 1e3:g} kPa."
         )
@@ -168,17 +151,19 @@ class Commissioning:
     def _record_up_to(self, peak: float) -> None:
         configuration, out = self.configuration, self.folder.unused("recording")
         robot, seed = configuration.robot, configuration.seed + len(self._responses)
-        sent = levels.signal(robot, configuration.rate, peak, seed)
+        sent = levels.signal(robot, configuration.rate, peak, seed, self._stretch())
         print(
             f"Next, the arm moves for {sent.time[-1]:.0f} s in open loop, at up to "
             f"{peak / 1e3:.3g} of the {robot.max_pressure / 1e3:g} kPa allowed."
         )
         self.rig.ask(f"Open the air supply and stand clear. {_KEYS} Pressurise?")
-        outcome = self._ended(self.rig.record(configuration, sent, out))
+        # Without vent_rate, the burst check does not trust the rough file's valves.
+        unfitted = configuration.replace(robot={"vent_rate": None})
+        outcome = self._ended(self.rig.record(unfitted, sent, out))
         log = read_log(outcome.values["log"]) if "log" in outcome.values else None
         if log is None or levels.was_cut_short(log, sent):
             raise Stop(f"The valves were vented before the end of {out.name}.")
-        response = levels.response_in(log, configuration.rate, peak)
+        response = levels.response_in(screen(log), peak)
         if objection := levels.objection(response, robot):
             raise Stop(objection)
         self.folder.accept(out, response)
@@ -187,45 +172,82 @@ class Commissioning:
         moves = ", ".join(f"{1e3 * move:.1f}" for move in response.moves)
         print(f"Reached {response.measured / 1e3:.3g} kPa. The chambers moved the tip {moves} mm.")
 
+    def _stretch(self) -> float:
+        """From how slowly the tip answered in the last recording."""
+        if not (takes := self.folder.takes()):
+            return 1.0
+        response_time = levels.pulse_response(screen(read_log(takes[-1].log)))[0]
+        if (stretch := levels.stretch_for(response_time)) > 1:
+            print(
+                f"The tip takes {response_time:.2g} s to answer a command, so each step is held "
+                f"{stretch:g} times as long."
+            )
+        return stretch
+
     def _fit(self) -> str:
-        configuration, takes = self.configuration, self.folder.takes()
-        logs = [dataclasses.replace(read_log(take.log), path=take.folder) for take in takes]
-        self.identified = identified = identify_from_logs(
-            configuration.robot,
-            logs,
-            seed=configuration.seed,
-            progress=lambda stage: print(f"fitting: {stage}", flush=True),
-        )
-        self.robot_file = self.folder.publish("robot.yaml", identified.robot_file())
-        self.loop = _with_usable_predictor(configuration.replace(robot=identified.robot))
-        if self.rig.is_real and (complaint := gravity_complaint(identified.robot)):
+        start, seed = self.configuration.robot, self.configuration.seed
+        logs = [take.log.read_text(errors="replace") for take in self.folder.takes()]
+        inputs = "".join([format_robot(start), str(seed), *logs])
+        self.fit = self._recall("fit", inputs) or self._identify()
+        self.robot_file = self.folder.publish("robot.yaml", self.fit.values["robot_file"])
+        robot = load_robot(self.robot_file)
+        self.loop = _with_usable_predictor(self.configuration.replace(robot=robot))
+        if self.rig.is_real and (complaint := gravity_complaint(robot)):
             self._note(complaint)
-        opening, *reasons = identified.verdict.sentences()
-        if not identified.verdict.good_enough:
+        if objections := self.fit.values["objections"]:
             raise Stop(
-                opening,
-                *reasons,
+                *objections,
                 "This command can fit the same recordings again from a corrected robot file, and "
                 "--more adds one. After any change to the arm or its hoses, use another --out.",
             )
-        return " ".join([opening, *(each.text for each in identified.verdict.findings)])
+        self.folder.keep("fit", inputs, self.fit)
+        return self.fit.detail
+
+    def _identify(self) -> StepResult:
+        takes = self.folder.takes()
+        identified = identify_from_logs(
+            self.configuration.robot,
+            [dataclasses.replace(read_log(take.log), path=take.folder) for take in takes],
+            seed=self.configuration.seed,
+            progress=lambda stage: print(f"fitting: {stage}", flush=True),
+        )
+        verdict, sentences = identified.verdict, identified.verdict.sentences()
+        values = {
+            "robot_file": identified.robot_file(),
+            "grade": verdict.grade,
+            "error_mm": identified.tip_errors_mm()["cross_validated"],
+            "objections": [] if verdict.good_enough else sentences,
+        }
+        detail = " ".join([sentences[0], *(each.text for each in verdict.findings)])
+        return StepResult(detail, values, fit_page(identified))
 
     def _find_margins(self) -> str:
         """On the fitted model, which is all that a lab has. A rehearsal's plant takes no part."""
         model = self.loop.replace(plant=PlantSettings())
-        self.margins = margins = find_margins(model, flaws=FIRST_FLAWS, jobs=self._jobs)
-        if reason := shortfall(margins):
-            raise Stop(
-                reason,
-                "Try gentler settings, such as a longer nempc.horizon or a higher "
-                f"nempc.smoothness_weight, with 'softrod margins --robot {self.robot_file} "
-                f"--predictor {self.loop.predictor}'. 'softrod tune nempc' searches for them. "
-                "Then give them to this command.",
+        inputs = format_configuration(model)
+        self.margins = self._recall("margins", inputs)
+        if self.margins is None:
+            margins = find_margins(model, flaws=gates.FIRST_FLAWS, jobs=self._jobs)
+            summary = summarise_margins(margins)
+            detail = (
+                f"On the fitted model the tip is {margins.nominal.error_mm:.2g} mm off, and the "
+                f"loop tolerates enough of all {len(margins.margins)} flaws."
             )
-        return (
-            f"On the fitted model the tip is {margins.nominal.error_mm:.2g} mm off, and the loop "
-            f"tolerates enough of all {len(margins.margins)} flaws."
-        )
+            self.margins = StepResult(detail, summary.values, summary.page)
+            if reason := gates.shortfall(margins):
+                raise Stop(
+                    reason,
+                    "Try gentler settings, such as a longer nempc.horizon or a higher "
+                    f"nempc.smoothness_weight, with 'softrod margins --robot {self.robot_file}'. "
+                    "'softrod tune nempc' searches for them. Then give them to this command.",
+                )
+            self.folder.keep("margins", inputs, self.margins)
+        return self.margins.detail
+
+    def _recall(self, step: str, inputs: str) -> StepResult | None:
+        if result := self.folder.recall(step, inputs):
+            print("An earlier start has finished this step, and nothing has changed since.")
+        return result
 
     def _track(self) -> str:
         top = levels.ceiling(self.loop.robot.max_pressure, self._responses)
@@ -243,12 +265,15 @@ class Commissioning:
         self.tracking = self.rig.track(loop, self.folder.publish("goal.yaml", text).resolve(), out)
         if self.tracking.values.get("ticks"):
             self.tracked = read_run(out)[0]
-        error, record = self._ended(self.tracking).values.get("mean_error_mm"), self.tracked
-        if record is None or error is None or not was_closed_throughout(record):
+        unshifted, record = self._ended(self.tracking).values.get("mean_error_mm"), self.tracked
+        if not record or unshifted is None or not gates.was_closed_throughout(record, GOAL_SECONDS):
             raise Stop("The valves were vented before the end of the goal.")
+        self.tracking_delay = delay = loop.robot.tip_delay - self.rig.unrecorded_delay(loop)
+        self.tracking_error_mm = error = gates.error_at_delay_mm(record, delay)
         limit = 1e3 * TOLERANCE * reach(loop.robot)
         detail = (
-            f"The tip follows its goal with a mean error of {error:.2f} mm. Limit: {limit:.2g} mm."
+            f"The tip follows its goal with a mean error of {error:.2f} mm at the fitted delay of "
+            f"{1e3 * delay:.0f} ms ({unshifted:.2f} mm unshifted). Limit: {limit:.2g} mm."
         )
         if error > limit:
             raise Stop(
@@ -304,9 +329,12 @@ def _sentence(error: Exception) -> str:
 
 
 def _with_usable_predictor(configuration: Configuration) -> Configuration:
-    """A newly fitted robot seldom has a network."""
+    """A network that was chosen for the rough robot does not fit the new one."""
     try:
-        configured_network(configuration)
+        return with_predictor_chosen(
+            configuration.replace(predictor="auto")
+            if configuration.predictor == "ddpinn"
+            else configuration
+        )
     except InputError:
         return configuration.replace(predictor="physics")
-    return configuration

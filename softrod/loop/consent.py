@@ -18,13 +18,13 @@ def has_terminal() -> bool:
     return sys.stdin is not None and sys.stdin.isatty()
 
 
-def ask(question: str) -> None:
+def ask(question: str, refusal: str = "You did not agree, so the chambers stay vented.") -> None:
     """Return only after a yes. What was typed before the question is no answer to it."""
     with contextlib.suppress(OSError, termios.error):
         termios.tcflush(sys.stdin, termios.TCIFLUSH)
     print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
     if sys.stdin.readline().strip().lower() not in ("y", "yes"):
-        raise InputError("You did not agree, so the chambers stay vented.")
+        raise InputError(refusal)
 
 
 def silence_warning(configuration: Configuration) -> str:
@@ -48,7 +48,10 @@ def confirm_bench(configuration: Configuration) -> None:
     if warning := assumed_limit_warning(robot):
         print(warning, file=sys.stderr)
         if has_terminal():
-            ask(f"Can every chamber hold {robot.max_pressure / 1e3:g} kPa?")
+            ask(
+                f"Can every chamber hold {robot.max_pressure / 1e3:g} kPa?",
+                "the pressure limit was not confirmed, so no air has flowed",
+            )
     if warning := silence_warning(configuration):
         if not has_terminal():
             raise InputError(

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import sys
 
-from cosserat_model.errors import InputError
 from cosserat_model.robot import Robot
 
 
@@ -32,16 +31,3 @@ def assumed_limit_warning(robot: Robot) -> str:
         "shipped robot, and may burst yours. Give your own with --set robot.max_pressure=PASCALS, "
         "or in a robot file without the line max_pressure_assumed."
     )
-
-
-def confirm_limit(robot: Robot) -> None:
-    """Call before air may flow on a real bench. Warns of an assumed limit, and asks a terminal."""
-    if not (warning := assumed_limit_warning(robot)):
-        return
-    print(warning, file=sys.stderr)
-    if sys.stdin is None or not sys.stdin.isatty():
-        return
-    question = f"Can every chamber hold {robot.max_pressure / 1e3:g} kPa? [y/N] "
-    print(question, end="", file=sys.stderr, flush=True)
-    if sys.stdin.readline().strip().lower() not in ("y", "yes"):
-        raise InputError("the pressure limit was not confirmed, so no air has flowed")

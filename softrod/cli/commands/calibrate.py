@@ -1,9 +1,8 @@
-"""`softrod calibrate`: a bench's base frame, an IMU's mounting, and the form for its valves."""
+"""`softrod calibrate`: a bench's base frame, IMU mounting and lens, and its valves' form."""
 
 from __future__ import annotations
 
 import argparse
-import contextlib
 import dataclasses
 from pathlib import Path
 from typing import Any
@@ -12,19 +11,19 @@ import numpy as np
 
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
+from cosserat_model.extras import import_extra
 from cosserat_model.frames import BaseFrame
 from cosserat_model.measurement import sees_whole_arm
 from cosserat_model.robot import Robot, format_robot
 from cosserat_model.yaml_files import format_yaml
-from hardware_bridge.ethercat.calibration import blank_calibration, load_calibration
-from hardware_bridge.ethercat.valves import EthercatValves
-from hardware_bridge.natnet.source import NatNetSource
-from softrod.commissioning.base_frame import SURVEY_LEVEL, fit_base_frame, survey
+from hardware_bridge.ethercat.calibration import blank_calibration
+from softrod.commissioning.base_frame import fit_base_frame
 from softrod.commissioning.imu_mounting import find_mountings
+from softrod.commissioning.survey import SURVEY_LEVEL, survey
 from softrod.logs import Log, add_log_arguments, log_from_arguments
 from softrod.logs.plausibility import check_chambers
 from softrod.loop.configuration import FORMAT_VERSION, Configuration
-from softrod.loop.pressure_limit import assumed_limit_warning, confirm_limit
+from softrod.loop.pressure_limit import assumed_limit_warning
 from softrod.runs.outputs import Outcome, new_file, save
 
 _STEADY_TIME = 0.5  # s
@@ -35,16 +34,17 @@ _MOST_POSES = 200
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "what",
-        choices=["base", "imu", "valves"],
+        choices=["base", "imu", "lens", "valves"],
         help="base: write a robot file with the base frame; imu: write a preset with the IMU's "
-        "mounting; valves: write the form to fill in",
+        "mounting; lens: write a preset with the camera's lens; valves: write the form to fill in",
     )
     parser.add_argument(
         "log",
         nargs="?",
         type=Path,
         help="for base: the tip at rest and held under each chamber; for imu: a motion, with "
-        "pressures, tip positions and the IMU",
+        "pressures, tip positions and the IMU; for lens: a video of the board, in place of the "
+        "camera",
     )
     parser.add_argument(
         "--pressurise",
@@ -52,11 +52,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="for base, instead of a log: fill each chamber of the bench in turn to "
         f"{100 * SURVEY_LEVEL:.0f} %% of robot.max_pressure",
     )
+    parser.add_argument(
+        "--emulate", action="store_true", help="with --pressurise: use emulators for all devices"
+    )
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="the new file")
     add_log_arguments(parser)
 
 
 def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
+    if args.emulate and not args.pressurise:
+        raise InputError("--emulate is for calibrate base --pressurise")
+    if args.what == "lens":
+        return _calibrate_lens(args, configuration)
     if args.what == "imu":
         return _calibrate_imu(args, configuration)
     if args.what == "valves":
@@ -76,7 +83,7 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     if args.log:
         pressures, tips = _steady_poses(log_from_arguments(args.log, args), robot)
     else:
-        pressures, tips = _survey_bench(configuration)
+        pressures, tips = survey(configuration, args.emulate)
     fit = fit_base_frame(robot, pressures, tips)
     out = save(args.out, format_robot(fit.robot))
     if args.log and (warning := assumed_limit_warning(robot)):
@@ -120,23 +127,22 @@ def _calibrate_imu(args: argparse.Namespace, configuration: Configuration) -> Ou
     return Outcome({"out": out, **ukf, "mountings": mountings}, "\n".join(lines))
 
 
-def _survey_bench(configuration: Configuration) -> tuple[Array, Array]:
-    robot = configuration.robot
-    load_calibration(configuration.ethercat, robot, configuration.valves)  # refuse before asking
-    confirm_limit(robot)
-    with (
-        contextlib.closing(
-            EthercatValves(configuration.ethercat, robot, configuration.valves)
-        ) as valves,
-        contextlib.closing(NatNetSource(configuration.natnet)) as tracker,
-    ):
-        print("Holding the robot at rest, then under each chamber. Ctrl-C vents.")
-        return survey(valves, tracker, robot)
+def _calibrate_lens(args: argparse.Namespace, configuration: Configuration) -> Outcome:
+    if args.pressurise:
+        raise InputError("calibrate lens moves no air: leave out --pressurise")
+    new_file(args.out)
+    camera = configuration.camera
+    lens = import_extra("hardware_bridge.camera.lens", "camera")
+    fit = lens.calibrate_lens(camera.replace(source=str(args.log)) if args.log else camera)
+    out = save(args.out, format_yaml({"format_version": FORMAT_VERSION, "camera": fit.values}))
+    values = {"out": out, **fit.values, "residual_px": fit.residual, "views": fit.views}
+    return Outcome(values, f"{fit.summary}\nWrote {out}: pass it as --preset.")
 
 
 def _steady_poses(log: Log, robot: Robot) -> tuple[Array, Array]:
     """Pressures and tips in the tracker's frame, where the pressures have been holding still."""
-    tip, pressures = log.with_z_up().require("tip", "pressures")
+    (tip,) = log.with_z_up().require("tip")
+    pressures = log.pressures or log.commands or log.require("pressures")[0]
     try:
         check_chambers({"pressures": pressures}, robot)
     except InputError as error:

@@ -5,14 +5,13 @@ import pytest
 
 from cosserat_model.robot import load_robot
 from hardware_bridge.bench_settings import EthercatSettings
-from hardware_bridge.bridge_settings import ValveSettings
 from hardware_bridge.devices import TrackedPose
 from hardware_bridge.ethercat.emulated_slaves import Slave
 from hardware_bridge.ethercat.emulator import EmulatedTerminals
 from hardware_bridge.ethercat.terminals import Terminals
 from hardware_bridge.natnet.emulator import EmulatedMotive
 from hardware_bridge.netft.emulator import EmulatedNetFt
-from softrod.commissioning import checks
+from softrod.commissioning import checks, tracker_checks, valve_checks
 from softrod.loop.configuration import format_configuration, load_configuration
 
 REST = {"default": (0.0, 0.0, 0.158), "two_section": (0.0, 0.0, 0.256)}
@@ -74,7 +73,7 @@ def test_topic_back_ends_are_skipped_with_the_reason(softrod):
     assert "70 kPa is assumed" in skipped["limit"]
 
 
-def test_a_wrong_terminal_and_an_unplugged_sensor_are_named(robot):
+def test_a_wrong_terminal_and_an_unplugged_sensor_are_named():
     foreign, unplugged = Terminals(), Terminals()
     foreign.slaves[1] = Slave("EL3064", 0x0BF83052, inputs=16)
     unplugged.inject("unplugged_sensor", 2)
@@ -83,19 +82,19 @@ def test_a_wrong_terminal_and_an_unplugged_sensor_are_named(robot):
         (unplugged, "sensors", "3: its"),
     ]:
         with contextlib.closing(EmulatedTerminals(terminals=terminals)) as bench:
-            settings = bench.settings.replace(**PATIENT)
-            finding = by_name(checks.check_valves(settings, robot, 0.1, ValveSettings()))[name]
+            configuration = load_configuration().replace(ethercat=bench.settings.replace(**PATIENT))
+            finding = by_name(checks.check_valves(configuration, 0.1))[name]
         assert finding.result == "failed" and words in finding.detail
 
 
 @pytest.mark.parametrize(("capabilities", "result"), [("0000", "failed"), ("3000", "ok")])
 def test_privileges_are_read_from_the_capabilities(tmp_path, capabilities, result):
     (tmp_path / "status").write_text(f"CapPrm:\tffff\nCapEff:\t{capabilities}\n")
-    assert checks.check_privileges(EthercatSettings(), tmp_path / "status").result == result
+    assert valve_checks.check_privileges(EthercatSettings(), tmp_path / "status").result == result
 
 
 def test_a_sensor_away_from_ambient_fails(robot):
-    finding = checks.judge_sensors(np.tile([0, -2500, 0], (9, 1)), "", robot)
+    finding = valve_checks.judge_sensors(np.tile([0, -2500, 0], (9, 1)), "", robot)
     assert finding.result == "failed" and "ambient_volts" in finding.detail
 
 
@@ -110,7 +109,9 @@ def test_a_sensor_away_from_ambient_fails(robot):
 )
 def test_timing_is_judged(change, words):
     good = {"cycles": 1000, "overruns": 2, "lost_frames": 0, "jitter_median_s": 1e-4}
-    finding = checks.judge_timing({**good, "jitter_max_s": 2e-3, **change}, EthercatSettings())
+    finding = valve_checks.judge_timing(
+        {**good, "jitter_max_s": 2e-3, **change}, EthercatSettings()
+    )
     assert finding.result == ("failed" if words else "ok") and words in finding.detail
 
 
@@ -124,12 +125,12 @@ def test_timing_is_judged(change, words):
 )
 def test_the_pose_rate_is_judged(stamps, words):
     poses = [TrackedPose(stamp, np.zeros(3), np.eye(4)[3]) for stamp in stamps]
-    finding = checks.judge_pose_rate(poses, "", 1.0, 70)
+    finding = tracker_checks.judge_pose_rate(poses, "", 1.0, 70)
     assert finding.result == ("failed" if words else "ok") and words in finding.detail
 
 
 def test_a_tip_far_from_the_models_asks_for_the_base_frame(robot):
     poses = [TrackedPose(0.0, np.array([0.3, 0, 0.158]), np.eye(4)[3])]
-    assert "calibrate base" in checks.judge_rest_pose(poses, robot).detail
+    assert "calibrate base" in tracker_checks.judge_rest_pose(poses, robot).detail
     placed = robot.replace(base_position=(0.3, 0, 0))
-    assert checks.judge_rest_pose(poses, placed).result == "ok"
+    assert tracker_checks.judge_rest_pose(poses, placed).result == "ok"

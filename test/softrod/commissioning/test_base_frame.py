@@ -1,5 +1,3 @@
-import contextlib
-
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -8,13 +6,7 @@ from cosserat_model.errors import InputError
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.robot import load_robot
 from cosserat_model.statics import equilibrium
-from hardware_bridge import base_frame
-from hardware_bridge.bridge_settings import ValveSettings
-from hardware_bridge.ethercat.emulator import EmulatedTerminals
-from hardware_bridge.ethercat.valves import EthercatValves
-from hardware_bridge.natnet.emulator import EmulatedMotive
-from hardware_bridge.natnet.source import NatNetSource
-from softrod.commissioning.base_frame import fit_base_frame, survey
+from softrod.commissioning.base_frame import fit_base_frame
 
 PRESSURES = 28e3 * np.vstack([np.zeros(3), np.eye(3)])
 ORIGIN = np.array([0.4, -1.2, 0.8])
@@ -72,28 +64,3 @@ def test_the_frame_of_any_arm_is_found_through_noise(name, angles):
     )
     tips += np.random.default_rng(0).normal(0, 5e-5, tips.shape)
     assert_found(fit_base_frame(arm, pressures, tips), turn)
-
-
-def test_a_survey_of_the_emulated_bench_finds_the_frame_and_vents(robot, monkeypatch):
-    monkeypatch.setattr(base_frame, "_HOLD", 0.4)
-    monkeypatch.setattr(base_frame, "_AVERAGED", 0.05)
-    with (
-        contextlib.closing(EmulatedTerminals(stepped=True)) as terminals,
-        contextlib.closing(EmulatedMotive()) as motive,
-        contextlib.closing(
-            EthercatValves(terminals.settings.replace(rate=4000), robot, ValveSettings())
-        ) as valves,
-        contextlib.closing(NatNetSource(motive.settings.replace(timeout=600))) as tracker,
-    ):
-
-        def wait(seconds):
-            terminals.advance(seconds)
-            motive.send(seen(robot, terminals.pressures()))
-
-        assert_found(fit_base_frame(robot, *survey(valves, tracker, robot, wait)))
-        terminals.advance(0.2)
-        assert terminals.pressures().max() < 1e3
-        motive.tracked = False
-        with pytest.raises(InputError, match="not tracked"):
-            survey(valves, tracker, robot, wait)
-        assert terminals.pressures().max() < 1e3

@@ -1,6 +1,8 @@
 """The guided steps. The plant runs in this process here; `ros/test_commission_venting` has ROS."""
 
+import dataclasses
 import io
+import re
 import shutil
 import types
 
@@ -11,8 +13,8 @@ from hypothesis import strategies as st
 
 from cosserat_model.robot import format_robot, load_robot
 from softrod.cli import main
-from softrod.commissioning import levels, rig, steps
-from softrod.commissioning.checks import Check
+from softrod.commissioning import gates, levels, rig, steps
+from softrod.commissioning.findings import Check
 from softrod.logs import read_log
 from softrod.loop.assembly import build_plant
 from softrod.loop.recording import record_open_loop
@@ -132,7 +134,7 @@ def resumed(recorded, lab):
 
 
 def test_it_resumes_places_the_base_and_tracks(resumed, softrod, monkeypatch):
-    monkeypatch.setattr(steps, "FIRST_FLAWS", ())
+    monkeypatch.setattr(gates, "FIRST_FLAWS", ())
     shutil.rmtree(resumed.folder / "out" / "recording-1")
     (resumed.folder / "out" / "robot.yaml").write_text("edited by hand")
     before = files_in(resumed.folder / "out")
@@ -148,9 +150,21 @@ def test_it_resumes_places_the_base_and_tracks(resumed, softrod, monkeypatch):
     assert all(f"<h2>{title}" in page for title in ("Check", "Record", "Fit", "Margins", "Track"))
     assert "not used: recording-2" in page
 
+    monkeypatch.setattr(steps, "identify_from_logs", interrupt)
+    monkeypatch.setattr(steps, "find_margins", interrupt)
+    again = softrod(*resumed.words("sim"))
+    assert len(resumed.loops) == 2 and resumed.loops[0] == resumed.loops[1]
+    assert all(again[key] == values[key] for key in ("fit_error_mm", "margins", "commissioned"))
+    links = re.findall('href="(finished/.*?)"', (resumed.folder / "out/report.html").read_text())
+    assert [(resumed.folder / "out" / link).is_file() for link in links] == [True, True]
+    changed = softrod(*resumed.words("sim", "--set", "nempc.horizon=9"), status=130)
+    assert results(changed)[2:4] == ["ok", "interrupted"]
+    changed = softrod(*resumed.words("sim", "--set", "robot.tip_mass=0.05"), status=130)
+    assert results(changed)[2] == "interrupted"
+
 
 def test_the_loop_stays_open_after_a_poor_fit(resumed, softrod, monkeypatch):
-    monkeypatch.setattr("softrod.commissioning.report.fit_page", lambda _: Page("Fit"))
+    monkeypatch.setattr("softrod.commissioning.steps.fit_page", lambda _: Page("Fit"))
     log = resumed.folder / "out" / "recording-4" / "sensors.csv"
     table = np.genfromtxt(log, delimiter=",", names=True)
     table["tip_x_m"] += 0.06 * np.sin(3 * table["t_s"])  # as if someone shook the arm
@@ -173,9 +187,9 @@ def test_the_loop_stays_open_after_a_poor_fit(resumed, softrod, monkeypatch):
     ],
 )
 def test_margins_must_be_wide_enough(nominal, index, tolerated, words):
-    flaw = steps.FIRST_FLAWS[index]
+    flaw = gates.FIRST_FLAWS[index]
     margins = Margins(nominal, 2.5, 8, 1, [Margin(flaw, tolerated, flaw.sizes[0], {})])
-    assert words in steps.shortfall(margins) if words else not steps.shortfall(margins)
+    assert words in gates.shortfall(margins) if words else not gates.shortfall(margins)
 
 
 @pytest.mark.parametrize(
@@ -185,7 +199,30 @@ def test_margins_must_be_wide_enough(nominal, index, tolerated, words):
 def test_a_vent_by_hand_fails_the_tracking_and_dropped_ticks_do_not(without_goal, expected):
     record = types.SimpleNamespace(time=np.arange(1051) / 70, goal=np.zeros((1051, 3)))
     record.goal[without_goal] = np.nan
-    assert steps.was_closed_throughout(record) == expected
+    assert gates.was_closed_throughout(record, 15) == expected
+
+
+def test_a_late_tracker_is_scored_at_its_delay():
+    time = np.arange(700) / 70
+    goal, tip = (0.03 * np.sin(np.outer(time - late, [1, 2, 3])) for late in (0, 0.08))
+    goal[::7] = tip[::5] = np.nan
+    record = types.SimpleNamespace(time=time, goal=goal, tip=np.add(tip, [0, 0.001, 0]))
+    assert gates.error_at_delay_mm(record, 0.08) == pytest.approx(1, abs=0.02)
+    assert gates.error_at_delay_mm(record, 0) > 5
+
+
+def test_slow_valves_with_poor_gauges_or_none_get_longer_recordings(lab, softrod, monkeypatch):
+    monkeypatch.setattr(steps, "identify_from_logs", interrupt)
+    monkeypatch.setattr(levels, "LEVELS", (0.3, 0.6))
+    slow = {"lag_rate": 2.0, "command_delay": 0.3, "gauge_noise": 1500.0}
+    lab.describe(TRUTH.replace(**slow, damping_time=0.02), ROUGH)
+    first, second = softrod(*lab.words("sim"), status=130)["recordings"]
+    log = read_log(first["log"])
+    assert levels.pulse_response(log)[0] == pytest.approx(0.3 + 1 / 2, abs=0.15)
+    assert second["seconds"] > 1.6 * first["seconds"]
+    assert second["measured"] == pytest.approx(lab.peaks[1], abs=2500)
+    blind = levels.response_in(dataclasses.replace(log, pressures=None), 15e3)
+    assert blind.measured == 15e3 and blind.moves == pytest.approx(first["moves"])
 
 
 def test_pressures_that_overshoot_stay_below_the_limit(lab, softrod, monkeypatch):

@@ -8,7 +8,7 @@ from cosserat_model.shipped import shipped_names
 from hardware_bridge.ethercat.calibration import format_calibration
 from hardware_bridge.ethercat.terminals import Terminals
 from softrod.loop.configuration import format_configuration, load_configuration
-from softrod.loop.pressure_limit import confirm_limit
+from softrod.loop.consent import confirm_bench
 
 
 class Terminal(io.StringIO):
@@ -53,17 +53,17 @@ def test_a_shipped_limit_stays_assumed_through_a_runs_configuration(files):
 
 
 @pytest.mark.parametrize("answer", ["", "\n", "no\n"])
-def test_anything_but_yes_refuses(robot, monkeypatch, answer):
+def test_anything_but_yes_refuses(monkeypatch, answer):
     monkeypatch.setattr("sys.stdin", Terminal(answer))
-    confirm_limit(robot.replace(max_pressure_assumed=False))
+    confirm_bench(load_configuration(changes=["robot.max_pressure=5e4"]))
     with pytest.raises(InputError, match="not confirmed"):
-        confirm_limit(robot)
+        confirm_bench(load_configuration())
 
 
 @pytest.mark.parametrize(("stdin", "asks"), [(Terminal("Yes\n"), True), (io.StringIO(), False)])
-def test_a_yes_or_a_script_goes_on_with_a_warning(robot, monkeypatch, capsys, stdin, asks):
+def test_a_yes_or_a_script_goes_on_with_a_warning(monkeypatch, capsys, stdin, asks):
     monkeypatch.setattr("sys.stdin", stdin)
-    confirm_limit(robot)
+    confirm_bench(load_configuration())
     said = capsys.readouterr().err
     assert "70 kPa is assumed" in said and ("[y/N]" in said) == asks
 
@@ -77,3 +77,17 @@ def test_each_command_that_lets_air_flow_asks_first(softrod, files, tmp_path, mo
     said = softrod(*command.split(), "--set=ethercat.calibration=valves", "--out=out", status=2)
     assert "no air has flowed" in said
     assert not (tmp_path / "out").exists()
+
+
+def test_a_sketch_that_may_not_vent_needs_consent(monkeypatch, capsys):
+    bench = load_configuration(changes=["robot.max_pressure=5e4", "valves.backend=serial"])
+    own = bench.replace(serial={"send": "{p1} {p2} {p3}"})
+    for stdin in (io.StringIO("y\n"), Terminal("n\n")):
+        monkeypatch.setattr("sys.stdin", stdin)
+        confirm_bench(bench)
+        confirm_bench(own.replace(serial={"vents_on_silence": True}))
+        with pytest.raises(InputError, match=r"no air has flowed|stay vented"):
+            confirm_bench(own)
+    monkeypatch.setattr("sys.stdin", Terminal("y\n"))
+    confirm_bench(own)
+    assert "softrod cannot vent" in capsys.readouterr().err
