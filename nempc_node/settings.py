@@ -73,9 +73,14 @@ class NempcSettings(Settings):
             raise InputError("evolve: 'never' needs refine, or nothing would search")
 
     def horizon_for(self, robot: Robot, tick: float) -> int:
-        """A shorter look than the rod's own swing leaves the loop almost no margin for delay."""
+        """One swing of the rod, from when the last valve has answered.
+
+        A shorter look leaves the loop almost no margin for delay.
+        """
         swing = min(max(round(_SWINGS * swing_period(robot) / tick), _HORIZONS[0]), _HORIZONS[1])
-        return self.horizon or max(swing, (self.segments or 0) + 1)
+        dead_times = robot.per_chamber("command_delay")
+        waiting = round(((dead_times + robot.vent_delay).max() - dead_times.min()) / tick)
+        return self.horizon or max(swing + waiting, (self.segments or 0) + 1)
 
     def segments_for(self, horizon: int) -> int:
         return self.segments or min(max(horizon // 5, 1), 4)
