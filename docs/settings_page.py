@@ -20,25 +20,60 @@ _INTRODUCTION = """\
 # Settings
 
 Every command starts from these defaults, and applies each `--preset`, then `--robot`, then each
-`--set section.key=value`. A preset is a shipped name (`paper`, `unknown_plant`) or a
-[configuration file](formats.md). `python docs/settings_page.py` writes this page from the code.
+`--set section.key=value`. A preset is a shipped name or a [configuration file](formats.md).
+`python docs/settings_page.py` writes this page from the code.
+
+## The settings that most users need
+
+`softrod identify` writes the robot's keys, and the loop's defaults follow from them.
 """
+_NEEDED = {
+    "The run": "rate seed predictor controller",
+    "The bench": "robot.max_pressure valves.backend valves.gauges serial.port serial.send "
+    "serial.receive serial.unit serial.vents_on_silence mocap.source mocap.topic camera.source "
+    "imu.topics",
+    "Filter and controller": "ukf.sensors ukf.max_latency ukf.tip_force nempc.tip_weight "
+    "nempc.smoothness_weight nempc.force_limit",
+    "Safety": "valves.timeout mocap.timeout valves.overpressure valves.soft_start",
+    "Simulation": "plant.engine plant.robot plant.payload_kg plant.command_delay plant.tip_delay",
+}
+_RETIRED = """\
+## Keys without effect
+
+These are accepted with a note, so that older files open.
+
+| Key | Why |
+|---|---|"""
 _SECTIONS = """\
 The keys of each [section of the arm](model.md#sections). Each is also a key of `robot`, for all
 sections. `--set robot.sections.2.length=0.11` changes one.
 """
 
 
+_HEAD = ["| Key | Default | Meaning |", "|---|---|---|"]
+
+
+def _row(cls: type, name: str, prefix: str = "") -> str:
+    (field,) = (each for each in dataclasses.fields(cls) if each.name == name)
+    kind, meaning = field_types(cls)[name], field.metadata["description"]
+    if typing.get_origin(kind) is typing.Literal:
+        meaning += f" ({', '.join(f'`{choice}`' for choice in typing.get_args(kind))})"
+    default = "required" if field.default is REQUIRED else f"`{json.dumps(field.default)}`"
+    return f"| `{prefix}{name}` | {default.replace('`null`', 'unset')} | {meaning} |"
+
+
 def _table(cls: type) -> list[str]:
-    lines = ["| Key | Default | Meaning |", "|---|---|---|"]
-    for field in dataclasses.fields(cls):
-        kind, meaning = field_types(cls)[field.name], field.metadata["description"]
-        if _is_section(kind):
-            continue
-        if typing.get_origin(kind) is typing.Literal:
-            meaning += f" ({', '.join(f'`{choice}`' for choice in typing.get_args(kind))})"
-        default = "required" if field.default is REQUIRED else f"`{json.dumps(field.default)}`"
-        lines.append(f"| `{field.name}` | {default.replace('`null`', 'unset')} | {meaning} |")
+    names = [each.name for each in dataclasses.fields(cls)]
+    return [*_HEAD, *(_row(cls, n) for n in names if not _is_section(field_types(cls)[n])), ""]
+
+
+def _needed() -> list[str]:
+    lines = list(_HEAD)
+    for title, keys in _NEEDED.items():
+        lines.append(f"| **{title}** | | |")
+        for section, dot, name in (key.rpartition(".") for key in keys.split()):
+            cls = field_types(Configuration).get(section, Configuration)
+            lines.append(_row(cls, name, section + dot))
     return [*lines, ""]
 
 
@@ -48,15 +83,17 @@ def _is_section(kind: typing.Any) -> bool:
 
 def page() -> str:
     """The text of the page."""
-    lines = [_INTRODUCTION, *_table(Configuration)]
+    lines, retired = [_INTRODUCTION, *_needed(), "## Top level\n", *_table(Configuration)], []
     for field in dataclasses.fields(Configuration):
         kind = field_types(Configuration)[field.name]
         if _is_section(kind):
             lines += [f"## {field.name}\n", f"{field.metadata['description']}.\n", *_table(kind)]
+            retired += [f"| `{field.name}.{key}` | {why} |" for key, why in kind.RETIRED.items()]
     lines += ["## robot.sections\n", _SECTIONS, *_table(Section)]
     lines += ["## robot.pressure_map\n", "`softrod identify` fits it.\n", *_table(MapSettings)]
     lines += ["## Scenario files\n", *_table(Scenario)]
-    return "\n".join([*lines, "Each of the [obstacles](obstacles.md) has:\n", *_table(Obstacle)])
+    lines += ["Each of the [obstacles](obstacles.md) has:\n", *_table(Obstacle)]
+    return "\n".join([*lines, _RETIRED, *retired, ""])
 
 
 if __name__ == "__main__":

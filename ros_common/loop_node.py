@@ -82,7 +82,9 @@ class LoopNode(Node):
 
     def listen(self, topic: Topic, callback: Callable[[Any], None], raw: bool = False) -> Any:
         name = self.name_of(topic)
-        subscription = self.create_subscription(topic.type, name, callback, topic.qos, raw=raw)
+        subscription = self.create_subscription(
+            topic.type, name, callback, topic.qos, event_callbacks=qos.NO_EVENTS, raw=raw
+        )
         self._inputs.setdefault(name, []).append(subscription)
         return subscription
 

@@ -11,12 +11,19 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from ros_common.topics import Topic
 
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import SubscriptionEventCallbacks  # type: ignore[no-redef,unused-ignore]
+
 if TYPE_CHECKING:
     from rclpy.node import Node
 
 Inbox = Callable[[], Iterator[tuple[bytes, Mapping[str, int]]]]
 """Takes what has arrived: the bytes, and what ROS knows of each message."""
 
+NO_EVENTS = SubscriptionEventCallbacks(use_default_callbacks=False)
+"""rclpy would warn of each mismatch, also where a second subscription hears that publisher."""
 _REMEMBERED = 1000
 
 

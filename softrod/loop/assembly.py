@@ -150,9 +150,7 @@ def build_regulators(
     """Somebody else's regulators, with the checks of their pressures."""
     robot, valves = configuration.robot, configuration.valves
     limits, timeout = PressureLimits.of(robot, valves), command_timeout(valves, configuration.rate)
-    return Regulators(
-        send, clock, robot.chambers, limits, timeout, max(robot.per_chamber("command_delay"))
-    )
+    return Regulators(send, clock, robot.chambers, limits, timeout)
 
 
 def pose_delay(configuration: Configuration) -> float:

@@ -99,7 +99,7 @@ def open_loop() -> int:
         from softrod.ros.open_loop_node import OpenLoopNode
 
         pressures = declare_settings(node, FirstGoal()).pressures(configuration)
-        OpenLoopNode(node, configuration.robot, configuration.rate, pressures, configuration.mocap)
+        OpenLoopNode(node, configuration.robot, configuration.rate, pressures)
 
     return _run("open_loop", ("robot", "rate", "seed", "mocap"), equip)
 
