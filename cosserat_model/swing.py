@@ -1,4 +1,4 @@
-"""How long an arm takes to swing, from a chain of short rigid links in one plane."""
+"""How long an arm takes to swing, and whether it buckles, from a plane chain of rigid links."""
 
 from __future__ import annotations
 
@@ -23,6 +23,30 @@ def swing_period(robot: Robot) -> float:
 
     Gravity along the arm shortens it for a hanging arm, and lengthens it for an upright one.
     """
+    inertia, stiffness = _matrices(robot)
+    values, axes = np.linalg.eigh(stiffness)
+    axes = axes / np.sqrt(np.maximum(values, _LEAST_STIFFNESS))
+    return 2 * math.pi * math.sqrt(np.linalg.eigvalsh(axes.T @ inertia @ axes)[-1])
+
+
+def buckling_share(robot: Robot) -> float:
+    """The weight along the straight arm, as a share of that under which it buckles."""
+    return max(1 - float(np.linalg.eigvalsh(_matrices(robot)[1])[0]), 0.0)
+
+
+def buckling_warning(robot: Robot) -> str:
+    """A sentence if the upright arm cannot carry itself and its tip mass, or else nothing."""
+    if (share := buckling_share(robot)) < 1:
+        return ""
+    load = f" and the {1e3 * robot.tip_mass:.4g} g at its tip" if robot.tip_mass else ""
+    return (
+        f"The upright arm cannot carry itself{load}: that weight is {share:.3g} times its buckling "
+        "load, so it falls over to one side. Hang it (gravity: [0, 0, 9.81]), or lighten its tip."
+    )
+
+
+def _matrices(robot: Robot) -> tuple[Array, Array]:
+    """The straight arm's inertia, and its stiffness under gravity."""
     length, mass, rotary, bending, shear = _links(robot)
     ends = np.cumsum(length)
     middles = ends - length / 2
@@ -37,9 +61,7 @@ def swing_period(robot: Robot) -> float:
     # In coordinates of unit elastic stiffness, rigid links drop out by themselves.
     soft = np.sqrt(np.hstack([bending * length, shear * length]))
     inertia, pull = (soft[:, None] * matrix * soft for matrix in (inertia, pull + pull.T))
-    stiffness, axes = np.linalg.eigh(np.eye(len(soft)) + pull)
-    axes = axes / np.sqrt(np.maximum(stiffness, _LEAST_STIFFNESS))
-    return 2 * math.pi * math.sqrt(np.linalg.eigvalsh(axes.T @ inertia @ axes)[-1])
+    return inertia, np.eye(len(soft)) + pull
 
 
 def _links(robot: Robot) -> Array:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from cosserat_model.progress import note_once
 from cosserat_model.robot import Robot
+from cosserat_model.swing import buckling_warning
+from hardware_bridge.plant.settings import PlantSettings
 from softrod.loop.configuration import Configuration
 
 
@@ -19,5 +21,18 @@ def rejected_fit(robot: Robot) -> str:
 
 def warn_of_robot(configuration: Configuration) -> None:
     """On standard error."""
-    if warning := rejected_fit(configuration.robot):
+    robot = configuration.robot
+    buckling = buckling_warning(robot) or _plant_buckling(configuration)
+    for warning in filter(None, [rejected_fit(robot), buckling]):
         note_once(warning)
+
+
+def _plant_buckling(configuration: Configuration) -> str:
+    """With its payload, whenever that is picked up."""
+    if configuration.plant == PlantSettings():
+        return ""
+    from hardware_bridge.plant.plant import true_robot
+
+    plant = true_robot(configuration.robot, configuration.plant.replace(payload_times=()))
+    warning = buckling_warning(plant)
+    return warning and f"In the simulated plant: {warning}"
