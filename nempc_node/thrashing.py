@@ -13,6 +13,7 @@ from cosserat_model.arrays import Array
 from cosserat_model.robot import Robot
 from cosserat_model.states import reach
 from cosserat_model.swing import swing_period
+from nempc_node.obstacles.obstacle import Obstacle
 
 _STRETCHES = 5
 _WINDOW, _LEAST_SWINGS = 0.92, 2
@@ -23,6 +24,10 @@ _LASTING = 0.7
 """The share of any stretch's travel that each later one must keep."""
 _DRIVEN = 0.25
 """The share of the pressure range that the commands must travel in each stretch."""
+_SMOOTHING = 0.12
+"""Velocities are averaged over this share of the oscillation period, against a camera's noise."""
+_BLOCKED = 0.5
+"""An obstacle is named as the cause if it was in the way for this share of the time."""
 
 
 class _Odometer(NamedTuple):
@@ -35,6 +40,9 @@ class _Odometer(NamedTuple):
     command: float = 0.0
     tip_velocity: float = 0.0
     goal_velocity: float = 0.0
+    obstacle: float = 0.0
+    """While it was in the way."""
+    blocked_time: float = 0.0
 
     def since(self, earlier: _Odometer) -> _Odometer:
         return _Odometer(*map(operator.sub, self, earlier))
@@ -44,12 +52,13 @@ class ThrashingWatch:
     """Thrashing is a swing that lasts, that the goal does not ask for, and that the valves drive.
 
     A tip that falls behind a fast goal moves less than the goal. After a step or a poke the swing
-    dies away. Out of reach or against an obstacle, the error stands still.
+    dies away. Out of reach or against a fixed obstacle, the error stands still. An obstacle that
+    moves in the arm's way asks for motion just as the goal does.
     """
 
     def __init__(self, robot: Robot, share: float | None) -> None:
         """In each half swing the error must travel this share of the reach. None never trips."""
-        swing = swing_period(robot)
+        self._period = swing = swing_period(robot)
         self._stretch = max(_WINDOW, _LEAST_SWINGS * swing) / _STRETCHES
         # A slow arm makes only a part of its half swing in one stretch.
         part = min(2 * self._stretch / swing, 1.0)
@@ -57,40 +66,62 @@ class ThrashingWatch:
         self._driven = part * _DRIVEN * robot.max_pressure
         self._readings: collections.deque[_Odometer] = collections.deque()
         self._last: list[list[float]] = []
+        self._obstacle: Obstacle | None = None
 
     def reset(self) -> None:
         self._readings.clear()
 
-    def check(self, time: float, tip: Array, goal: Array, command: Array) -> str:
-        """Take a tick's estimated tip, its goal, and the command. Returns the problem, if any."""
-        readings, now = self._readings, [each.tolist() for each in (tip - goal, tip, goal, command)]
-        if not readings or time <= readings[-1].time:
-            self.reset()
-            readings.append(_Odometer(time))
-            now += [[0.0] * 3] * 2
-        else:
-            step = time - readings[-1].time
-            for new, old in zip(now[1:3], self._last[1:3], strict=True):
-                now.append([(a - b) / step for a, b in zip(new, old, strict=True)])
-            moves = map(math.dist, now, self._last)
-            readings.append(_Odometer(time, *map(operator.add, readings[-1][1:], moves)))
-        self._last, start = now, time - _STRETCHES * self._stretch
+    def check(
+        self, time: float, tip: Array, goal: Array, command: Array, obstacle: Obstacle | None = None
+    ) -> str:
+        """Take a tick's estimated tip, its goal, the command, and an obstacle that is in the way.
+
+        Returns the problem, if any.
+        """
+        self._add(time, [each.tolist() for each in (tip - goal, tip, goal, command)], obstacle)
+        readings, start = self._readings, time - _STRETCHES * self._stretch
         while len(readings) > 1 and readings[1].time <= start:
             readings.popleft()
         if readings[0].time > start:
             return ""
         whole = readings[-1].since(readings[0])
+        asked_velocity = whole.goal_velocity + 2 * math.pi / self._period * whole.obstacle
         is_unasked = (
-            whole.tip > _FASTER * whole.goal or whole.tip_velocity > _SHARPER * whole.goal_velocity
+            whole.tip > _FASTER * (whole.goal + whole.obstacle)
+            or whole.tip_velocity > _SHARPER * asked_velocity
         )
-        if whole.error > _STRETCHES * self._far and is_unasked and self._lasts():
+        if not (whole.error > _STRETCHES * self._far and is_unasked and self._lasts()):
+            return ""
+        speed = f"at {whole.error / whole.time:.2f} m/s"
+        if self._obstacle and whole.blocked_time > _BLOCKED * whole.time:
+            shape = "sphere" if self._obstacle.radius else "box"
+            place = ", ".join(f"{1e3 * each:.0f}" for each in self._obstacle.position)
             return (
-                f"the arm thrashes against its goal, at {whole.error / whole.time:.2f} m/s. "
-                "Likely causes: more delay in the valves, hoses or tracker than the robot file "
-                "gives; a wrong compliance, mass or damping; swapped chambers, or a wrong base "
-                "frame. Run 'softrod check', 'identify' and 'margins'"
+                f"the arm thrashes against the {shape} at ({place}) mm, {speed}, and cannot keep "
+                "clear of it. Move that obstacle away from the arm"
             )
-        return ""
+        return (
+            f"the arm thrashes against its goal, {speed}. Likely causes: more delay in the "
+            "valves, hoses or tracker than the robot file gives; a wrong compliance, mass or "
+            "damping; swapped chambers, or a wrong base frame. Run 'softrod check', 'identify' "
+            "and 'margins'"
+        )
+
+    def _add(self, time: float, now: list[list[float]], obstacle: Obstacle | None) -> None:
+        readings, last = self._readings, self._last
+        self._last, self._obstacle = now, obstacle or self._obstacle
+        if not readings or time <= readings[-1].time:
+            self.reset()
+            readings.append(_Odometer(time))
+            now += [[0.0] * 3] * 2
+            return
+        step, memory = time - readings[-1].time, _SMOOTHING * self._period
+        for new, old, velocity in zip(now[1:3], last[1:3], last[4:], strict=True):
+            parts = zip(new, old, velocity, strict=True)
+            now.append([(a - b + memory * before) / (step + memory) for a, b, before in parts])
+        blocked = (step * math.hypot(*obstacle.velocity), step) if obstacle else (0.0, 0.0)
+        moves = (*map(math.dist, now, last), *blocked)
+        readings.append(_Odometer(time, *map(operator.add, readings[-1][1:], moves)))
 
     def _lasts(self) -> bool:
         widest, newest = 0.0, self._readings[-1].time

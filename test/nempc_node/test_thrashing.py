@@ -14,6 +14,7 @@ from cosserat_model.swing import swing_period
 from nempc_node.controller import Controller
 from nempc_node.goal_keeper import GoalKeeper
 from nempc_node.goals import Goal
+from nempc_node.obstacles.obstacle import Obstacle
 from nempc_node.thrashing import ThrashingWatch
 from softrod.loop.configuration import load_configuration
 from softrod.loop.simulation import simulate
@@ -55,6 +56,29 @@ def test_a_free_swing_one_that_dies_and_a_standing_error_never_trip(robot):
     assert tripped_at(robot, wave, 0, 1) is None
     assert tripped_at(robot, wave * np.exp(-TIMES), 0, wave / 2) is None
     assert tripped_at(robot, 1 + 0.01 * wave, 0, wave / 2) is None
+
+
+def problem_beside(robot, speed, size):
+    """The tip swings by `size` of the reach, while a ball of that `speed` is in its way."""
+    watch, x = ThrashingWatch(robot, 0.15), np.array([reach(robot), 0, 0])
+    ball = Obstacle(position=(0.02, 0, 0.08), radius=0.01, velocity=(speed, 0, 0))
+    steps = zip(TIMES, swing(robot), strict=True)
+    problems = (watch.check(t, size * s * x, 0 * x, np.full(3, 35e3 * s), ball) for t, s in steps)
+    return next(filter(None, problems), "")
+
+
+def test_an_obstacle_excuses_as_much_motion_as_its_own_and_is_named_beyond_that(robot):
+    assert problem_beside(robot, 0.3, 0.2) == ""
+    for speed, size in ((0.3, 0.6), (0, 0.2)):
+        problem = problem_beside(robot, speed, size)
+        assert "the sphere at (20, 0, 80) mm" in problem and "hoses" not in problem
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_slow_arm_behind_a_fast_goal_never_trips_on_a_cameras_noise(robot, seed):
+    noise = np.repeat(np.random.default_rng(seed).normal(0, 0.01, len(TIMES) // 2), 2)
+    goals = 0.3 * np.sin(9 * TIMES)
+    assert tripped_at(robot, 0.1 * np.sin(9 * TIMES - 2) + noise, goals, 2 * goals) is None
 
 
 def test_the_keeper_raises_and_starts_afresh_when_enabled_again(robot):
