@@ -86,6 +86,12 @@ class Bus:
     def recover(self) -> bool:
         """Lead terminals that have left OP one step back. Returns whether they had left it."""
         state = self._state()
+        if self._configured and state == image.NO_STATE:
+            # Without power a terminal forgets its address, and stays mute until it gets it back.
+            for slave in self._master.slaves:
+                if slave.state == image.NO_STATE:
+                    slave.recover()
+            state = self._state()
         if not self._configured or state in (image.INIT, image.PREOP):
             # They have lost power and their settings. Otherwise INIT is avoided, as in `close`.
             try:

@@ -37,6 +37,9 @@ class EmulatedSlave:
     def get_watchdog(self, wd_type: str) -> float:
         return float(self._ask("get_watchdog", wd_type))
 
+    def recover(self, timeout: int = 500) -> int:
+        return int(bool(self._call("recover", self._position)))
+
     def _ask(self, request: str, *arguments: object) -> Any:
         reply = self._call(request, self._position, *arguments)
         if reply is None:

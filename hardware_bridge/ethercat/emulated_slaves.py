@@ -22,9 +22,11 @@ class Slave:
         self.objects: dict[tuple[int, int], bytes] = {}
         self.watchdog_ms = 100.0
         self.state, self.code = image.INIT, 0
+        self.has_address = False
+        """A master gives it one, and it forgets that without power. Then no request reaches it."""
 
     def power_up(self) -> None:
-        self.watchdog_ms = 100.0
+        self.watchdog_ms, self.has_address = 100.0, False
         self._enter(image.INIT)
 
     def request(self, state: int) -> None:

@@ -29,7 +29,7 @@ BAD_STATUS = {
 }
 
 # The states of a slave, as the EtherCAT standard numbers them.
-INIT, PREOP, SAFEOP, OP = 1, 2, 4, 8
+NO_STATE, INIT, PREOP, SAFEOP, OP = 0, 1, 2, 4, 8
 STATE_MASK, STATE_ERROR = 0x0F, 0x10
 
 # Subindices of a channel's settings.

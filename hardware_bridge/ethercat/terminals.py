@@ -25,6 +25,8 @@ Fault = Literal[
     "bus_lost",
     "lossy_bus",  # four frames in five do not return
     "power_cut",  # the supply's shut-off valve closes too
+    "valve_terminal_off",  # the chamber's EL4004 alone has no power, which closes that valve too
+    "sensor_terminal_off",  # its EL3164 alone has none
 ]
 STEP = 1e-3
 _BUS_FAULTS = ("bus_lost", "lossy_bus", "power_cut")
@@ -51,6 +53,7 @@ class Terminals:
         """The highest true pressure so far, gauge Pa."""
         self._noise = random.Random(seed)
         self._faults: dict[tuple[str, int], float] = {}
+        self._unpowered: list[Slave] = []
         self._power_up()
 
     def calibration(self) -> Calibration:
@@ -105,9 +108,16 @@ class Terminals:
             broken.pressure = 90e3
         elif fault == "power_cut":
             self._power_up()
+        elif fault.endswith("terminal_off"):
+            is_valves = fault == "valve_terminal_off"
+            terminal = (self._valves if is_valves else self._sensors)[chamber // image.CHANNELS]
+            terminal.power_up()
+            self._unpowered.append(terminal)
+            self._supply_open &= not is_valves
 
     def repair(self) -> None:
         self._faults.clear()
+        self._unpowered.clear()
         for chamber in self.chambers:
             chamber.leak, chamber.valve_leak = Chamber.leak, Chamber.valve_leak
 
@@ -131,8 +141,14 @@ class Terminals:
 
     def _on_scan(self) -> list[tuple[str, int, int]]:
         self._supply_open = False
+        found = [slave for i, slave in enumerate(self.slaves) if self._on_recover(i)]
         self._on_request_state(image.PREOP | image.STATE_ERROR)
-        return [(slave.name, image.VENDOR, slave.product) for slave in self.slaves]
+        return [(slave.name, image.VENDOR, slave.product) for slave in found]
+
+    def _on_recover(self, position: int) -> bool:
+        slave = self.slaves[position]
+        slave.has_address = slave not in self._unpowered
+        return slave.has_address
 
     def _on_sizes(self) -> list[tuple[int, int]]:
         return [slave.sizes for slave in self.slaves]
@@ -158,13 +174,14 @@ class Terminals:
 
     def _on_request_state(self, request: int) -> bool:
         for slave in self.slaves:
-            slave.request(request)
+            if slave.has_address:
+                slave.request(request)
         if all(terminal.state == image.OP for terminal in self._valves):
             self._open_supply()
         return True
 
     def _on_states(self) -> list[tuple[int, int]]:
-        return [(slave.state, slave.code) for slave in self.slaves]
+        return [(slave.state, slave.code) if slave.has_address else (0, 0) for slave in self.slaves]
 
     def _on_exchange(self, text: str) -> tuple[float, int, str]:
         self._frames += 1

@@ -153,6 +153,22 @@ def test_a_few_lost_frames_now_and_then_are_no_fault(rig):
     assert rig.loop.problem == ""
 
 
+@pytest.mark.parametrize("fault", ["valve_terminal_off", "sensor_terminal_off"])
+def test_a_terminal_that_alone_lost_power_is_recovered(rig, fault):
+    rig.run(0.3, 50)
+    rig.terminals.inject(fault)
+    rig.run(0.1, 50)
+    assert "bus is lost" in rig.loop.problem
+    assert not rig.bus.recover()
+    rig.terminals.repair()
+    assert sorted(state for state, _ in rig.terminals.answer("states"))[:2] == [0, image.OP]
+    assert rig.bus.recover()
+    rig.run(0.5)
+    rig.loop.clear()
+    assert rig.run(0.6, 30)[-1] == pytest.approx(30, abs=0.5)
+    assert rig.loop.problem == "" and rig.terminals.peak_pressure < 51e3
+
+
 def test_a_pysoem_that_cannot_read_a_watchdog_is_refused(monkeypatch):
     monkeypatch.setitem(sys.modules, "pysoem", types.SimpleNamespace(CdefSlave=object))
     with pytest.raises(InputError, match=r"pysoem>=1\.1\.13"):

@@ -120,7 +120,7 @@ time.sleep(600)
 """
 
 
-@pytest.mark.parametrize(("killed", "command_timeout"), [(True, 600), (False, 0.15)])
+@pytest.mark.parametrize(("killed", "command_timeout"), [(True, 10), (False, 0.15)])
 def test_the_loop_itself_vents_when_its_parent_dies_or_hangs(terminals, killed, command_timeout):
     settings = terminals.settings
     command = [sys.executable, "-c", NODE, settings.interface, settings.calibration]
