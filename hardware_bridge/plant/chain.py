@@ -29,8 +29,8 @@ def describe_chain(robot: Robot, discs: int) -> str:
     for index, section in enumerate(robot.sections):
         body, height = _add_section(_add(body, "body", pos=[0, 0, height]), section, index, discs)
         if index == len(robot.sections) - 1:
-            _add_point(body, robot.tip_mass, height)
-        _add_point(body, section.cap_mass, height + section.cap_length / 2)
+            _add_point(body, "tip mass", robot.tip_mass, height)
+        _add_point(body, f"cap {index}", section.cap_mass, height + section.cap_length / 2)
         height += section.cap_length
         _add(body, "site", name=f"end {index}", pos=[0, 0, height])
     end = _add(body, "body", name="end", pos=[0, 0, height])
@@ -77,10 +77,9 @@ def _fill(body: Element, section: Section, height: float) -> float:
     return height
 
 
-def _add_point(body: Element, mass: float, height: float) -> None:
-    if mass:
-        point = _add(body, "body", pos=[0, 0, height])
-        _add(point, "inertial", pos=[0, 0, 0], mass=mass, diaginertia=[0, 0, 0])
+def _add_point(body: Element, name: str, mass: float, height: float) -> None:
+    point = _add(body, "body", name=name, pos=[0, 0, height])
+    _add(point, "inertial", pos=[0, 0, 0], mass=mass, diaginertia=[0, 0, 0])
 
 
 def _add(parent: Element, tag: str, **values: str | ArrayLike) -> Element:

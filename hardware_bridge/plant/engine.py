@@ -28,6 +28,9 @@ class Engine(Protocol):
         A failed step raises `SolverError`.
         """
 
+    def set_tip_mass(self, mass: float) -> None:
+        """Change it from now on, with its weight and inertia. Its velocity stays."""
+
     def poses(self, substeps: Sequence[int]) -> Array:
         """The marker's position and quaternion (len, 7) after so many of the last substeps."""
 

@@ -93,6 +93,10 @@ class MujocoEngine:
         if data.warning.number.any():
             raise SolverError("the MuJoCo plant's step failed: the rod moves too fast")
 
+    def set_tip_mass(self, mass: float) -> None:
+        self._model.body("tip mass").mass = mass
+        mujoco.mj_setConst(self._model, self._view)
+
     def poses(self, substeps: Sequence[int]) -> Array:
         view, poses = self._view, np.empty((len(substeps), 7))
         for pose, substep in zip(poses, substeps, strict=True):

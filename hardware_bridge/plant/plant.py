@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import bisect
 import dataclasses
 import math
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 
 import numpy as np
 
@@ -57,7 +59,7 @@ def true_robot(robot: Robot, settings: PlantSettings) -> Robot:
     except InputError as error:
         raise InputError(f"plant.robot: {error}") from None
     try:
-        return base.replace(**own, tip_mass=base.tip_mass + settings.payload_kg)
+        return base.replace(**own, tip_mass=base.tip_mass + settings.fixed_payload)
     except InputError as error:
         raise InputError(f"plant.{error}") from None
 
@@ -73,7 +75,8 @@ class Plant:
     """Starts at rest at time 0. `time`, `pressures`, `state`, `tip` and `tip_force` are the truth.
 
     `robot` is the loop's, and poses are in its base frame. `actual` replaces `true_robot`.
-    `sensors` are named as in `ukf.sensors`, and `gauges` is `valves.gauges`.
+    `sensors` are named as in `ukf.sensors`, and `gauges` is `valves.gauges`. Without a `seed`,
+    that of the configuration that `settings` came from holds.
     """
 
     def __init__(
@@ -81,24 +84,32 @@ class Plant:
         robot: Robot,
         settings: PlantSettings | None = None,
         rate: float = RATE,
-        seed: int = 0,
+        seed: int | None = None,
         actual: Robot | None = None,
         sensors: Sequence[str] = ("tip_position",),
         gauges: bool = True,
     ) -> None:
         settings, self.sensors = settings or PlantSettings(), tuple(sensors)
-        actual = actual or true_robot(robot, settings)
+        self._settings, self._loop_robot = settings, robot
+        self._actual, self._has_gauges = actual or true_robot(robot, settings), gauges
+        self._rate, self._seed = rate, settings.seed if seed is None else seed
+        self.reset()
+
+    def reset(self, seed: int | None = None) -> None:
+        """Back to rest at time 0. The noise repeats, unless a new `seed` is given."""
+        self._seed = seed = self._seed if seed is None else seed
+        robot, actual, settings, rate = self._loop_robot, self._actual, self._settings, self._rate
         self.robot = actual.replace(
             base_position=robot.base_position, base_orientation=robot.base_orientation
         )
         self._frames = (BaseFrame(actual), BaseFrame(robot)) if self.robot != actual else None
-        self._rate, self._ticks = rate, 0
+        self._ticks = self._payload_changes = 0
         substeps = max(1, round(1 / rate / _SUBSTEP))
         self._further = FurtherSensors(self.robot, settings, self.sensors, seed)
         self._contacts = Contacts(self.robot, settings, 1 / rate, substeps)
         self._most = max(robot.max_pressure, actual.max_pressure)
         self._air = Air(self.robot, settings, 1 / rate, substeps)
-        self._gauges = Gauges(self.robot, settings, seed) if gauges else None
+        self._gauges = Gauges(self.robot, settings, seed) if self._has_gauges else None
         self._engine = engine_class(settings)(
             self.robot, settings, 1 / rate, substeps, self._air.load_at_start
         )
@@ -146,6 +157,20 @@ class Plant:
         """Advance one tick in which the valves ramp to `pressures`, for emulated valves."""
         self._advance(self._air.ramp_to(pressures))
 
+    def set_payload(self, kg: float) -> None:
+        """Carry this mass at the tip from now on, with its weight and its inertia."""
+        if not 0 <= kg < math.inf:
+            raise InputError(f"payload: expected a mass of 0 kg or more, got {kg!r}")
+        bare = max(self._actual.tip_mass - self._settings.fixed_payload, 0.0)
+        self.robot = self.robot.replace(tip_mass=bare + kg)
+        self._engine.set_tip_mass(self.robot.tip_mass)
+
+    def copy(self) -> Plant:
+        """An independent twin, whose motion and noise go on as this one's would."""
+        return deepcopy(self)
+
+    __copy__ = copy
+
     def sense(self) -> Readings:
         """Read the sensors. Call it once per tick."""
         normals = self._random.standard_normal(len(self._noise) + self.robot.chambers)
@@ -165,6 +190,10 @@ class Plant:
         return Readings(pressures, wrench, pose, measurements)
 
     def _advance(self, pressures: Array) -> None:
+        changes = bisect.bisect(self._settings.payload_times, self.time + 0.5 / self._rate)
+        if changes != self._payload_changes:
+            self._payload_changes = changes
+            self.set_payload(self._settings.payload_kg * (changes % 2))
         self._engine.advance(pressures, self._contacts.during(self.time))
         self._ticks += 1
         self._look()

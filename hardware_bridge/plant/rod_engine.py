@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -48,6 +49,16 @@ class RodEngine:
             rod[parameters.SLICES.tip_force] = push(index, self._outputs.tip(states[-1]))
             states.append(self._roll_out(states[-1], held[None], rod)[-1])
         self._states = np.array(states)
+
+    def set_tip_mass(self, mass: float) -> None:
+        self._rod = self._rod.copy()
+        self._rod[parameters.SLICES.tip_mass] = mass
+
+    def __deepcopy__(self, memo: dict[int, object]) -> RodEngine:
+        """Compiled kernels cannot be copied. They hold no state, and no array changes in place."""
+        twin = copy.copy(self)
+        twin._creep = copy.deepcopy(self._creep, memo)
+        return twin
 
     def poses(self, substeps: Sequence[int]) -> Array:
         return np.concatenate(self._outputs.pose(self._states.take(substeps, axis=0)), axis=1)

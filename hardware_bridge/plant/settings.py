@@ -7,7 +7,7 @@ from typing import Literal
 
 from cosserat_model.errors import InputError
 from cosserat_model.robot import LONGEST_DEAD_TIME, PerChamber, Vector, delay
-from cosserat_model.settings import Settings, setting
+from cosserat_model.settings import Settings, inherited, setting
 
 PerSection = float | tuple[float, ...]
 
@@ -34,10 +34,14 @@ class PlantSettings(Settings):
     )
     vent_rate: PerChamber | None = setting(None, "Of venting, 1/s, likewise", above=0)
     command_delay: PerChamber | None = setting(
-        None, "The valves' dead time, s, likewise", at_least=0, at_most=LONGEST_DEAD_TIME
+        None, "The valves' dead time, s, likewise", unit="s", at_least=0, at_most=LONGEST_DEAD_TIME
     )
     vent_delay: PerChamber | None = setting(
-        None, "Further dead time before venting, s, likewise", at_least=0, at_most=LONGEST_DEAD_TIME
+        None,
+        "Further dead time before venting, s, likewise",
+        unit="s",
+        at_least=0,
+        at_most=LONGEST_DEAD_TIME,
     )
     dead_band: PerChamber | None = setting(
         None, "A valve stops this far short of its target, Pa, likewise", at_least=0
@@ -46,7 +50,11 @@ class PlantSettings(Settings):
         None, "The least pressure that a valve holds, Pa, likewise", at_least=0
     )
     hysteresis: PerChamber = setting(
-        0.0, "The width of the material's loop, per `max_pressure`", at_least=0, at_most=0.2
+        0.0,
+        "The width of the material's loop, per `max_pressure`",
+        unit="share",
+        at_least=0,
+        at_most=0.2,
     )
     ripple: PerChamber = setting(0.0, "Pulsed solenoids' amplitude, Pa", at_least=0)
     ripple_hz: float = setting(31.0, "Its frequency", above=0, at_most=1000)
@@ -62,23 +70,28 @@ class PlantSettings(Settings):
         None, "New readings per second, repeated in between; unset: every tick", above=0
     )
     gauge_spikes: float = setting(
-        0.0, "The share of readings that are spikes", at_least=0, at_most=1
+        0.0, "The share of readings that are spikes", unit="share", at_least=0, at_most=1
     )
     gauge_spike_size: float = setting(25e3, "Up or down, Pa", at_least=0)
     spread: float = setting(
         0.0,
         "Chambers differ by up to this share in each valve value, hysteresis, ripple and gauge "
         "noise that is given here as one number",
+        unit="share",
         at_least=0,
         at_most=0.5,
     )
     hose_time: float | None = delay(None, "From pressure sensor to chamber; unset: the robot's")
     tip_delay: float | None = delay(None, "Latency that no stamp shows; unset: the robot's")
     tip_jitter: float = setting(
-        0.0, "The standard deviation of that latency, s", at_least=0, at_most=0.05
+        0.0, "The standard deviation of that latency, s", unit="s", at_least=0, at_most=0.05
     )
     tip_noise: Vector | None = setting(
-        None, "The tracker's along x, y and z, m; unset: 0.13 % of the rod's length", at_least=0
+        None,
+        "The tracker's along x, y and z, m; unset: 0.13 % of the rod's length",
+        unit="m",
+        at_least=0,
+        at_most=0.05,
     )
     creep: float = setting(
         0.0, "Extra compliance under a lasting load, as a share", at_least=0, at_most=2
@@ -88,9 +101,16 @@ class PlantSettings(Settings):
         0.0, "Extra chamber area at `max_pressure`, as a share", at_least=0, at_most=2
     )
     payload_kg: float = setting(0.0, "Added to the tip mass", at_least=0)
+    payload_times: tuple[float, ...] = setting(
+        (), "When it is picked up, dropped, picked up and so on, s; unset: it stays", at_least=0
+    )
     noise: float = setting(1.0, "Scales all sensor noise; 0 turns it off", at_least=0)
-    latency: float = setting(0.0, "From a pose's stamp to its arrival, s", at_least=0, at_most=1)
-    dropout: float = setting(0.0, "The share of poses that are lost", at_least=0, at_most=1)
+    latency: float = setting(
+        0.0, "From a pose's stamp to its arrival, s", unit="s", at_least=0, at_most=1
+    )
+    dropout: float = setting(
+        0.0, "The share of poses that are lost", unit="share", at_least=0, at_most=1
+    )
     sensor_rates: tuple[float, ...] = setting(
         (), "Hz, for all of `ukf.sensors` or for each; unset, and at most: every tick", above=0
     )
@@ -120,9 +140,19 @@ class PlantSettings(Settings):
     wall: Vector | None = setting(
         None, "A stiff plane that stops the tip, by its point nearest to the base, m"
     )
+    seed: int = inherited(0)
+
+    @property
+    def fixed_payload(self) -> float:
+        """The payload that is there from before the start, kg."""
+        return 0.0 if self.payload_times else self.payload_kg
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if list(self.payload_times) != sorted(set(self.payload_times)):
+            raise InputError(f"payload_times: expected rising times, got {self.payload_times}")
+        if self.payload_times and not self.payload_kg:
+            raise InputError("payload_times: there is nothing to pick up, so set payload_kg too")
         if len(self.poke_times) != len(self.poke_forces):
             raise InputError(
                 f"poke_forces: expected one for each of the {len(self.poke_times)} poke_times, "

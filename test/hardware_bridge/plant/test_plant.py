@@ -12,6 +12,7 @@ from cosserat_model.states import StateLayout
 from hardware_bridge.plant.air import Air
 from hardware_bridge.plant.plant import Plant
 from hardware_bridge.plant.settings import PlantSettings
+from softrod.loop.configuration import load_configuration
 from softrod.loop.open_loop import reference_motion
 from softrod.loop.recording import record_open_loop
 
@@ -247,6 +248,55 @@ def test_both_engines_agree_on_any_arm_with_all_flaws(angles):
     assert np.abs(rod.tip - chain.tip).max() < 0.03 * np.ptp(rod.tip[:, 0])
     difference = (plants[0].state - plants[1].state) / StateLayout(arm).typical
     assert np.percentile(np.abs(difference), 98) < 0.06
+
+
+@ENGINES
+def test_a_payload_is_picked_up_and_dropped_with_its_weight_and_inertia(robot, engine):
+    """Without gravity only its inertia tells."""
+    robot, commands = robot.replace(gravity=(0, 0, 0)), np.vstack([np.zeros((7, 3)), swinging(28)])
+
+    def tips(**payload):
+        return record_open_loop(
+            Plant(robot, PlantSettings(engine=engine, **payload)), commands
+        ).true_tip
+
+    bare, loaded = tips(), tips(payload_kg=0.05)
+    assert np.abs(loaded - bare).max() > 3e-3
+    assert tips(payload_kg=0.05, payload_times=(0.05,)) == pytest.approx(loaded, abs=1e-7)
+    assert tips(payload_kg=0.05, payload_times=(0.02, 0.06)) == pytest.approx(bare, abs=1e-7)
+    plant = quick(robot.replace(gravity=HANGING), engine=engine)
+    rest, weight = plant.tip[2], plant.sense().wrench[2]
+    plant.set_payload(0.05)
+    stretch = held(plant, [0, 0, 0], 1).tip[2] - rest
+    assert stretch == pytest.approx(0.05 * 9.81 * robot.axial_compliance * robot.length, rel=0.11)
+    assert abs(plant.sense().wrench[2] - weight) == pytest.approx(0.05 * 9.81, rel=0.01)
+
+
+@ENGINES
+def test_a_copy_and_a_reset_plant_repeat_the_motion_and_the_noise(engine):
+    flaws = [f"plant.engine={engine}", "plant.payload_kg=0.03", "plant.payload_times=[0.2]"]
+    configuration = load_configuration(presets=["cheap_bench"], changes=flaws)
+    plant = Plant(configuration.robot, configuration.plant, sensors=("tip_position", "imu"))
+
+    def readings(plant):
+        run = record_open_loop(plant, swinging(10))
+        return np.nan_to_num(np.hstack([run.tip, run.pressures, run.further["imu"]])).tolist()
+
+    first = readings(plant)
+    twin = plant.copy()
+    assert readings(plant) == readings(twin) != first
+    plant.reset()
+    assert (plant.time, readings(plant)) == (0, first)
+    plant.reset(seed=1)
+    assert readings(plant) != first
+
+
+def test_a_plant_follows_the_seed_of_its_configuration(robot):
+    configuration = load_configuration(changes=["seed=5"])
+    noise = Plant(robot, configuration.plant.replace(latency=0)).sense().pressures
+    assert (noise == Plant(robot, seed=5).sense().pressures).all()
+    assert (noise != Plant(robot, configuration.plant, seed=0).sense().pressures).all()
+    assert "seed" not in configuration.to_mapping()["plant"]
 
 
 def test_a_value_for_each_section_needs_their_number():
