@@ -10,7 +10,6 @@ import dataclasses
 import functools
 import numbers
 import operator
-import sys
 import types
 import typing
 from collections.abc import Iterable, Iterator, Mapping, Sized
@@ -18,17 +17,40 @@ from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
 from cosserat_model.errors import InputError, suggestion
+from cosserat_model.progress import note_once
 from cosserat_model.yaml_files import read_yaml, take_format_version
 
 S = TypeVar("S", bound="Settings")
 
 REQUIRED: Any = dataclasses.MISSING
 _BOUNDS = {"above": operator.gt, "at_least": operator.ge, "at_most": operator.le}
+_MISTAKEN_UNITS: dict[str, dict[str, float | None]] = {
+    "s": {"milliseconds": 1e-3, "microseconds": 1e-6},
+    "m": {"millimetres": 1e-3},
+    "Pa": {"kilopascals": 1e3, "bar": 1e5},
+    "1/Pa": {"1/kPa": 1e-3, "1/bar": 1e-5},
+    "share": {"percent": 1e-2},
+    "share of a length": {"percent": 1e-2, "millimetres": None},
+    "share of a pressure": {"percent": 1e-2, "pascals": None},
+}
+"""For each unit, those that users give instead, with their factor if all arms share one."""
 
 
-def setting(default: Any, description: str, **bounds: float) -> Any:
-    """A documented field. `bounds` are any of `above`, `at_least` and `at_most`."""
-    return dataclasses.field(default=default, metadata={"description": description, **bounds})
+def setting(default: Any, description: str, unit: str | None = None, **bounds: float) -> Any:
+    """A documented field. `bounds` are any of `above`, `at_least` and `at_most`.
+
+    With a `unit` (s, m, Pa, share, ...), the refusal of a value names the one that it is likely in.
+    """
+    mistaken = _MISTAKEN_UNITS[unit] if unit else {}
+    metadata = {"description": description, "mistaken": mistaken, **bounds}
+    return dataclasses.field(default=default, metadata=metadata)
+
+
+def inherited(default: Any) -> Any:
+    """A field that the enclosing settings fill in. Users neither set it nor see it."""
+    return dataclasses.field(
+        default=default, compare=False, repr=False, metadata={"inherited": True}
+    )
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -52,7 +74,7 @@ class Settings:
     @classmethod
     def known_keys(cls) -> list[str]:
         """The keys that files and `replace` take."""
-        return [field.name for field in dataclasses.fields(cls)]
+        return [field.name for field in _documented(cls)]
 
     @classmethod
     def check_keys(cls, keys: Iterable[Any]) -> None:
@@ -67,7 +89,7 @@ class Settings:
         """The checked keys without the retired ones, of which the user is told."""
         cls.check_keys(values)
         for key in values.keys() & cls.RETIRED.keys():
-            _note_once(f"The setting {key} no longer has an effect: {cls.RETIRED[key]}.")
+            note_once(f"The setting {key} no longer has an effect: {cls.RETIRED[key]}.")
         return {key: value for key, value in values.items() if key not in cls.RETIRED}
 
     @classmethod
@@ -107,11 +129,11 @@ class Settings:
 
     def to_mapping(self) -> dict[str, Any]:
         """Plain values that YAML and JSON can hold, and that `from_mapping` takes back."""
-        return {field.name: _plain(getattr(self, field.name)) for field in dataclasses.fields(self)}
+        return {field.name: _plain(getattr(self, field.name)) for field in _documented(self)}
 
     def entries(self) -> Iterator[tuple[str, Any, str]]:
         """Each value with its description, under its dotted name as `--set` takes it."""
-        for field in dataclasses.fields(self):
+        for field in _documented(self):
             value = getattr(self, field.name)
             if isinstance(value, Settings):
                 groups = {field.name: value}
@@ -131,9 +153,8 @@ def field_types(cls: type) -> dict[str, Any]:
     return typing.get_type_hints(cls)
 
 
-@functools.cache
-def _note_once(note: str) -> None:
-    print(note, file=sys.stderr)
+def _documented(settings: Settings | type[Settings]) -> list[dataclasses.Field[Any]]:
+    return [field for field in dataclasses.fields(settings) if "inherited" not in field.metadata]
 
 
 def _plain(value: Any) -> Any:
@@ -144,11 +165,29 @@ def _plain(value: Any) -> Any:
 
 def _check_bounds(field: dataclasses.Field[Any], value: Any) -> None:
     for item in value if isinstance(value, tuple) else [value]:
-        for word, holds in _BOUNDS.items():
-            bound = field.metadata.get(word)
-            if item is not None and bound is not None and not holds(item, bound):
-                wanted = f"{word.replace('_', ' ')} {bound:g}"
-                raise InputError(f"{field.name}: expected a value {wanted}, got {item!r}")
+        if item is not None and (wanted := _broken_bound(field, item)):
+            raise InputError(
+                f"{field.name}: expected a value {wanted}, got {item!r}{_likely_unit(field, item)}"
+            )
+
+
+def _broken_bound(field: dataclasses.Field[Any], value: float) -> str:
+    for word, holds in _BOUNDS.items():
+        if word in field.metadata and not holds(value, field.metadata[word]):
+            return f"{word.replace('_', ' ')} {field.metadata[word]:g}"
+    return ""
+
+
+def _likely_unit(field: dataclasses.Field[Any], value: float) -> str:
+    units, hint = field.metadata.get("mistaken", {}), ""
+    for name, factor in units.items():
+        if factor and not _broken_bound(field, factor * value):
+            hint = f". Is that in {name}? Then give {factor * value:g}"
+            break
+    for name, factor in units.items():
+        if factor is None and value > 1:
+            hint += f". It is a share, and not in {name}"
+    return hint
 
 
 def _convert(name: str, value: Any, kind: Any) -> Any:

@@ -14,7 +14,8 @@ from hardware_bridge.bridge_settings import ValveSettings
 def _of_valves(key: str) -> Any:
     """A second name for a limit that both back ends keep. `Configuration` holds the two equal."""
     field = ValveSettings.__dataclass_fields__[key]
-    return setting(field.default, **{**field.metadata, "description": f"The same as valves.{key}"})
+    metadata = {**field.metadata, "description": f"The same as valves.{key}"}
+    return dataclasses.field(default=field.default, metadata=metadata)
 
 
 def _address(key: str, text: str) -> ipaddress.IPv4Address:
@@ -38,6 +39,7 @@ class NatNetSettings(Settings):
     extra_latency: float = setting(
         0.0,
         "Delay that frames do not report (before NatNet 3.0: all of it), s",
+        unit="s",
         at_least=0,
         at_most=0.5,
     )
@@ -57,7 +59,9 @@ class EthercatSettings(Settings):
     interface: str | None = setting(None, "The network interface wired to the EK1100")
     calibration: str | None = setting(None, "The file begun by `softrod calibrate valves`")
     rate: float = setting(1000.0, "Cycles per second", at_least=200, at_most=4000)
-    gain: float = setting(9.5e-6, "Opening per pressure error, 1/Pa", above=0)
+    gain: float = setting(
+        9.5e-6, "Opening per pressure error, 1/Pa", unit="1/Pa", above=0, at_most=0.001
+    )
     integral_time: float = setting(0.5, "The PID's integral time, s", above=0)
     derivative_time: float = setting(0.0, "The PID's derivative time, s", at_least=0)
     exhaust_boost: float = setting(
@@ -65,10 +69,18 @@ class EthercatSettings(Settings):
     )
     overpressure: float = _of_valves("overpressure")
     response_tolerance: float = _of_valves("response_tolerance")
-    stuck_time: float = setting(0.05, "Vent when a reading has no noise for this long, s", above=0)
-    command_timeout: float = setting(0.08, "Vent when commands stop for this long, s", above=0)
+    stuck_time: float = setting(
+        0.05, "Vent when a reading has no noise for this long, s", unit="s", above=0, at_most=10
+    )
+    command_timeout: float = setting(
+        0.08, "Vent when commands stop for this long, s", unit="s", above=0, at_most=60
+    )
     watchdog: float = setting(
-        0.05, "Each EL4004 vents when frames stop for this long, s", at_least=0.01, at_most=6
+        0.05,
+        "Each EL4004 vents when frames stop for this long, s",
+        unit="s",
+        at_least=0.01,
+        at_most=6,
     )
 
 
