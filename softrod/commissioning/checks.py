@@ -13,7 +13,7 @@ from hardware_bridge.netft.client import NetFtSensor
 from softrod.commissioning.findings import Check, watch
 from softrod.commissioning.tracker_checks import check_tracker
 from softrod.commissioning.valve_checks import check_valves
-from softrod.loop.assembly import build_predictor
+from softrod.loop.assembly import build_predictor, with_predictor_chosen
 from softrod.loop.configuration import Configuration
 from softrod.loop.pressure_limit import assumed_limit_warning
 
@@ -52,6 +52,7 @@ def check_force_sensor(settings: ForceSensorSettings, seconds: float) -> Check:
 
 def check_network(configuration: Configuration) -> Check:
     try:
+        configuration = with_predictor_chosen(configuration)
         build_predictor(configuration)
     except InputError as error:
         return Check("network", "failed", str(error))
