@@ -24,7 +24,9 @@ class SerialSettings(Settings):
         None, "Of the numbers in those lines: Pa, kPa, bar, psi and so on, or pascals per count"
     )
     vents_on_silence: bool = setting(False, "Your word that your sketch vents when lines stop")
-    timeout: float = setting(0.25, "Vent when the board is silent this long, s", above=0, at_most=2)
+    timeout: float = setting(
+        0.25, "Vent when the board is silent this long, s", unit="s", above=0, at_most=2
+    )
 
     def __post_init__(self) -> None:
         if isinstance(self.unit, float):

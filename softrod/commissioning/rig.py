@@ -24,7 +24,7 @@ Kind = Literal["bench", "emulated bench", "simulated plant"]
 
 _WATCH_SECONDS = 2.0
 _PATIENT = {
-    "ethercat": {"watchdog": 6, "command_timeout": 60},
+    "ethercat": {"watchdog": 6, "command_timeout": 10},
     "natnet": {"timeout": 60},
     "valves": {"grace": 10},
 }

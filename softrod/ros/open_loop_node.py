@@ -29,9 +29,7 @@ class OpenLoopNode:
     would: else time runs away from the MoCap bridge, and the valves take the marker for hidden.
     """
 
-    def __init__(
-        self, node: LoopNode, robot: Robot, rate: float, pressures: Array, *_: object
-    ) -> None:
+    def __init__(self, node: LoopNode, robot: Robot, rate: float, pressures: Array) -> None:
         self._rate, self._rows, self._start = rate, pressures, math.nan
         self._ahead = np.arange(1, 2 + round(_LOOK_AHEAD * rate))
         self._measured, self._orders = messages.Pressures(robot), Orders(node, robot, rate)

@@ -270,3 +270,31 @@ def test_a_fault_keeps_its_first_reason_until_enabling_succeeds(loop):
     loop.run(12)
     assert supervisor.enable() == ""
     assert (supervisor.status, supervisor.counts["faults"]) == ("armed", 1)
+
+
+def stalled(loop, seconds):
+    """The whole computer stops after a plan of 0.6 s. Returns the fault after the next ticks."""
+    loop.run(1, command=None)
+    loop.supervisor.plan(before := loop.time, [TICK, 0.6], [HOLD, HOLD])
+    loop.time += seconds
+    loop.run(1, command=None, pose=False)
+    loop.supervisor.command(before, HOLD)  # it was on its way
+    return loop.supervisor.fault
+
+
+def test_an_open_loop_rides_through_a_stall_and_still_vents_for_a_dead_sender(robot, loop):
+    patience = Loop(robot).pressurised().ticks_to_vent(command=None)
+    assert "stalled" in stalled(Loop(robot).pressurised(), 0.09)
+    loop.supervisor.longest_stall = 0.5
+    for seconds in (0.09, 0.4):
+        assert not stalled(loop, seconds) and loop.run(5)[-1] == pytest.approx(HOLD)
+    assert not stalled(loop, 0.3)
+    assert loop.ticks_to_vent(command=None) < patience and "No commands" in loop.supervisor.fault
+
+
+def test_a_stall_that_is_too_long_or_that_no_plan_covers_is_a_fault(robot):
+    long, unplanned = Loop(robot).pressurised(), Loop(robot).pressurised()
+    long.supervisor.longest_stall = unplanned.supervisor.longest_stall = 0.5
+    assert "stalled" in stalled(long, 0.55)
+    unplanned.time += 0.2
+    assert unplanned.ticks_to_vent() == 1

@@ -15,7 +15,7 @@ from softrod.commissioning import checks, tracker_checks, valve_checks
 from softrod.loop.configuration import format_configuration, load_configuration
 
 REST = {"default": (0.0, 0.0, 0.158), "two_section": (0.0, 0.0, 0.256)}
-PATIENT = {"watchdog": 6, "command_timeout": 60}
+PATIENT = {"watchdog": 6, "command_timeout": 10}
 
 
 def by_name(findings):
