@@ -45,6 +45,10 @@ class Workspace:
         # The workspace's edge is where chambers are empty or full, so half of the shares are.
         drawn = np.random.default_rng(0).uniform(-0.5, 1.5, (_STARTS * _SAMPLES, robot.chambers))
         self._samples = self._model.poses(np.clip(drawn, 0, 1))
+        self._middle = self._model.poses(np.full((1, robot.chambers), 0.5))
+        self.centre = self._middle.tips[0]
+        """The tip with every chamber at half its range."""
+        self.rest = self._model.poses(np.zeros((1, robot.chambers))).tips[0]
         if not np.isfinite(self._samples.tips).any():
             raise SolverError("the arm has no static equilibrium: check tip_mass and compliances")
 
@@ -54,16 +58,13 @@ class Workspace:
         parts = np.array_split(points, -(-len(points) // _POINTS_AT_ONCE))
         return self._result(np.vstack([self._search(part) for part in parts]), points)
 
-    def above(self, points: Array) -> Nearest:
-        """The same for x and y alone (points, 2), with the pressures kept near half their range."""
-        middle = self._model.poses(np.full((1, self._robot.chambers), 0.5))
-        poses = descend(self._model, middle.take(np.zeros(len(points), int)), points, self._fine)
-        return self._result(poses.shares, points)
+    def from_centre(self, points: Array) -> Nearest:
+        """The same from one start, at half pressure, so that like points get like pressures.
 
-    @functools.cached_property
-    def centre(self) -> Array:
-        """The tip with every chamber at half its range."""
-        return self._model.poses(np.full((1, self._robot.chambers), 0.5)).tips[0]
+        Points (points, 2) leave the height free.
+        """
+        starts = self._middle.take(np.zeros(len(points), int))
+        return self._result(descend(self._model, starts, points, self._fine).shares, points)
 
     def worst_miss(self, path: Array) -> float:
         """How far the straight lines between points (points, 3) leave the workspace; or else 0.

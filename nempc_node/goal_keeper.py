@@ -38,7 +38,7 @@ class GoalKeeper:
     ) -> None:
         self._controller, self._robot, self._outputs = controller, robot, RodOutputs(robot)
         self._tick, self._fade_in, self._watch = tick, fade_in, watch
-        self._next: tuple[Goal | None, float] | None = None
+        self._waiting: list[tuple[Goal | None, float]] = []
         self._goal: Goal | None = None
         self._journey: Journey | None = None
         self._followed: Goal | None = None
@@ -48,12 +48,13 @@ class GoalKeeper:
         self._out_of_reach, self._refusal, self._is_outdated = 0.0, "", False
 
     def set_goal(self, goal: Goal | None, start: float | None = None) -> None:
-        """As `Controller.set_goal`, but the goal before stays until `start`."""
+        """As `Controller.set_goal`, but the goals before stay until `start`."""
         goal, self._refusal = goal and self._with_reach(goal), ""
         if start is None or start <= self._now:
+            self._waiting = []
             self._begin(goal, math.nan if start is None else start)
         else:
-            self._next = goal, start
+            self._waiting = [*(each for each in self._waiting if each[1] < start), (goal, start)]
 
     def refuse(self, reason: str) -> None:
         """A goal has come that cannot be followed. The one before stays."""
@@ -74,8 +75,8 @@ class GoalKeeper:
         self._now, here = estimate.time, self._as_goal(estimate)
         if self._rest is None:
             self._rest, self._armed_at, self._is_outdated = here, self._now, True
-        if self._next and self._next[1] < self._now + self._tick / 2:
-            self._begin(*self._next)
+        while self._waiting and self._waiting[0][1] < self._now + self._tick / 2:
+            self._begin(*self._waiting.pop(0))
         if math.isnan(self._start):
             self._start = self._now
         since, tip = self._now - self._start, here.tips[0]
@@ -108,10 +109,10 @@ class GoalKeeper:
         if self._refusal:
             return f"refused: {self._refusal}"
         if self._goal is None:
-            return "" if self._next is None else "moving"
+            return "moving" if self._waiting else ""
         if self._out_of_reach:
             return f"out of reach: {out_of_reach_in_words(1e3 * self._out_of_reach)}"
-        is_done = self._next is None and self._journey is not None and self._journey.is_done
+        is_done = not self._waiting and self._journey is not None and self._journey.is_done
         return "reached" if is_done else "moving"
 
     @property
@@ -130,7 +131,7 @@ class GoalKeeper:
         return 0.0 if math.isnan(self._start) else time - self._start
 
     def _begin(self, goal: Goal | None, start: float) -> None:
-        self._start, self._next, self._journey, self._is_outdated = start, None, None, True
+        self._start, self._journey, self._is_outdated = start, None, True
         self._note_reach(goal)
 
     def _with_reach(self, goal: Goal) -> Goal:

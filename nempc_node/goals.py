@@ -77,9 +77,17 @@ class Goal:
 
     @classmethod
     def from_pressures(
-        cls, robot: Robot, times: ArrayLike, pressures: ArrayLike, rate: float = RATE
+        cls,
+        robot: Robot,
+        times: ArrayLike,
+        pressures: ArrayLike,
+        rate: float = RATE,
+        until: float | None = None,
     ) -> Goal:
-        """A shape goal: the model's motion under these chamber pressures, starting at rest."""
+        """A shape goal: the model's motion under these chamber pressures, starting at rest.
+
+        It is computed up to the time `until`, or else the last one.
+        """
         times, pressures = _checked(times, pressures, "pressures", robot.chambers)
         if (
             pressures.min() < -0.05 * robot.max_pressure
@@ -89,7 +97,8 @@ class Goal:
                 f"goal: its pressures span {pressures.min():g} to {pressures.max():g} Pa, and the "
                 f"robot takes 0 to {robot.max_pressure:g} Pa"
             )
-        ticks = times[0] + np.arange(np.ceil((times[-1] - times[0]) * rate - 1e-6) + 1) / rate
+        end = times[-1] if until is None else until
+        ticks = times[0] + np.arange(np.ceil((end - times[0]) * rate - 1e-6) + 1) / rate
         start = equilibrium(robot, pressures[0])
         held = interpolate(times, pressures, ticks[1:] - 0.5 / rate)
         felt_map = PressureMap(robot)

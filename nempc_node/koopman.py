@@ -16,6 +16,7 @@ from cosserat_model.errors import InputError
 from cosserat_model.estimate import Estimate
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.robot import Robot
+from nempc_node.baselines.settings import valve_delay
 from nempc_node.controller import Controller
 from nempc_node.goals import Goal
 from nempc_node.settings import KoopmanSettings
@@ -50,9 +51,19 @@ class KoopmanLqr(Controller):
     """Commands the static map of the goal, less the LQR's gain times the lifted error."""
 
     def __init__(
-        self, robot: Robot, tick: float, settings: KoopmanSettings, commands: Array, tips: Array
+        self,
+        robot: Robot,
+        tick: float,
+        settings: KoopmanSettings,
+        commands: Array,
+        tips: Array,
+        lead: float | None = None,
     ) -> None:
-        """Fit to a recording: each row's command is held from its tip (3,) to the next."""
+        """Fit to a recording: each row's command is held from its tip (3,) to the next.
+
+        `lead` is `BaselineSettings.lead`.
+        """
+        self._lead = valve_delay(robot, tick) if lead is None else lead
         self._delays, self._degree = settings.delays, settings.degree
         self._outputs = RodOutputs(robot)
         super().__init__(robot, tick)
@@ -91,8 +102,9 @@ class KoopmanLqr(Controller):
         return np.linalg.solve(effort + drive.T @ value @ drive, drive.T @ value @ dynamics)
 
     def _plan(self, estimate: Estimate, goal: Goal, goal_time: float) -> Array:
-        # The holding pressures are those for where the goal will be once the lag has passed.
-        ahead = goal_time + 1 / np.mean(self._robot.lag_rate)
+        # The holding pressures are those for where the goal will be once the valves have
+        # followed. The command that is held now was computed one and a half ticks ago, on average.
+        ahead = goal_time + self._lead - 1.5 * self._tick
         wanted = self._scaled(goal.tips_at([goal_time, ahead, ahead + self._tick]))
         inside = np.clip(wanted[1:], self._lowest, self._highest)
         holding_now, holding_next = _monomials(inside, self._degree) @ self._static

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import concurrent.futures
+import dataclasses
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -11,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from sensor_msgs.msg import JointState
+from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
 from cosserat_model.arrays import Array
@@ -30,6 +32,7 @@ from ros_common.states import States
 from ros_common.topics import Topic
 
 _PATH, _GOAL = (0.9, 0.5, 0.1, 1.0), (0.1, 0.7, 0.3, 0.8)
+_TROUBLES = {"refused": "Refused a goal", "out of reach": "Out of reach"}
 
 TimedGoal = tuple[Goal | None, float | None]
 
@@ -61,7 +64,7 @@ class ControllerNode:
         self._ticks: collections.deque[_Tick] = collections.deque(maxlen=100)
         self._estimate: Estimate | None = None
         self._rhythm, self._pictures = Rhythm("tick"), Throttle(markers.PICTURE_RATE)
-        self._skipped, self._refusal = 0, ""
+        self._skipped, self._status = 0, ""
         # A long trajectory takes many ticks to read, and a shape goal to compute.
         self._worker = concurrent.futures.ThreadPoolExecutor(1)
         self._next_goal: concurrent.futures.Future[TimedGoal] | None = None
@@ -69,6 +72,7 @@ class ControllerNode:
         self._pressures, self._states = messages.Pressures(robot), States(robot)
         self._orders = Orders(node, robot, rate)
         self._plans = node.advertise(topics.PLAN)
+        self._statuses = node.advertise(Topic("goal/status", String, topics.LATCHED))
         self._report_fault = node.fault_reporter()
         node.listen(topics.MEASURED, self._on_pressures, raw=True)
         node.listen(Topic(topics.STATE.name, JointState, topics.NEWEST), self._on_state, raw=True)
@@ -76,6 +80,7 @@ class ControllerNode:
         node.listen(topics.GOAL_POSE, lambda data: self._on_setpoint(data, 7), raw=True)
         node.listen(topics.GOAL_TRAJECTORY, self._on_trajectory, raw=True)
         node.report_diagnostics(self._diagnose)
+        self._tell_status()
 
     def _on_pressures(self, data: bytes) -> None:
         try:
@@ -115,11 +120,23 @@ class ControllerNode:
         self._rhythm.add(stamp, duration)
         self._orders.report(stamp, goal, duration, self._stage.figures)
         self._obstacles.show(stamp)
+        self._tell_status()
         if self._pictures.is_due(stamp) and self._plans.get_subscription_count():
             size, goals = np.min(self._robot.outer_diameter), goal[None][np.isfinite(goal[:1])]
             path = markers.line(stamp, "path", self._controller.plan, size / 20, _PATH)
             target = markers.balls(stamp, "goal", goals, size / 4, _GOAL)
             self._plans.publish(MarkerArray(markers=[path, target]))
+
+    def _tell_status(self) -> None:
+        if (status := self._keeper.status) != self._status:
+            self._node.complain(self._trouble)
+            self._status = status
+            self._statuses.publish(String(data=status))
+
+    @property
+    def _trouble(self) -> str:
+        kind, _, reason = self._keeper.status.partition(": ")
+        return f"{_TROUBLES[kind]}: {reason}." if reason else ""
 
     def _on_setpoint(self, data: bytes, count: int) -> None:
         """A point's three numbers, or a pose's seven."""
@@ -143,26 +160,29 @@ class ControllerNode:
     def _adopt(self, make_goal: Callable[[], TimedGoal]) -> None:
         try:
             self._keeper.set_goal(*make_goal())
-            self._refusal = ""
         except (InputError, SolverError) as error:
-            self._refusal = f"Refused a {error}. The goal before stays."
-            self._node.complain(self._refusal)
+            self._keeper.refuse(f"{str(error).removeprefix('goal: ')}. The goal before stays")
+        self._tell_status()
 
     def _read(self, trajectory: wire.Trajectory) -> TimedGoal:
-        names, start = trajectory.names, trajectory.stamp or None
+        """Each point's time is when to arrive there, at the first from where the tip is."""
         if not trajectory.times:
             return None, None
-        times = np.array(trajectory.times)
+        goal = self._as_goal(trajectory).with_reach(self._robot)
+        return dataclasses.replace(goal, approach=trajectory.times[0]), trajectory.stamp or None
+
+    def _as_goal(self, trajectory: wire.Trajectory) -> Goal:
+        names, times = trajectory.names, np.array(trajectory.times)
         if sorted(names) != list(messages.TIP_NAMES):
             try:
                 rows = self._pressures.of_trajectory(trajectory)
             except InputError as flaw:
                 raise InputError(f"goal: it is not for tip_x, tip_y, tip_z, and {flaw}") from None
-            return Goal.from_pressures(self._robot, times, np.array(rows), self._rate), start
+            return Goal.from_pressures(self._robot, times, np.array(rows), self._rate)
         if any(len(row) != len(names) for row in trajectory.positions):
             raise InputError("goal: each of its points needs one value for each joint")
         tips = np.array(trajectory.positions)[:, np.argsort(names)]
-        return self._tip_goal(trajectory.frame, times, tips), start
+        return self._tip_goal(trajectory.frame, times, tips)
 
     def _tip_goal(self, frame: str, times: Array, tips: Array, turn: Sequence[float] = ()) -> Goal:
         if frame not in ("", BASE_FRAME_ID):
@@ -175,5 +195,5 @@ class ControllerNode:
 
     def _diagnose(self) -> Diagnosis:
         figures = {**self._rhythm.report(), "missed_ticks": self._skipped}
-        warning = self._refusal or self._obstacles.warning or self._controller.notice
+        warning = self._trouble or self._obstacles.warning or self._controller.notice
         return Diagnosis(warning=warning, figures={**figures, **self._stage.figures})

@@ -9,6 +9,7 @@ import numpy as np
 from cosserat_model.robot import Robot
 from cosserat_model.settings import Settings, setting
 from cosserat_model.swing import swing_period
+from nempc_node.goals import LOOK_AHEAD
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -16,7 +17,10 @@ class BaselineSettings(Settings):
     """The gains turn the tip's error into a shift of its goal. `softrod compare` tunes them."""
 
     lead: float | None = setting(
-        None, "How far ahead the goal is read, s; unset: the valves' delay", at_least=0, at_most=3
+        None,
+        "How far ahead the goal is read, s; unset: the valves' delay",
+        at_least=0,
+        at_most=LOOK_AHEAD,
     )
     proportional: float = setting(0.0, "Shift per error", at_least=-1, at_most=100)
     integral: float | None = setting(
@@ -24,16 +28,20 @@ class BaselineSettings(Settings):
     )
     derivative: float = setting(0.0, "Shift per rate of the error, s", at_least=-10, at_most=10)
 
-    def lead_for(self, robot: Robot, tick: float) -> float:
-        return valve_delay(robot, tick) if self.lead is None else self.lead
+    def for_robot(self, robot: Robot, tick: float) -> BaselineSettings:
+        """With a value for each that is unset.
 
-    def integral_for(self, robot: Robot, tick: float) -> float:
-        """The delay limits the gain, and so does the peak of a lightly damped arm's response."""
+        The delay limits the integral gain, and so does the resonance of a lightly damped arm.
+        """
+        delay = valve_delay(robot, tick)
         frequency = 2 * np.pi / swing_period(robot)
         peak = 1 / (frequency * max(np.mean(robot.damping_time), 1e-4))
         filtered = np.hypot(1, frequency / np.max(robot.lag_rate))
-        safe = min(0.35 / valve_delay(robot, tick), 0.5 * frequency * filtered / peak)
-        return float(safe) if self.integral is None else self.integral
+        safe = min(0.35 / delay, 0.5 * frequency * filtered / peak)
+        return self.replace(
+            lead=min(delay, LOOK_AHEAD) if self.lead is None else self.lead,
+            integral=safe if self.integral is None else self.integral,
+        )
 
 
 def valve_delay(robot: Robot, tick: float) -> float:

@@ -29,9 +29,9 @@ class StaticControl(Controller):
     def __init__(
         self, robot: Robot, tick: float, model: StaticModel, settings: BaselineSettings
     ) -> None:
-        self._model, self._settings, self._outputs = model, settings, RodOutputs(robot)
-        self._lead = settings.lead_for(robot, tick)
-        self._integral_gain = settings.integral_for(robot, tick)
+        self._model, self._outputs = model, RodOutputs(robot)
+        self._settings = settings = settings.for_robot(robot, tick)
+        self._lead, self._integral_gain = settings.lead or 0.0, settings.integral or 0.0
         self._full_command = RodStatics(robot).full / robot.per_chamber("lag_gain")
         super().__init__(robot, tick)
 

@@ -8,9 +8,12 @@ import sys
 from collections.abc import Sequence
 
 from cosserat_model.errors import InputError
+from cosserat_model.outputs import RodOutputs
+from cosserat_model.robot import Robot
 from cosserat_model.states import reach
+from cosserat_model.statics import equilibrium
 from nempc_node.controller import ONLY_NEMPC
-from nempc_node.obstacles.distances import check_base, from_points
+from nempc_node.obstacles.distances import Surface, check_base, from_points
 from nempc_node.obstacles.obstacle import Obstacle, as_rows
 from softrod.loop.configuration import Configuration
 from softrod.loop.scenarios import load_scenario
@@ -28,6 +31,10 @@ def add_obstacle_argument(parser: argparse.ArgumentParser, purpose: str) -> None
         default=[],
         help=f"a sphere in the base frame, in m, {purpose} (repeatable)",
     )
+    allow_negative_lists(parser)
+
+
+def allow_negative_lists(parser: argparse.ArgumentParser) -> None:
     # Or else argparse takes -0.05,0,0.1,0.01 for a flag.
     parser._negative_number_matcher = re.compile(r"-\.?\d")
 
@@ -63,4 +70,18 @@ def obstacles_to_avoid(
     for each, distance in zip(obstacles, distances, strict=True):
         if distance > _OUT_OF_REACH * reach(robot) and not any(each.velocity):
             print(f"The arm cannot reach {each}. Check that its unit is m.", file=sys.stderr)
+    _warn_of_blocked_start(obstacles, robot)
     return obstacles
+
+
+def _warn_of_blocked_start(obstacles: Sequence[Obstacle], robot: Robot) -> None:
+    rest, outputs = equilibrium(robot)[None], RodOutputs(robot)
+    arm = outputs.backbone(rest), outputs.pose(rest)[1]
+    distances = Surface(robot).distances(as_rows(obstacles), *arm).reshape(len(obstacles), -1)
+    for each, distance in zip(obstacles, distances.min(axis=1), strict=True):
+        if distance < 0:
+            print(
+                f"The start pose is blocked: the vented arm is {-1e3 * distance:.1f} mm inside "
+                f"{each}.",
+                file=sys.stderr,
+            )

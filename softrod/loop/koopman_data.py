@@ -32,6 +32,14 @@ def _read_steps(configuration: Configuration, path: Path) -> tuple[Array, Array]
     return commands.values[held], np.where(tip.covers(times)[:, None], tip.at(times), np.nan)
 
 
+def steps_of_plant(configuration: Configuration) -> tuple[Array, Array]:
+    """Those of `koopman.log`, or else a recording of the configured plant."""
+    if configuration.koopman.log:
+        return _read_steps(configuration, Path(configuration.koopman.log))
+    robot, rate = configuration.robot, configuration.rate
+    return record_steps(configuration, Plant(robot, configuration.plant, rate, _SEED))
+
+
 def configured_koopman(
     configuration: Configuration, steps: tuple[Array, Array] | None = None
 ) -> KoopmanLqr:
@@ -41,4 +49,4 @@ def configured_koopman(
         steps = _read_steps(configuration, Path(settings.log))
     elif steps is None:
         steps = record_steps(configuration, Plant(robot, rate=rate, seed=_SEED))
-    return KoopmanLqr(robot, 1 / rate, settings, *steps)
+    return KoopmanLqr(robot, 1 / rate, settings, *steps, configuration.baseline.lead)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from cosserat_model.errors import InputError
 from cosserat_model.settings import Settings, setting
+from softrod.arguments.path_options import PathOptions
 from softrod.logs import Log, LogOptions, read_log
 
 if TYPE_CHECKING:
@@ -33,17 +34,17 @@ class FirstGoal(Settings):
 
     scenario: str | None = setting(None, "A scenario file, or a shipped scenario's name")
     goal: str | None = setting(None, "A file of tips in the base frame, or pressures, over time")
-    duration: float | None = setting(None, "Replaces the scenario's, s", above=0)
+    path: PathOptions = setting(PathOptions(), "The size of circle or eight, or waypoints")
+    duration: float | None = setting(None, "How long the run lasts, s; unset: no end", above=0)
     log: LogOptions = setting(LogOptions(), "How to read the goal file")
     obstacles: tuple[str, ...] = setting((), "Spheres as x,y,z,r in m, beside the scenario's")
 
     def load(self, configuration: Configuration) -> Goal | None:
-        from softrod.arguments.task import task_from_arguments
+        from softrod.arguments.task import names_a_goal, read_task
 
-        if self.scenario is None and self.goal is None:
+        if not names_a_goal(args := self._arguments()):
             return None
-        duration = self.duration or (1.0 if self.goal else None)  # a file's goal needs none
-        return task_from_arguments(self._arguments(duration), configuration).goal
+        return read_task(args, configuration, goes_on=self.duration is None).goal
 
     def load_obstacles(self, configuration: Configuration) -> tuple[Obstacle, ...]:
         from nempc_node.obstacles.distances import check_base
@@ -59,13 +60,14 @@ class FirstGoal(Settings):
 
         if self.scenario is None and self.goal is None:
             raise InputError("parameter scenario or goal: name the pressures to send")
-        return given_pressures(self._arguments(self.duration), configuration)[0]
+        return given_pressures(self._arguments(), configuration)[0]
 
-    def _arguments(self, duration: float | None) -> argparse.Namespace:
+    def _arguments(self) -> argparse.Namespace:
         return argparse.Namespace(
             scenario=self.scenario,
             goal=self.goal and Path(self.goal),
-            duration=duration,
+            duration=self.duration,
+            **self.path.to_mapping(),
             **{f"log_{name}": value for name, value in self.log.to_mapping().items()},
         )
 

@@ -26,7 +26,8 @@ from softrod.arguments.obstacles import (
     obstacles_to_avoid,
     warn_of_rough_force_limit,
 )
-from softrod.arguments.task import task_from_arguments
+from softrod.arguments.path_options import PathOptions
+from softrod.arguments.task import names_a_goal, task_from_arguments
 from softrod.logs import LogOptions, check_pace
 from softrod.loop.assembly import (
     build_predictor,
@@ -187,14 +188,14 @@ def _plan_sim(args: argparse.Namespace, configuration: Configuration, _: object)
     if args.view and args.open_loop:
         raise InputError("--view shows the filter's estimate, and --open-loop runs no filter")
     is_endless = args.view and args.duration is None
-    if is_endless and not args.scenario and not args.goal:
+    if is_endless and not names_a_goal(args):
         args = argparse.Namespace(**{**vars(args), "duration": _VIEWED_GOAL})
     title, lasting = _task(args, configuration)
     duration = None if is_endless else lasting
-    scenario = args.scenario or (None if args.goal else DEFAULT_SCENARIO)
+    scenario = args.scenario if names_a_goal(args) else DEFAULT_SCENARIO
     session = {"autostart": True, "duration": duration, "end_on_fault": args.end_on_fault}
     loop = graphs.loop_nodes(
-        {**_first_goal(args, scenario), "valves.soft_start": 0.0}, args.open_loop
+        {**_first_goal(args, scenario, duration), "valves.soft_start": 0.0}, args.open_loop
     )
     nodes = graphs.sim_nodes(loop, session, configuration.valves.grace, args.lockstep)
     nodes = graphs.with_poses(nodes, args.open_loop or _uses_poses(configuration))
@@ -218,7 +219,7 @@ def _plan_bench(
     if has_valves and not args.emulate and configuration.valves.backend == "ethercat":
         load_calibration(configuration.ethercat, configuration.robot, configuration.valves)
     title, duration = "live goals", args.duration
-    if args.scenario or args.goal:
+    if names_a_goal(args):
         title, duration = _task(args, configuration)
     elif args.open_loop:
         raise InputError("--open-loop needs a scenario, such as excitation, or --goal FILE")
@@ -232,7 +233,7 @@ def _plan_bench(
         emulators = EmulatedBench(configuration, stepped=args.lockstep)
         configuration = resources.enter_context(contextlib.closing(emulators)).configuration
     nodes = graphs.bench_nodes(
-        graphs.loop_nodes(_first_goal(args, args.scenario), args.open_loop),
+        graphs.loop_nodes(_first_goal(args, args.scenario, duration), args.open_loop),
         {"autostart": args.enable, "duration": duration, "end_on_fault": args.end_on_fault},
         has_force_sensor=configuration.force_sensor.address is not None,
     )
@@ -275,10 +276,15 @@ def _task(args: argparse.Namespace, configuration: Configuration) -> tuple[str, 
     return task.title, task.duration
 
 
-def _first_goal(args: argparse.Namespace, scenario: str | None) -> dict[str, Any]:
+def _first_goal(
+    args: argparse.Namespace, scenario: str | None, lasting: float | None
+) -> dict[str, Any]:
+    """A run that ends with its goal file says so, since the goal then need not come to rest."""
     options, file = LogOptions.from_arguments(args), args.goal and str(args.goal)
-    task = FirstGoal(scenario=scenario, goal=file, duration=args.duration, log=options)
-    return as_parameters(task.replace(obstacles=args.obstacle))
+    task = FirstGoal(scenario=scenario, goal=file, duration=lasting or args.duration, log=options)
+    return as_parameters(
+        task.replace(path=PathOptions.from_arguments(args), obstacles=args.obstacle)
+    )
 
 
 def _check_disk(out: Path | None) -> None:

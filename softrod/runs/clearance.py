@@ -20,6 +20,7 @@ def clearance_figures(record: RunRecord) -> dict[str, Any]:
     return {
         "min_clearance_mm": 1e3 * float(clearance[closest]),
         "min_clearance_at_s": float(record.time[closest]),
+        "start_clearance_mm": 1e3 * float(clearance[np.isfinite(clearance)][0]),
         "goal_inside_obstacle_s": float(np.diff(record.time)[is_inside[1:]].sum()),
     }
 
@@ -33,6 +34,10 @@ def clearance_in_words(summary: Mapping[str, Any]) -> list[str]:
         if least >= 0
         else f"The arm was inside an obstacle: by {-least:.1f} mm, {when}."
     ]
+    if (start := summary.get("start_clearance_mm", 0)) < 0:
+        lines.append(
+            f"An obstacle blocked the start pose: the arm began {-start:.1f} mm inside it."
+        )
     if seconds := summary["goal_inside_obstacle_s"]:
         lines.append(
             f"The goal was inside an obstacle for {seconds:.2f} s, in which the tip was sent to "

@@ -8,6 +8,7 @@ import dataclasses
 import numpy as np
 
 from cosserat_model.errors import InputError, SolverError
+from nempc_node.goal_keeper import WAYPOINTS_LEFT
 from softrod.arguments.obstacles import obstacles_to_avoid, warn_of_rough_force_limit
 from softrod.arguments.task import add_task_arguments, scenario_from_arguments, task_from_arguments
 from softrod.loop.assembly import build_plant, for_simulation, with_predictor_chosen
@@ -47,7 +48,8 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     with caught_signals() as signals:
         try:
             for _ in simulation.run(task.duration, progress=True):
-                if signals or (loop.fault and args.end_on_fault):
+                is_done = args.duration is None and loop.figures.get(WAYPOINTS_LEFT) == 0
+                if signals or is_done or (loop.fault and args.end_on_fault):
                     break
         except SolverError as error:
             failures.append(f"The simulated plant failed: {error}.")
