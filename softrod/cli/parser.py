@@ -18,11 +18,14 @@ from softrod.runs.json_text import to_json
 from softrod.runs.outputs import tidy_outputs
 
 COMMANDS = {
-    "pose": "the static shape under given pressures",
+    "pose": "the static shape under given pressures, or the pressures for a tip",
+    "workspace": "what the tip can reach",
     "predict": "open-loop motion from a log's chamber pressures",
     "sim": "the closed loop in one process, as fast as it goes",
     "up": "the ROS 2 nodes: in simulation, on the bench, or over a bag",
     "report": "write a run's report again, from what its folder holds",
+    "compare": "several controllers on one goal, as a table",
+    "plot": "figures and videos of runs",
     "inspect": "what a log holds",
     "replay": "the filter over a log, offline",
     "identify": "fit a robot file to a log",

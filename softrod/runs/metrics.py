@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -98,6 +99,15 @@ def _goal_figures(record: RunRecord) -> dict[str, Any]:
     if WAYPOINTS_LEFT in record.columns:
         figures[WAYPOINTS_LEFT] = _last_known(record.columns[WAYPOINTS_LEFT])
     return figures
+
+
+def faults_in_words(summary: Mapping[str, Any]) -> list[str]:
+    """Each fault, with its time if it had one in the run."""
+    pairs = itertools.zip_longest(summary.get("faults", ()), summary.get("fault_times_s", ()))
+    return [
+        f"Fault: {fault}" + (f" (at {time:.2f} s)" if time is not None and time >= 0 else "")
+        for fault, time in pairs
+    ]
 
 
 def goal_in_words(summary: Mapping[str, Any]) -> list[str]:

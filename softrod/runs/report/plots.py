@@ -83,8 +83,8 @@ def plot_series(axes: Axes, time: ArrayLike, values: ArrayLike, **style: Any) ->
     axes.plot(np.asarray(time)[kept], shown, **style)
 
 
-def legend(axes: Axes) -> None:
-    """One row of labels above the axes, where it hides no data."""
+def legend(axes: Axes, columns: int = 4) -> None:
+    """Labels above the axes, where it hides no data."""
     handles, labels = axes.get_legend_handles_labels()
     if labels:
         axes.legend(
@@ -92,7 +92,7 @@ def legend(axes: Axes) -> None:
             labels,
             loc="lower right",
             bbox_to_anchor=(1, 1),
-            ncol=min(len(labels), 4),
+            ncol=min(len(labels), columns),
             borderaxespad=0,
             columnspacing=1.2,
             handlelength=1.6,

@@ -13,12 +13,13 @@ from cosserat_model.robot import Robot
 from nempc_node.goal_keeper import OUT_OF_REACH
 from softrod.loop.configuration import Configuration, format_configuration
 from softrod.loop.obstacle_record import CLEARANCE, GOAL_CLEARANCE
-from softrod.loop.run_record import TRANSIENT_SECONDS, RunRecord
+from softrod.loop.run_record import ESTIMATED_PRESSURE, TRANSIENT_SECONDS, TRUE_PRESSURE, RunRecord
 from softrod.runs.clearance import clearance_in_words
 from softrod.runs.metrics import (
     LEARNED,
     SETTLED_MM,
     distance_mm,
+    faults_in_words,
     goal_in_words,
     learned_in_words,
     worst_tick,
@@ -26,7 +27,7 @@ from softrod.runs.metrics import (
 from softrod.runs.report.obstacles import add_clearance
 from softrod.runs.report.page import Page, format_value
 from softrod.runs.report.path import draw_path
-from softrod.runs.report.plots import BLUE, COLOURS, GREEN, GREY, ORANGE, legend, plot_series
+from softrod.runs.report.plots import BLUE, COLOURS, GREEN, GREY, ORANGE, SKY, legend, plot_series
 from softrod.runs.report.replay import add_replay
 from softrod.runs.report.senses import add_force, drawn_apart
 from softrod.runs.senses import sensed_in_words
@@ -40,7 +41,10 @@ _HEADLINES = (
     ("Median tick", "tick_median_ms", "ms"),
 )
 _LONG_RUN_SECONDS, _CLOSE_UP_SECONDS = 60.0, 10.0
-_ESTIMATED = "est_p{}_pa"
+_PRESSURES: dict[str, dict[str, Any]] = {
+    TRUE_PRESSURE: {"label": "true", "color": BLUE, "linewidth": 2.4, "alpha": 0.55},
+    ESTIMATED_PRESSURE: {"label": "estimate", "color": GREEN, "linewidth": 0.9},
+}
 _ALL = slice(None)
 _COMPONENT = re.compile(r"_([xyz])(?=_|$)")
 _SHOWN_UNITS = {"m": ("mm", 1e3), "pa": ("kPa", 1e-3), "n": ("N", 1.0), "deg": ("°", 1.0)}
@@ -60,7 +64,8 @@ def run_report(
         f"{format_value(summary['duration_s'] or 0.0)} s at {configuration.rate:g} Hz · "
         f"robot: {robot.name} · {controller}predictor: {configuration.predictor}",
     )
-    _add_faults(page, record, summary)
+    for line in filter(None, [*faults_in_words(summary), summary.get("fit_rejected")]):
+        page.alert(line)
     if len(record.time):
         _add_headlines(page, summary)
         add_replay(page, record, robot)
@@ -74,9 +79,8 @@ def run_report(
         _add_learned(page, record, summary)
         _add_tick_times(page, record, 1e3 / configuration.rate)
         drawn = {*LEARNED, CLEARANCE, GOAL_CLEARANCE, OUT_OF_REACH, *drawn_apart(summary)}
-        _add_columns(
-            page, record, drawn | {_ESTIMATED.format(n + 1) for n in range(robot.chambers)}
-        )
+        drawn |= {name.format(n + 1) for name in _PRESSURES for n in range(robot.chambers)}
+        _add_columns(page, record, drawn)
         if summary["duration_s"] > _LONG_RUN_SECONDS:
             _add_close_up(page, record, robot, tip_estimates)
     else:
@@ -85,11 +89,6 @@ def run_report(
     page.table(["Key in summary.json", "Value"], _summary_rows(summary))
     page.listing("configuration.yaml", format_configuration(configuration))
     return page
-
-
-def _add_faults(page: Page, record: RunRecord, summary: Mapping[str, Any]) -> None:
-    for fault in summary.get("faults", ()):
-        page.alert(f"Fault: {fault}")
 
 
 def _add_headlines(page: Page, summary: Mapping[str, Any]) -> None:
@@ -177,9 +176,10 @@ def _add_pressures(page: Page, record: RunRecord, robot: Robot, ticks: slice = _
             for axes, index in zip(rows, chambers, strict=False):
                 command, pressure = record.commands[ticks, index], record.pressures[ticks, index]
                 plot_series(axes, time, command / 1e3, label="command", color=ORANGE, lw=0.7)
-                plot_series(axes, time, pressure / 1e3, label="recorded", color=BLUE)
-                if (estimate := record.columns.get(_ESTIMATED.format(index + 1))) is not None:
-                    plot_series(axes, time, estimate[ticks] / 1e3, label="estimate", color=GREEN)
+                plot_series(axes, time, pressure / 1e3, label="gauge", color=SKY, lw=0.7)
+                for name, style in _PRESSURES.items():
+                    if (values := record.columns.get(name.format(index + 1))) is not None:
+                        plot_series(axes, time, values[ticks] / 1e3, **style)
                 axes.set_ylabel(f"p{index + 1}, kPa")
             legend(rows[0])
             rows[-1].set_xlabel("time, s")

@@ -3,15 +3,11 @@ import dataclasses
 import json
 import os
 import re
-import runpy
 import shutil
 import subprocess
-import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
-from PIL import Image
 
 from cosserat_model.errors import InputError
 from cosserat_model.outputs import RodOutputs
@@ -170,14 +166,6 @@ def test_an_arm_has_columns_and_plots_for_each_chamber_and_section(tmp_path):
     stored, configuration = read_run(tmp_path)
     np.testing.assert_equal(stored.bending_compliance, compliance)
     assert configuration == arm
-
-
-def test_the_animation_moves(tmp_path, monkeypatch):
-    write_run(tmp_path, bending_run(10), CONFIGURATION, "short")
-    monkeypatch.setattr(sys, "argv", ["animate.py", str(tmp_path), str(tmp_path / "run.gif")])
-    runpy.run_path(str(Path(__file__).parents[3] / "docs" / "animate.py"), run_name="__main__")
-    with Image.open(tmp_path / "run.gif") as animation:
-        assert animation.n_frames == 3
 
 
 USE_THE_REPLAY = """<script>

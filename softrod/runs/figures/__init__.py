@@ -1,0 +1,1 @@
+"""Figures and videos for a paper."""
