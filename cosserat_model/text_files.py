@@ -25,6 +25,11 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "is an old or a protected Excel workbook: save it as .xlsx or CSV",
     b"\x1f\x8b": "is compressed with gzip: unpack it first",
     b"TDSm": "is a TDMS file: save it from LabVIEW as .lvm or .xlsx",
+    b"PAR1": "is a Parquet file: save it as CSV or HDF5",
+    **{
+        bytes([0x80, protocol]): "is a Python pickle, which can run code: save it as CSV"
+        for protocol in range(2, 6)
+    },
     b"{\\rtf": "is rich text: save it as plain text",
 }
 

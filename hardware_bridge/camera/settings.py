@@ -18,10 +18,14 @@ class CameraSettings(Settings):
     )
     rate: float = setting(30.0, "Pictures per second to ask for", at_least=1, at_most=1000)
     exposure: float | None = setting(
-        None, "Exposure time, s; unset: the camera chooses", above=0, at_most=1
+        None, "Exposure time, s; unset: the camera chooses", unit="s", above=0, at_most=1
     )
     extra_latency: float = setting(
-        0.0, "From the middle of the exposure to the driver's stamp, s", at_least=0, at_most=1
+        0.0,
+        "From the middle of the exposure to the driver's stamp, s",
+        unit="s",
+        at_least=0,
+        at_most=1,
     )
     intrinsics: tuple[float, float, float, float] | None = setting(
         None, "The lens's fx, fy, cx, cy in pixels, from `softrod calibrate lens`", above=0
@@ -32,6 +36,7 @@ class CameraSettings(Settings):
     cube_size: float = setting(
         0.04,
         "The printed cube's edge, m. The base tag and the board scale with it",
+        unit="m",
         at_least=0.005,
         at_most=0.5,
     )

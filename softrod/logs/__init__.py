@@ -5,7 +5,7 @@ from softrod.logs.bag_files import BagMessage, bag_messages
 from softrod.logs.log import Log
 from softrod.logs.options import LogOptions, add_log_arguments
 from softrod.logs.plausibility import check_pace
-from softrod.logs.reader import log_from_arguments, read_log
+from softrod.logs.reader import log_from_arguments, read_log, show_notes
 from softrod.logs.series import Series
 
 __all__ = [
@@ -19,4 +19,5 @@ __all__ = [
     "check_pace",
     "log_from_arguments",
     "read_log",
+    "show_notes",
 ]

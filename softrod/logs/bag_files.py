@@ -63,8 +63,13 @@ def storage_files(path: Path) -> list[Path]:
     return []
 
 
-def bag_messages(path: str | Path, notes: list[str] | None = None) -> Iterator[BagMessage]:
-    """Every message in the order recorded. Damage ends a file early, and adds to `notes`."""
+def bag_messages(
+    path: str | Path, notes: list[str] | None = None, definitions: dict[str, str] | None = None
+) -> Iterator[BagMessage]:
+    """Every message in the order recorded. Damage ends a file early, and adds to `notes`.
+
+    `definitions` gets the text that defines each type, if the bag has it, before its first message.
+    """
     from softrod.logs.mcap import MAX_RECORD_BYTES, Damaged, zstd
 
     files = storage_files(Path(path))
@@ -77,11 +82,11 @@ def bag_messages(path: str | Path, notes: list[str] | None = None) -> Iterator[B
     stored = sum(file.stat().st_size for file in files)
     if stored > MAX_BAG_BYTES or sum(map(_declared_bytes, files)) > MAX_BAG_BYTES:
         raise too_large
-    unpacked = 0
+    unpacked, texts = 0, {} if definitions is None else definitions
     for file in files:
         count = 0
         try:
-            for topic, kind, received, data in _stored_messages(file):
+            for topic, kind, received, data in _stored_messages(file, texts):
                 if data.startswith(_ZSTD):
                     data = zstd.ZstdDecompressor().decompress(data, MAX_RECORD_BYTES)
                 if (unpacked := unpacked + len(data)) > MAX_BAG_BYTES:
@@ -112,7 +117,9 @@ def _magic(file: Path) -> bytes:
         return stream.read(len(_SQLITE))
 
 
-def _stored_messages(file: Path) -> Iterator[tuple[str, str, int, bytes]]:
+def _stored_messages(
+    file: Path, definitions: dict[str, str]
+) -> Iterator[tuple[str, str, int, bytes]]:
     from softrod.logs.mcap import mcap_messages
 
     with contextlib.ExitStack() as stack:
@@ -123,12 +130,12 @@ def _stored_messages(file: Path) -> Iterator[tuple[str, str, int, bytes]]:
         if is_ros1(file):
             from softrod.logs.rosbag1 import rosbag1_messages
 
-            yield from rosbag1_messages(stack.enter_context(file.open("rb")))
+            yield from rosbag1_messages(stack.enter_context(file.open("rb")), definitions)
             return
         if _magic(file).startswith(_ZSTD):
             file = _unpacked(file, scratch())
         if _magic(file) != _SQLITE:
-            yield from mcap_messages(stack.enter_context(file.open("rb")))
+            yield from mcap_messages(stack.enter_context(file.open("rb")), definitions)
             return
         # After a crash the newest messages are in the journal, and merging it writes to the
         # database. SQLite would also fill half a page with zeros. Both are mended in a copy.
@@ -138,7 +145,7 @@ def _stored_messages(file: Path) -> Iterator[tuple[str, str, int, bytes]]:
             os.truncate(file, whole)
         if journal.is_file():
             shutil.copyfile(journal, file.with_name(journal.name))
-        yield from _sqlite_messages(file, merge_journal=journal.is_file())
+        yield from _sqlite_messages(file, journal.is_file(), definitions)
 
 
 def _whole_pages(database: Path) -> int:
@@ -162,12 +169,17 @@ def _unpacked(file: Path, folder: Path) -> Path:
     return plain
 
 
-def _sqlite_messages(file: Path, merge_journal: bool) -> Iterator[tuple[str, str, int, bytes]]:
+def _sqlite_messages(
+    file: Path, merge_journal: bool, definitions: dict[str, str]
+) -> Iterator[tuple[str, str, int, bytes]]:
     address = file.resolve().as_uri() + ("" if merge_journal else "?immutable=1")
     with contextlib.closing(sqlite3.connect(address, uri=True)) as database:
         # Without this, SQLite refuses outright a file that is shorter than its header says.
         database.execute("PRAGMA writable_schema = ON")
         topics = {row[0]: row[1:] for row in database.execute("SELECT id, name, type FROM topics")}
+        with contextlib.suppress(sqlite3.DatabaseError):  # before Iron there is no such table
+            query = "SELECT topic_type, encoded_message_definition FROM message_definitions"
+            definitions.update(database.execute(query))
         for topic, received, data in database.execute(
             "SELECT topic_id, timestamp, data FROM messages ORDER BY id"
         ):

@@ -10,7 +10,7 @@ import numpy as np
 
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
-from softrod.logs.stamps import MAX_SAMPLES
+from softrod.logs.series import MAX_SAMPLES
 
 Place = Callable[[int], str]
 """Names a row, counted from 0, in a message."""

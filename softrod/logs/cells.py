@@ -135,7 +135,13 @@ def is_cut_off(cells: Sequence[str], earlier: Sequence[Sequence[str]]) -> bool:
         return True
     cell, above = cells[-1].strip(), [row[-1].strip() for row in rows]
     digits = [len(found[1]) if (found := _DECIMALS.search(c)) else 0 for c in [*above, cell]]
+    if re.search(r"[-+.,eE]$", cell) and not any(text.endswith(cell[-1]) for text in above):
+        return cell.casefold() not in MISSING
+    # Zeros at the end of a number show that the logger writes a fixed number of digits.
     is_padded = len(above) >= ENOUGH_ROWS or any(text.endswith("0") for text in above)
+    is_padded |= any(
+        re.search(rf"[.,]\d{{{max(digits[0] - 1, 1)}}}0$", c) for row in rows for c in row
+    )
     if len(set(digits[:-1])) == 1 and digits[-1] < digits[0] and is_padded:
         return True
     if len(above) < ENOUGH_ROWS or len(cell) >= min(map(len, above)):

@@ -12,7 +12,7 @@ from cosserat_model.errors import InputError
 from cosserat_model.text_files import UNDECODED
 from softrod.logs.blocks import LogChannel
 from softrod.logs.log import MAX_CHAMBERS
-from softrod.logs.names import is_further, is_quaternion
+from softrod.logs.names import SIGNAL_WORDS, is_further, is_quaternion
 from softrod.logs.options import LogOptions
 from softrod.logs.questions import printable
 from softrod.logs.units import ABSOLUTE, UNITS, unit_named
@@ -40,6 +40,13 @@ _PATTERNS = [
     ("marker{}", "length", rf"marker_?(?P<end>[1-9])_?{_AXIS}"),
 ]
 _COMPILED = [re.compile(rf"{pattern}(?:_(?P<unit>.+))?") for _, _, pattern in _PATTERNS]
+# A field's ending, its meaning, and its unit.
+_ROS_FIELDS = [
+    (r"(?:position|translation|point)[./]([xyz])", "tip_{}", "m"),
+    (r"(?:orientation|rotation|quaternion)[./]([xyzw])", "tip_q{}", ""),
+    (r"force[./]([xyz])", "force_{}", "n"),
+    (r"torque[./]([xyz])", "torque_{}", "nm"),
+]
 NAMES = "t_s, p1_pa, p2_pa, p3_pa, tip_x_m, tip_y_m, tip_z_m"
 
 
@@ -95,6 +102,24 @@ def _column(rank: int, match: re.Match[str]) -> Column:
     return Column(signal, quantity, match["part"], unit_named(match["unit"] or ""), rank)
 
 
+def with_ros_fields(channels: Sequence[LogChannel]) -> list[LogChannel]:
+    """Columns may be named by their path in a message, as `/tip/pose/position/x` is.
+
+    They have ROS's units. Where several paths lead to a pose, each is a body.
+    """
+    named = [_ros_field(channel.name) or channel for channel in channels]
+    is_single = len({channel.body for channel in named if channel.body}) == 1
+    return [dataclasses.replace(channel, body="") for channel in named] if is_single else named
+
+
+def _ros_field(name: str) -> LogChannel | None:
+    for ending, meaning, unit in _ROS_FIELDS:
+        if match := re.fullmatch(rf"(.*)[./]{ending}", name[-200:], re.IGNORECASE):
+            body = re.sub(r"([./](pose|transform))+$", "", match[1]) if "tip" in meaning else ""
+            return LogChannel(name, unit, meaning.format(match[2]), body)
+    return None
+
+
 def mapped_columns(options: LogOptions) -> list[tuple[Column, str]]:
     """What each `--column` means, and what the file calls it."""
     mapped = []
@@ -109,6 +134,15 @@ def mapped_columns(options: LogOptions) -> list[tuple[Column, str]]:
 def maps_tip(options: LogOptions) -> bool:
     """Whether `--column` says where the tip is."""
     return any(column.signal == "tip" for column, _ in mapped_columns(options))
+
+
+def looks_like_signal(channel: LogChannel) -> bool:
+    """By its name or its unit."""
+    own = recognise(channel.name if channel.meaning is None else channel.meaning)
+    if own and (own.has_known_unit or own.signal in ("time", "pressures")):
+        return own.signal not in ("time", "frame")
+    has_unit = any(_stated_unit(channel, quantity) for quantity in ("pressure", "length"))
+    return has_unit or bool(SIGNAL_WORDS.search(channel.name[-200:]))
 
 
 def known_parts(names: Sequence[str], options: LogOptions) -> set[tuple[str, str]]:
@@ -211,8 +245,6 @@ def time_column(clocks: Sequence[Column], options: LogOptions, notes: list[str])
     (time,) = _by_part([column for column in usable if doubt(column) == best]).values()
     if len(usable) > 1 and time.rank >= 0 and not time.unit:
         notes.append(f"Time is column '{time.header}'. For another, give --column t_s=COLUMN.")
-    if options.rate is not None and options.pressures is None:
-        notes.append(f"Time is column '{time.header}', so --rate does not apply.")
     return time
 
 
@@ -242,7 +274,8 @@ def group_by_signal(columns: Sequence[Column], notes: list[str]) -> dict[str, li
         blocks = {column.block for column in mapped.values()}
         by_name = [c for c in by_name if c.part not in mapped and (c.block in blocks or not blocks)]
         chosen = _by_part(by_name) | mapped
-        groups[signal] = _complete(signal, chosen, notes)
+        is_doubtful = len(mapped) < 2 and any(column.part not in chosen for column in named)
+        groups[signal] = _complete(signal, chosen, is_doubtful, notes)
     return groups
 
 
@@ -274,7 +307,10 @@ def _numbered(parts: dict[str, Column]) -> list[Column]:
     return [parts[number] for number in numbers] if set(numbers) == set(parts) else []
 
 
-def _complete(signal: str, parts: dict[str, Column], notes: list[str]) -> list[Column]:
+def _complete(
+    signal: str, parts: dict[str, Column], is_doubtful: bool, notes: list[str]
+) -> list[Column]:
+    """`is_doubtful`: a further column may be the part that is missing."""
     headers = ", ".join(column.header for column in parts.values())
     if signal in ("pressures", "commands"):
         mapped = {part: column for part, column in parts.items() if column.rank < 0}
@@ -290,9 +326,17 @@ def _complete(signal: str, parts: dict[str, Column], notes: list[str]) -> list[C
             notes.append(f"{signal}: chambers are counted from 0 in the file, and from 1 here.")
         return chambers
     wanted = _parts_of(signal)
-    if missing := [part for part in wanted if part not in parts]:
+    missing = [part for part in wanted if part not in parts]
+    if signal == "tip" and len(missing) == 1 and not is_doubtful:
+        notes.append(
+            f"The tip has no {missing[0]}, so it is taken to move in a plane. If the file has "
+            f"that axis, name it with --column tip_{missing[0]}_UNIT=COLUMN."
+            + " If y points up, give --up-axis y."
+            * (missing == ["z"])
+        )
+    elif missing:
         raise InputError(
             f"{signal} has {headers} but no column for {', '.join(missing)} in a known unit. "
             "Name it with --column NAME=COLUMN."
         )
-    return [parts[part] for part in wanted]
+    return [parts[part] for part in wanted if part in parts]

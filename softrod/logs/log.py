@@ -18,6 +18,7 @@ from softrod.logs.plausibility import check_chambers, check_pace, check_reach
 from softrod.logs.series import Series
 
 MAX_CHAMBERS = 24
+_ALIGNED_COSINE = 0.996  # 5°
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -28,7 +29,7 @@ class Log:
     kind: str
     """The format, in words."""
     tip: Series | None = None
-    """(n, 3), m."""
+    """(n, 3), m. In a planar log, one axis is NaN throughout."""
     orientation: Series | None = None
     """(n, 4) unit quaternions x, y, z, w, without changes of sign between neighbours."""
     pressures: Series | None = None
@@ -63,6 +64,15 @@ class Log:
     @property
     def _markers(self) -> dict[str, Series]:
         return {name: each for name, each in self.further.items() if not is_quaternion(name)}
+
+    @property
+    def missing_axis(self) -> int | None:
+        """The axis in which the tip of a planar log is NaN."""
+        return (
+            None
+            if self.tip is None
+            else next(iter(np.flatnonzero(np.isnan(self.tip.values[0])).tolist()), None)
+        )
 
     @property
     def duration(self) -> float:
@@ -128,10 +138,16 @@ class Log:
     def _moved_to_base(self, robot: Robot) -> Log:
         log, frame = self.with_z_up(), BaseFrame(robot)
         tip, orientation = log.tip, log.orientation
+        seen = np.empty((0, 3)) if tip is None else tip.values
         positions, quaternions = frame.from_tracker(
-            np.empty((0, 3)) if tip is None else tip.values,
+            np.where(np.isnan(seen), robot.base_position, seen),
             np.empty((0, 4)) if orientation is None else orientation.values,
         )
+        if log.missing_axis is not None:
+            # A plane that lies askew in the base frame is taken to pass through the base.
+            step = robot.base_position + np.eye(3)[log.missing_axis]
+            normal = frame.from_tracker(step, np.empty((0, 4)))[0]
+            positions[:, np.abs(normal) > _ALIGNED_COSINE] = np.nan
         return dataclasses.replace(
             log,
             tip=None if tip is None else Series(tip.time, positions),

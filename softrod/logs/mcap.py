@@ -30,7 +30,9 @@ class Damaged(Exception):
     """The file ends early or is damaged here. What came before is good."""
 
 
-def mcap_messages(stream: IO[bytes]) -> Iterator[tuple[str, str, int, bytes]]:
+def mcap_messages(
+    stream: IO[bytes], definitions: dict[str, str]
+) -> Iterator[tuple[str, str, int, bytes]]:
     """Topic, type, receive time in ns and payload, in the order written. Then perhaps `Damaged`."""
     schemas: dict[int, str] = {}
     channels: dict[int, tuple[str, str]] = {}
@@ -40,7 +42,9 @@ def mcap_messages(stream: IO[bytes]) -> Iterator[tuple[str, str, int, bytes]]:
                 channel, _, received, _ = _MESSAGE_HEAD.unpack_from(body)
                 yield *channels[channel], received, body[_MESSAGE_HEAD.size :]
             elif opcode == _SCHEMA:
-                schemas[struct.unpack_from("<H", body)[0]] = _string(body, 2)[0]
+                name, end = _string(body, 2)
+                schemas[struct.unpack_from("<H", body)[0]] = name
+                definitions[name] = _string(body, _string(body, end)[1])[0]
             elif opcode == _CHANNEL:
                 channel, schema = struct.unpack_from("<HH", body)
                 channels[channel] = _string(body, 4)[0], schemas.get(schema, "")

@@ -11,6 +11,12 @@ SIGNALS = {
     "commands": "pressure commands (columns command1_pa and so on, or a topic)",
     "wrench": "base wrench (columns force_x_n to torque_z_nm, or a WrenchStamped topic)",
 }
+SIGNAL_WORDS = re.compile(
+    r"pressure|chamber|setpoint|pose|position|quat|orientation|mocap|rigid|marker|wrench"
+    r"|(?<![a-z])(tip|imu|pos|cmd)(?![a-z])",
+    re.IGNORECASE,
+)
+"""A column, variable or topic with one of these in its name is named if it was not read."""
 
 
 def is_further(name: str) -> bool:

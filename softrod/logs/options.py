@@ -10,9 +10,8 @@ from typing import Any, Literal
 
 from cosserat_model.errors import InputError, suggestion
 from cosserat_model.settings import Settings, field_types, setting
+from softrod.logs.names import SIGNALS, is_further
 from softrod.logs.units import UNITS, unit_named
-
-TOPIC_SIGNALS = ("tip", "orientation", "pressures", "commands", "wrench")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -28,18 +27,20 @@ class LogOptions(Settings):
         None, "what absolute sensors read when vented", at_least=30, at_most=200
     )
     decimal: Literal["point", "comma"] | None = setting(None, "the decimal mark of a table")
-    rate: float | None = setting(None, "samples per second of a log with no time column", above=0)
+    rate: float | None = setting(
+        None, "samples per second of a log with no time, or a coarse one", above=0
+    )
     sheet: str | None = setting(None, "the sheet of an Excel workbook, by name or number")
     column: tuple[str, ...] = setting(
         (),
-        "read a column as NAME: by its header (tip_x_mm=PosX), its number (t_s=2), or as a MATLAB "
+        "read a column as NAME: by its header (tip_x_mm=PosX), its number (t_s=2), or as a "
         "variable (t_s=log.time, p1_kpa=data:4) (repeatable)",
     )
     body: str | None = setting(None, "the tip's rigid body, marker, tool or tf frame")
     topic: tuple[str, ...] = setting(
         (),
-        "the topic of tip, orientation, pressures, commands or wrench; or one per chamber, with "
-        "commas (repeatable)",
+        "the topic of tip, orientation, pressures, commands, wrench, imu, imu_N or marker_N; or "
+        "one per chamber, with commas (repeatable)",
     )
     stamps: Literal["header", "receive"] | None = setting(None, "the clock to trust in a bag")
     pressures: str | None = setting(None, "a second log, which holds the pressures")
@@ -62,7 +63,7 @@ class LogOptions(Settings):
         if self.pressures_offset is not None and self.pressures is None:
             raise InputError("--pressures-offset shifts a second log: name it with --pressures")
         _pairs("--column", self.column)
-        _pairs("--topic", self.topic, TOPIC_SIGNALS)
+        _pairs("--topic", self.topic, SIGNALS)
 
     @property
     def headers(self) -> list[tuple[str, str]]:
@@ -133,7 +134,7 @@ def _pairs(
         name, _, value = (part.strip() for part in text.partition("="))
         if not name or not value:
             raise InputError(f"{flag} {text}: expected {_PLACEHOLDERS[flag[2:]]}")
-        if known is not None and name not in known:
+        if known is not None and name not in known and not is_further(name):
             raise InputError(f"{flag} {text}: '{name}' is no signal. {suggestion(name, known)}")
         pairs.append((name, value))
     return pairs

@@ -18,6 +18,25 @@ _WIDEST_TRAVEL = 20.0
 """In lengths of the rod, which may itself be a first guess."""
 _SLOWEST_POSES = 600.0
 _SLOWEST_MOTION, _LONG = 0.5, 3600.0
+_DEEPEST_VACUUM, _HIGHEST_PRESSURE = -95e3, 2e6
+_ONE_ATMOSPHERE = (80e3, 110e3)
+
+
+def pressure_doubt(pressures: Series) -> str:
+    """A sentence if the unit seems wrong. Single stray samples do not count."""
+    low, high = np.percentile(pressures.values, [2, 98], axis=0)
+    if low.min() < _DEEPEST_VACUUM or high.max() > _HIGHEST_PRESSURE:
+        worst = low.min() if low.min() < _DEEPEST_VACUUM else high.max()
+        return (
+            f"A gauge pressure of {worst / 1e3:.4g} kPa is implausible. Give the right unit with "
+            "--pressure-unit, such as hpa_abs, or pa for gauge pascals; in a table, with --column."
+        )
+    if ((_ONE_ATMOSPHERE[0] < low) & (low < _ONE_ATMOSPHERE[1])).all():
+        return (
+            "No chamber falls below about one atmosphere. If the sensors are absolute, "
+            "add _abs to the unit, as in --pressure-unit kpa_abs."
+        )
+    return ""
 
 
 def check_chambers(signals: Mapping[str, Series], robot: Robot) -> None:
@@ -34,7 +53,7 @@ def check_chambers(signals: Mapping[str, Series], robot: Robot) -> None:
 def check_reach(tips: Array, robot: Robot) -> None:
     """`tips` (n, 3) are in the base frame. Single stray samples do not count."""
     distance = _distance(tips)
-    travel = float(np.ptp(np.percentile(tips, [5, 95], axis=0), axis=0).max())
+    travel = float(np.ptp(np.percentile(np.nan_to_num(tips), [5, 95], axis=0), axis=0).max())
     length = _length(robot)
     if distance > _ROOM + length:
         finding = f"is {distance:.3g} m from the base of"
@@ -60,7 +79,7 @@ def misplacement(tips: Array, robot: Robot) -> str:
 
 
 def _distance(tips: Array) -> float:
-    return float(np.median(np.linalg.norm(tips, axis=1)))
+    return float(np.median(np.linalg.norm(np.nan_to_num(tips), axis=1)))
 
 
 def _length(robot: Robot) -> float:

@@ -7,11 +7,14 @@ import dataclasses
 from pathlib import Path
 
 from cosserat_model.errors import InputError
+from cosserat_model.progress import note_once
+from hardware_bridge.camera.settings import CameraSettings
 from softrod.logs.bag_files import storage_files
 from softrod.logs.columns import mapped_columns, plain_name
 from softrod.logs.formats import read_source
 from softrod.logs.log import Log
 from softrod.logs.options import LogOptions
+from softrod.logs.plausibility import pressure_doubt
 from softrod.logs.questions import OpenQuestion
 from softrod.logs.series import Series
 from softrod.logs.source import Source
@@ -19,18 +22,23 @@ from softrod.logs.source import Source
 _TABLES_OF_A_RUN = ("sensors.csv", "run.csv")
 
 
-def read_log(path: str | Path, options: LogOptions | None = None) -> Log:
-    """A file of any format in `softrod.logs.formats`, a bag's folder, or a run's folder."""
-    return _read(Path(path), options or LogOptions(), with_ranges=False)
+def read_log(
+    path: str | Path, options: LogOptions | None = None, camera: CameraSettings | None = None
+) -> Log:
+    """A file of any format in `softrod.logs.formats`, a bag's folder, or a run's folder.
+
+    Only a video needs `camera`, for its lens and tags.
+    """
+    return _read(Path(path), options or LogOptions(), camera, with_ranges=False)
 
 
-def survey_log(path: Path, options: LogOptions) -> Log:
+def survey_log(path: Path, options: LogOptions, camera: CameraSettings) -> Log:
     """`read_log`, with the ranges of the columns that are left open, in the log or the question."""
-    return _read(path, options, with_ranges=True)
+    return _read(path, options, camera, with_ranges=True)
 
 
-def _read(path: Path, options: LogOptions, with_ranges: bool) -> Log:
-    log = _read_one(path, options, False, with_ranges)
+def _read(path: Path, options: LogOptions, camera: CameraSettings | None, with_ranges: bool) -> Log:
+    log = _read_one(path, options, False, with_ranges, camera)
     if options.pressures is not None:
         second = _read_one(Path(options.pressures), options, True, with_ranges)
         log = _joined(log, second, options.pressures_offset)
@@ -48,11 +56,25 @@ def _read(path: Path, options: LogOptions, with_ranges: bool) -> Log:
 
 
 def log_from_arguments(path: str | Path, args: argparse.Namespace) -> Log:
-    """`read_log` with the flags of `add_log_arguments`."""
-    return read_log(path, LogOptions.from_arguments(args))
+    """`read_log` with the flags of `add_log_arguments`. Its notes go to standard error."""
+    log = read_log(path, LogOptions.from_arguments(args), getattr(args, "camera", None))
+    show_notes(log)
+    return log
 
 
-def _read_one(path: Path, options: LogOptions, is_second: bool, with_ranges: bool) -> Log:
+def show_notes(log: Log) -> None:
+    """On standard error, each once."""
+    for note in log.notes:
+        note_once(f"note: {log.path.name}: {note}")
+
+
+def _read_one(
+    path: Path,
+    options: LogOptions,
+    is_second: bool,
+    with_ranges: bool,
+    camera: CameraSettings | None = None,
+) -> Log:
     if not path.exists():
         raise InputError(f"{path}: no such file or folder")
     if path.is_dir() and not storage_files(path):
@@ -60,10 +82,21 @@ def _read_one(path: Path, options: LogOptions, is_second: bool, with_ranges: boo
         if not tables:
             raise InputError(f"{path}: holds no bag (.mcap, .db3 or .bag) and no run.csv")
         path = tables[0]
-    log = read_source(Source(path, _own_columns(options, is_second), is_second, with_ranges))
+    for file in storage_files(path) or [path]:
+        _refuse_pointer(file)
+    own = _own_columns(options, is_second)
+    log = read_source(Source(path, own, is_second, with_ranges, camera))
     if not log.signals:
         raise InputError(" ".join([f"{path}: holds no usable sample.", *log.notes]))
     return log
+
+
+def _refuse_pointer(file: Path) -> None:
+    if file.is_file() and file.stat().st_size < 1024 and b"git-lfs" in file.read_bytes()[:60]:
+        raise InputError(
+            f"{file}: is a Git LFS pointer, which stands for a file that was not downloaded. "
+            "Run `git lfs pull` in its repository."
+        )
 
 
 def _own_columns(options: LogOptions, is_second: bool) -> LogOptions:
@@ -134,9 +167,6 @@ def _doubts(log: Log) -> list[str]:
         for name, series in log.signals.items()
         if series.burst_interval
     ]
-    if log.pressures is not None and all(80e3 < low < 110e3 for low in log.pressures.values.min(0)):
-        doubts.append(
-            "No chamber falls below about one atmosphere. If the sensors are absolute, "
-            "add _abs to the unit, as in --pressure-unit kpa_abs."
-        )
+    if log.pressures is not None and (doubt := pressure_doubt(log.pressures)):
+        doubts.append(doubt)
     return doubts

@@ -1,7 +1,6 @@
 """Messages of a ROS 1 bag, read from its start without its index.
 
-As with MCAP, a crash leaves no index, and rosbags refuses the file. The message definitions in a
-bag are never used, since rosbags would turn them into code.
+As with MCAP, a crash leaves no index, and rosbags refuses the file.
 """
 
 from __future__ import annotations
@@ -37,7 +36,9 @@ def unpacked_bytes(stream: IO[bytes]) -> int:
     return total
 
 
-def rosbag1_messages(stream: IO[bytes]) -> Iterator[tuple[str, str, int, bytes]]:
+def rosbag1_messages(
+    stream: IO[bytes], definitions: dict[str, str]
+) -> Iterator[tuple[str, str, int, bytes]]:
     """Topic, type as ROS 2 spells it, receive time in ns and payload. Then perhaps `Damaged`."""
     connections: dict[int, tuple[str, str]] = {}
     stream.seek(0)
@@ -53,6 +54,7 @@ def rosbag1_messages(stream: IO[bytes]) -> Iterator[tuple[str, str, int, bytes]]
                 kind = fields.get_string("type")
                 kind = _RENAMED.get(kind, kind).replace("/", "/msg/", 1)
                 connections[header.get_uint32("conn")] = header.get_string("topic"), kind
+                definitions[kind] = fields.get("message_definition", b"").decode(errors="replace")
     except _ERRORS as error:
         raise Damaged from error
 

@@ -10,6 +10,7 @@ import numpy as np
 from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.interpolation import interpolate
 
+MAX_SAMPLES = 20_000_000
 _GAP_PERIODS = 3.5
 _GAP_BURSTS = 2.5
 _LONGEST_BUFFER = 0.25
@@ -18,7 +19,10 @@ _LONGEST_BUFFER = 0.25
 
 @dataclasses.dataclass(frozen=True)
 class Series:
-    """`values` (n, width), all finite, at strictly rising `time` (n,) in seconds."""
+    """`values` (n, width) at strictly rising `time` (n,) in seconds.
+
+    All are finite, but for the axis that a planar tip lacks.
+    """
 
     time: Array
     values: Array

@@ -15,16 +15,17 @@ from softrod.logs.columns import (
     NAMES,
     Column,
     group_by_signal,
+    looks_like_signal,
     maps_tip,
     recognise_all,
     time_column,
 )
 from softrod.logs.log import Log
 from softrod.logs.names import SIGNALS, is_further
-from softrod.logs.questions import OpenQuestion, some_of
+from softrod.logs.questions import OpenQuestion, choose_body, some_of
 from softrod.logs.series import Series
 from softrod.logs.source import Source
-from softrod.logs.stamps import blank_hidden_poses, clean_series
+from softrod.logs.stamps import blank_hidden_poses, clean_series, finer, unwrapped
 from softrod.logs.units import ABSOLUTE, UNITS, to_gauge
 
 Groups = dict[str, list[Column]]
@@ -74,6 +75,8 @@ def log_from_blocks(
         sources["wrench"] = f"{sources['force']}, {sources['torque']}"
     if "tip" in sources and not signals and body:
         raise InputError(f"{source.path}: '{body}' was not tracked in any frame")
+    if not fields.get("is_in_base_frame") and (left := _overlooked(blocks, plans)):
+        source.notes.append(f"Not read: {some_of(left, most=8)}. --column NAME=COLUMN reads one.")
     is_complete = "pressures" in signals and "tip" in signals
     log = Log(
         path=source.path,
@@ -91,28 +94,13 @@ def _chosen_body(source: Source, blocks: Sequence[Block], word: str, asked: _Ope
     names = list(dict.fromkeys(c.body for block in blocks for c in block.channels if c.body))
     if not names or source.is_second:
         return ""
-    wanted = source.options.body
-    if wanted is None:
-        if len(names) > 1 and maps_tip(source.options):
-            return ""
-        matches = names
-    else:
-        # Trackers put a subject before a marker's name, and a serial number after a tool's.
-        matches = (
-            [name for name in names if name == wanted]
-            or [name for name in names if name.casefold() == wanted.casefold()]
-            or [name for name in names if wanted.casefold() in _parts(name.casefold())]
-        )
-    if len(matches) != 1:
-        plural = word[:-1] + "ies" if word.endswith("y") else word + "s"
-        problem = f"has no single {word} '{wanted}'" if wanted else f"holds {len(names)} {plural}"
-        choices = some_of(names, "'")
-        asked.problems["--body NAME"] = f"{problem}. Choose the tip with --body: {choices}."
-    return (matches or names)[0]
-
-
-def _parts(name: str) -> list[str]:
-    return [part.strip() for part in name.replace("s/n", ":").split(":")] + name.split()
+    if source.options.body is None and len(names) > 1 and maps_tip(source.options):
+        return ""
+    try:
+        return choose_body(names, source.options.body, word)
+    except OpenQuestion as question:
+        asked.problems["--body NAME"] = str(question)
+        return names[0]
 
 
 def _plans(
@@ -192,7 +180,7 @@ def _load(source: Source, block: Block, groups: Groups) -> dict[str, Series]:
     with np.errstate(over="ignore", invalid="ignore"):
         for name, group in groups.items():
             values[name] *= [UNITS[column.quantity][column.unit] for column in group]
-        time = values["time"][:, 0] if "time" in values else _counted_time(source, values)
+        time = _stamps(source, values) if "time" in values else _counted_time(source, values)
     if "force" in values and "torque" in values:
         values["wrench"] = np.hstack([values["force"], values["torque"]])
     elif "force" in values or "torque" in values:
@@ -207,6 +195,9 @@ def _load(source: Source, block: Block, groups: Groups) -> dict[str, Series]:
             raise InputError(f"{source.path}: {headers} mix absolute and gauge pressure")
         if series is None:
             notes.append(f"{name}: the columns hold no usable value.")
+        elif name == "tip" and len(groups[name]) == 2:
+            (axis,) = {0, 1, 2} - {"xyz".index(column.part) for column in groups[name]}
+            signals[name] = Series(series.time, np.insert(series.values, axis, np.nan, axis=1))
         elif any(absolute):
             signals[name] = to_gauge(series, source.options.ambient_kpa, notes)
         else:
@@ -214,15 +205,47 @@ def _load(source: Source, block: Block, groups: Groups) -> dict[str, Series]:
     return signals
 
 
+def _stamps(source: Source, values: Mapping[str, Array]) -> Array:
+    """The time column. `--rate` fills in between stamps that are too coarse."""
+    time, rate = (
+        unwrapped(values["time"][:, 0], (1e-9, 1e-6, 1e-3), source.notes),
+        source.options.rate,
+    )
+    if rate is None:
+        return time
+    if (filled := finer(time, rate)) is not None:
+        source.notes.append("The stamps are coarse, so samples were spaced evenly by --rate.")
+        return filled
+    if source.options.pressures is None:
+        source.notes.append("The file has stamps of its own, so --rate does not apply.")
+    return time
+
+
 def _counted_time(source: Source, values: Mapping[str, Array]) -> Array:
     """By `--rate`. A frame counter shows lost samples, though it may count several to a sample."""
     counts = np.arange(len(next(iter(values.values()))), dtype=float)
     if "frame" in values:
-        frames = values["frame"][:, 0]
+        frames = unwrapped(values["frame"][:, 0], [1], source.notes)
         steps = np.diff(frames[np.isfinite(frames)])
         if (steps > 0).any():
             counts = (frames - np.nanmin(frames)) / np.median(steps[steps > 0])
     return counts / float(source.options.rate or 1.0)
+
+
+def _overlooked(blocks: Sequence[Block], plans: Mapping[int, Groups]) -> list[str]:
+    """Channels that look like a signal and were not read. A tracker's other bodies do not count."""
+    return [
+        block.channels[i].name
+        for index, block in enumerate(blocks)
+        if not any(channel.body for channel in block.channels)
+        for i in _unused(block, plans.get(index, {}))
+        if looks_like_signal(block.channels[i])
+    ]
+
+
+def _unused(block: Block, groups: Groups) -> list[int]:
+    used = {column.index for group in groups.values() for column in group}
+    return [index for index in range(len(block.channels)) if index not in used]
 
 
 def _extents(source: Source, blocks: Sequence[Block], plans: Mapping[int, Groups]) -> list[Extent]:
@@ -231,8 +254,8 @@ def _extents(source: Source, blocks: Sequence[Block], plans: Mapping[int, Groups
         return []
     extents = []
     for index, block in enumerate(blocks):
-        used = {column.index for group in plans.get(index, {}).values() for column in group}
-        left = [i for i, c in enumerate(block.channels) if i not in used and not (plans and c.body)]
+        unused = _unused(block, plans.get(index, {}))
+        left = [i for i in unused if not (plans and block.channels[i].body)]
         if left:
             of_block = block.extents()
             extents += [e for i in left if (e := of_block[i]).lowest or e.highest or not plans]

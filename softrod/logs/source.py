@@ -11,6 +11,7 @@ from pathlib import Path
 
 from cosserat_model.errors import InputError
 from cosserat_model.text_files import text_lines
+from hardware_bridge.camera.settings import CameraSettings
 from softrod.logs.options import LogOptions
 
 MAX_TABLE_BYTES = 4 * 2**30
@@ -27,6 +28,7 @@ class Source:
     """It was given with `--pressures`, so its poses do not count."""
     with_ranges: bool = False
     """Whether to go through the columns that are not read, to list them."""
+    camera: CameraSettings | None = None
     text_file: Path | None = None
     """The same rows as text, if the file itself is a workbook."""
     notes: list[str] = dataclasses.field(default_factory=list)

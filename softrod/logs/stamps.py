@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import itertools
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
 from softrod.logs.names import is_quaternion
+from softrod.logs.questions import OpenQuestion
 from softrod.logs.series import Series
 
 MAX_DURATION = 48 * 3600.0
-MAX_SAMPLES = 20_000_000
 _FAR = 1.0
 """Seconds between two clocks beyond which no latency explains the difference."""
 _NUDGE = 1e-6
 _LARGEST = 1e15
 _NEAR_ORIGIN = 2e-3
+_SAME_MOMENT = 2e-3
+"""Seconds within which the commands to several chambers count as one."""
+_SAME_SAMPLE = 0.1  # of the period
+_LENGTH_TOLERANCE, _RATE_TOLERANCE = 0.05, 0.002
+_COUNTER_BITS, _WRAP_STEPS = (8, 16, 24, 31, 32), 100
 
 
 def blank_hidden_poses(values: Mapping[str, Array], notes: list[str]) -> None:
@@ -56,9 +62,15 @@ def clean_series(
     name: str, time: Array, values: Array, place: Callable[[int], str], notes: list[str]
 ) -> Series | None:
     """Finite values on strictly rising stamps, or None. `place(row)` names a row in errors."""
-    present = np.isfinite(time) & (np.abs(values) < _LARGEST).all(axis=1)
-    if is_quaternion(name):
-        present[present] = np.abs(np.linalg.norm(values[present], axis=1) - 1) < 0.05
+    known = np.isfinite(time)[:, None] & (np.abs(values) < _LARGEST)
+    present = known.all(axis=1)
+    is_staggered = known.any(axis=0).all() and 2 * present.sum() < known.sum(axis=0).max()
+    if is_staggered and name in ("pressures", "commands"):
+        notes.append(f"{name}: the chambers have stamps of their own, and were put on common ones.")
+        columns = [clean_series(name, time, column[:, None], place, []) for column in values.T]
+        return side_by_side(name, columns)
+    if is_quaternion(name) and present.any():
+        present[present] = _are_rotations(name, values[present], notes)
     rows = np.flatnonzero(present)
     if not len(rows):
         return None
@@ -74,7 +86,82 @@ def clean_series(
             "Check that stamp and the unit of time."
         )
     series = _without_repeats(name, time[rows], values[rows], place(rows[0]), notes)
-    return Series(series.time, _continuous(series.values)) if is_quaternion(name) else series
+    if not is_quaternion(name):
+        return series
+    lengths = np.linalg.norm(series.values, axis=1, keepdims=True)
+    return Series(series.time, with_like_signs(series.values / lengths))
+
+
+def side_by_side(name: str, parts: Sequence[Series | None]) -> Series | None:
+    """One series from one for each chamber.
+
+    Readings are interpolated to the stamps of the fastest. A command holds until its next.
+    """
+    present = [part for part in parts if part is not None]
+    if len(present) < len(parts) or len(parts) == 1:
+        return parts[0] if len(parts) == 1 else None
+    if name == "commands":
+        time = np.unique(np.concatenate([part.time for part in present]))
+        is_last = np.diff(time, append=np.inf) > _SAME_MOMENT
+        time = time[is_last if is_last.mean() > 0.5 / len(parts) else slice(None)]
+        time = time[time >= max(part.time[0] for part in present)]
+        values = [part.values[np.searchsorted(part.time, time, "right") - 1] for part in present]
+    else:
+        time = next(part.time for part in present if 1.1 * len(part) >= max(map(len, present)))
+        time = time[np.all([part.covers(time) for part in present], axis=0)]
+        values = [part.at(_snapped(time, part)) for part in present]
+    return Series(time, np.hstack(values)) if len(time) else None
+
+
+def _snapped(time: Array, part: Series) -> Array:
+    """Sensors that are read one after the other give one sample, so their values stay as read."""
+    reach = _SAME_SAMPLE * part.period
+    own = part.time[np.minimum(np.searchsorted(part.time, time - reach), len(part) - 1)]
+    return np.where(np.abs(own - time) <= reach, own, time)
+
+
+def _are_rotations(name: str, quaternions: Array, notes: list[str]) -> Array:
+    """An IMU's registers count to 2^14, say. Any one length will do, but not a varying one."""
+    lengths = np.linalg.norm(quaternions, axis=1)
+    is_unit = np.abs(lengths - 1) < _LENGTH_TOLERANCE
+    usual = float(np.median(lengths[lengths > 0])) if lengths.any() else 1.0
+    is_usual = np.abs(lengths / usual - 1) < _LENGTH_TOLERANCE
+    if is_unit.any() or usual < 1 or 2 * is_usual.sum() <= np.count_nonzero(lengths):
+        return is_unit
+    notes.append(f"{name}: the quaternions have a length of {usual:.5g}, and were normalised.")
+    return is_usual
+
+
+def unwrapped(counts: Array, ticks: Sequence[float], notes: list[str]) -> Array:
+    """A clock or a frame counter that overflows goes on instead. It counts one of `ticks`."""
+    rows = np.flatnonzero(np.isfinite(counts))
+    steps = np.diff(counts[rows])
+    if not (steps < 0).any() or not (steps > 0).any():
+        return counts
+    longest = _WRAP_STEPS * np.median(steps[steps > 0])
+    for bits, tick in itertools.product(_COUNTER_BITS, ticks):
+        period = tick * 2**bits
+        wraps = (steps < -period / 2) & (steps + period <= longest)
+        if wraps.any() and np.abs(counts[rows]).max() <= period and steps.min() >= -period:
+            notes.append(f"Time is a counter of {bits} bits that overflows, and was continued.")
+            counts = counts.copy()
+            counts[rows[1:]] += period * np.cumsum(wraps)
+            break
+    return counts
+
+
+def finer(time: Array, rate: float) -> Array | None:
+    """Stamps at `rate` that round down to the coarse ones. None if there are no such."""
+    steps, even = np.diff(time), np.arange(len(time)) / rate
+    if not np.isfinite(time).all() or (steps < 0).any() or (steps == 0).mean() < 0.1:
+        return None
+    resolution = steps[steps > 0].min() if steps.any() else max(1.0, 1 / rate)
+    starts = time - even
+    return (
+        starts.max() + even
+        if np.ptp(starts) <= 1.5 * resolution + _RATE_TOLERANCE * even[-1]
+        else None
+    )
 
 
 def _in_order(
@@ -104,8 +191,14 @@ def _without_repeats(name: str, time: Array, values: Array, place: str, notes: l
         time, values = time[~copy], values[~copy]
     earlier = np.arange(len(time)) - np.searchsorted(time, time)
     if (earlier > 0).mean() > 0.6:
-        raise InputError(
-            f"{place}: most stamps repeat, so time is too coarse. Save it with more digits."
+        changes = np.flatnonzero(np.diff(time)) + 1
+        advice = "Give the samples per second with --rate"
+        if len(changes) > 1:
+            advice += f": about {np.ptp(changes) / np.ptp(time[changes]):.4g}, by these stamps"
+        raise OpenQuestion(
+            f"{place}: most stamps repeat, so time is too coarse. {advice}. If samples were lost, "
+            "save the time with more digits.",
+            ["--rate HZ"],
         )
     if earlier.any():
         notes.append(
@@ -118,11 +211,10 @@ def _without_repeats(name: str, time: Array, values: Array, place: str, notes: l
     return Series(time, values)
 
 
-def _continuous(quaternions: Array) -> Array:
+def with_like_signs(quaternions: Array) -> Array:
     """q and −q are one rotation, but only neighbours of like sign can be interpolated."""
     flips = np.where((quaternions[1:] * quaternions[:-1]).sum(axis=1) < 0, -1.0, 1.0)
-    signs = np.cumprod(np.r_[1.0, flips])
-    return quaternions * (signs / np.linalg.norm(quaternions, axis=1))[:, None]
+    return quaternions * np.cumprod(np.r_[1.0, flips])[:, None]
 
 
 def common_clock(

@@ -24,8 +24,8 @@ from softrod.logs.cells import (
     is_cut_off,
     number,
 )
+from softrod.logs.series import MAX_SAMPLES
 from softrod.logs.source import Source
-from softrod.logs.stamps import MAX_SAMPLES
 
 Rows = Iterator[tuple[int, list[str]]]
 """Line numbers and cells."""

@@ -6,24 +6,18 @@ import math
 
 import numpy as np
 
+from cosserat_model.units import PASCALS_PER_UNIT
 from softrod.logs.series import Series
 
 STANDARD_ATMOSPHERE = 101325.0
 ABSOLUTE = "_abs"
 
-_GAUGE = {
-    "pa": 1.0,
-    "hpa": 100.0,
-    "kpa": 1e3,
-    "mpa": 1e6,
-    "mbar": 100.0,
-    "bar": 1e5,
-    "psi": 6894.757293168361,
-}
 UNITS = {
     "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "day": 86400.0},
     "length": {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "in": 0.0254},
-    "pressure": _GAUGE | {unit + ABSOLUTE: factor for unit, factor in _GAUGE.items()},
+    "pressure": {
+        u + end: factor for end in ("", ABSOLUTE) for u, factor in PASCALS_PER_UNIT.items()
+    },
     "force": {"n": 1.0, "lbf": 4.4482216152605},
     "torque": {"nm": 1.0, "nmm": 1e-3},
     "number": {"": 1.0},

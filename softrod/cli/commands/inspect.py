@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "log",
         type=Path,
-        help="a CSV, Excel, MATLAB, LabVIEW or C3D file, a tracker's export, or a ROS bag",
+        help="a table, a file of arrays, a tracker's export, a ROS bag, or a video of the tags",
     )
     add_log_arguments(parser)
 
@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     options, chambers = LogOptions.from_arguments(args), configuration.robot.chambers
     try:
-        log = survey_log(args.log, options)
+        log = survey_log(args.log, options, configuration.camera)
     except OpenQuestion as question:
         flags = [*question.flags, *_column_flags(question.signals, chambers)]
         lines = [str(question), *_listing(question.extents), *_command(args.log, options, flags)]
@@ -65,6 +65,7 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
         for unit, factor, part in _SHOWN.get(name, []):
             limits = zip(signal["lowest"][part], signal["highest"][part], strict=True)
             ranges = ", ".join(f"{low * factor:.4g} to {high * factor:.4g}" for low, high in limits)
+            ranges = ranges.replace("nan to nan", "none")
             lines.append(f"{'':14}{ranges} {unit}")
         if signal["gaps"]:
             lines.append(f"{'':14}{signal['gaps']} gaps, up to {signal['longest_gap_s']:.3g} s")

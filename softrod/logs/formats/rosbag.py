@@ -4,39 +4,30 @@ from __future__ import annotations
 
 import array
 import collections
-import functools
 import math
-import struct
-from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
 from cosserat_model.frames import BASE_FRAME_ID
-from softrod.logs.bag_files import BagMessage, bag_messages, is_ros1, storage_files
-from softrod.logs.bag_topics import (
-    ARRAYS,
-    SINGLES,
-    TYPES,
-    BagTopic,
-    chamber_values,
-    choose_topics,
-    listing,
-    names_chambers,
-)
+from softrod.logs.bag_files import bag_messages, is_ros1, storage_files
+from softrod.logs.bag_samples import BODIES, TREE, BagTopic
+from softrod.logs.bag_topics import TYPES, Choice, choose_topics, listing, note_unread
 from softrod.logs.log import MAX_CHAMBERS, Log
+from softrod.logs.messages import Decoder
 from softrod.logs.options import LogOptions
-from softrod.logs.questions import OpenQuestion
-from softrod.logs.series import Series
+from softrod.logs.questions import OpenQuestion, choose_body, some_of
+from softrod.logs.series import MAX_SAMPLES, Series
 from softrod.logs.source import Source
-from softrod.logs.stamps import MAX_SAMPLES, blank_hidden_poses, clean_series, common_clock
+from softrod.logs.stamps import blank_hidden_poses, clean_series, common_clock, side_by_side
+from softrod.logs.tf_chain import Track, through_chain
 from softrod.logs.units import ABSOLUTE, UNITS, to_gauge
 
-_TF = "tf2_msgs/msg/TFMessage"
 _READABLE = {kind for kinds in TYPES.values() for kind in kinds}
+_SURVEYED_FIRST, _SURVEYED_EVERY = 20, 101
+"""Of a topic's messages. The second is prime, so that publishers who take turns are all seen."""
 
 
 def recognises(source: Source) -> bool:
@@ -47,10 +38,11 @@ def read(source: Source) -> Log:
     """The signals on the bag's own clock. One pass surveys the topics, a second reads them."""
     path, options, notes = source.path, source.options, source.notes
     ros1 = is_ros1(storage_files(path)[0])
-    topics = _survey(path, ros1, notes)
+    decoder = Decoder(ros1)
+    topics = _survey(path, decoder, notes)
     try:
         chosen = choose_topics(topics, options, notes)
-        if not chosen.keys() & {"tip", "orientation", "pressures", "commands"}:
+        if not chosen:
             raise InputError(
                 " ".join([f"has no pose or pressure. It holds {listing(topics)}.", *notes])
             )
@@ -59,11 +51,13 @@ def read(source: Source) -> Log:
             for signal in ("pressures", "commands")
             if signal in chosen
         }
-        rows, frames, marker_frames = _read_rows(path, ros1, chosen, options.body, notes)
+        tracks = _tracks(source, decoder, topics, chosen)
+        frame = tracks[chosen["tip"][0].name].frame if "tip" in chosen else ""
     except InputError as error:
         error.args = (f"{path}: {error}",)
         raise
 
+    rows = {name: track.rows for name, track in tracks.items()}
     stamps = {name: (table[:, 0], table[:, 1]) for name, table in rows.items()}
     times = common_clock(stamps, options.stamps, notes)
 
@@ -86,7 +80,9 @@ def read(source: Source) -> Log:
             blank_hidden_poses(marker, notes)
             found = {signal: series(signal, names[0], marker[signal])}
         else:
-            found = {signal: _merged([series(signal, name, rows[name][:, 2:]) for name in names])}
+            found = {
+                signal: side_by_side(signal, [series(signal, n, rows[n][:, 2:]) for n in names])
+            }
         if found[signal] is None:
             notes.append(f"{signal}: {', '.join(names)} gave no complete sample.")
         for name, values in found.items():
@@ -98,58 +94,42 @@ def read(source: Source) -> Log:
         if units[signal].endswith(ABSOLUTE):
             signals[signal] = to_gauge(signals[signal], options.ambient_kpa, notes)
     if "tip" in signals:
-        sources["tip"] += f" in frame '{frames[0]}'" if frames[0] else ""
+        sources["tip"] += f" in frame '{frame}'" if frame else ""
         if options.length_unit not in (None, "m"):
             metres = UNITS["length"][str(options.length_unit)]
             signals["tip"] = Series(signals["tip"].time, signals["tip"].values * metres)
+    markers = [tracks[group[0].name] for name, group in chosen.items() if name.startswith("marker")]
+    marker_frames = {frame for track in markers for frame in track.frames}
+    note_unread(topics, chosen, notes)
     log = Log(
         path=path,
         kind="ROS 1 bag" if ros1 else "ROS 2 bag",
         notes=tuple(notes),
         sources=sources,
-        is_in_base_frame=frames == [BASE_FRAME_ID],
+        is_in_base_frame=frame == BASE_FRAME_ID,
         markers_in_base_frame=marker_frames == {BASE_FRAME_ID} if marker_frames else None,
     )
     return log.with_signals(signals)
 
 
-@functools.cache
-def _decoder(ros1: bool) -> Callable[[BagMessage], Any]:
-    """It gives None for a message that is damaged, or only shares a standard type's name."""
-    from rosbags.serde import SerdeError
-    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
-
-    # The standard messages that are read here are the same in every distribution.
-    store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
-    if _TF not in store.types:
-        store.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", _TF))
-    deserialize = store.deserialize_ros1 if ros1 else store.deserialize_cdr
-
-    def decoded(message: BagMessage) -> Any:
-        try:
-            return deserialize(message.data, message.type)
-        except (SerdeError, struct.error, KeyError, IndexError, ValueError, AssertionError):
-            return None
-
-    return decoded
-
-
-def _survey(path: Path, ros1: bool, notes: list[str]) -> list[BagTopic]:
+def _survey(path: Path, decoder: Decoder, notes: list[str]) -> list[BagTopic]:
     topics: dict[str, BagTopic] = {}
-    for message in bag_messages(path, notes):
+    for message in bag_messages(path, notes, decoder.definitions):
         topic = topics.get(message.topic)
         if topic is None:
-            topic = topics[message.topic] = BagTopic(message.topic, message.type)
-        if topic.first is None and topic.kind in _READABLE:
-            topic.first = _decoder(ros1)(message)
+            kind = message.type.rpartition("/")[2] if decoder.is_standard(message.type) else BODIES
+            topic = topics[message.topic] = BagTopic(message.topic, message.type, kind)
         topic.count += 1
+        is_due = topic.count <= _SURVEYED_FIRST or topic.count % _SURVEYED_EVERY == 0
+        if is_due and topic.kind in _READABLE and (decoded := decoder.decode(message)):
+            topic.look_at(decoded)
         if topic.count > MAX_SAMPLES:
             raise InputError(f"{path}: {topic.name} is over the limit of {MAX_SAMPLES:,} messages")
     return list(topics.values())
 
 
 def _pressure_unit(topic: BagTopic, options: LogOptions) -> str:
-    is_own = names_chambers(topic.first)
+    is_own = topic.names_chambers
     if options.pressure_unit is not None:
         return options.pressure_unit
     if topic.kind == "FluidPressure" or is_own:
@@ -162,98 +142,62 @@ def _pressure_unit(topic: BagTopic, options: LogOptions) -> str:
     )
 
 
-def _read_rows(
-    path: Path, ros1: bool, chosen: dict[str, list[BagTopic]], body: str | None, notes: list[str]
-) -> tuple[dict[str, Array], list[str], set[str]]:
-    """Per topic, rows of header stamp, receive time and values. The tip's and markers' frames."""
-    kinds = {topic.name: topic.kind for group in chosen.values() for topic in group}
-    numbers: dict[tuple[str, str], array.array[float]] = collections.defaultdict(
+def _tracks(
+    source: Source, decoder: Decoder, topics: list[BagTopic], chosen: Choice
+) -> dict[str, Track]:
+    """For each chosen topic its samples. Of several bodies, the tip's."""
+    wanted = {topic.name: topic for group in chosen.values() for topic in group}
+    trees = [topic.name for topic in chosen.get("tip", []) if topic.kind == TREE]
+    static = {
+        t.name: t for t in topics if t.kind == TREE and t.name.removesuffix("_static") in trees
+    }
+    read = _read_topics(source, decoder, static | wanted)
+    tracks = {}
+    for name, topic in wanted.items():
+        bodies, body = read[name], source.options.body
+        if not bodies or (topic.width > MAX_CHAMBERS):
+            raise InputError(f"{name}: no message holds what a {topic.kind} of this signal should")
+        if "" in bodies:
+            tracks[name] = bodies[""]
+        elif topic.kind == TREE:
+            links = {
+                child: track for each in static for child, track in read[each].items()
+            } | bodies
+            if body is None and (fixed := sorted(links.keys() - bodies.keys())):
+                source.notes.append(f"Not read: the static frames {some_of(fixed)}. See --body.")
+            tracks[name] = through_chain(
+                links, choose_body(sorted(links if body else bodies), body, "frame")
+            )
+        else:
+            tracks[name] = bodies[choose_body(sorted(bodies), body)]
+    return tracks
+
+
+def _read_topics(
+    source: Source, decoder: Decoder, topics: dict[str, BagTopic]
+) -> dict[str, dict[str, Track]]:
+    """By topic and body."""
+    numbers = collections.defaultdict[tuple[str, str], "array.array[float]"](
         lambda: array.array("d")
     )
-    frames: dict[str, set[str]] = collections.defaultdict(set)
-    widths: dict[str, int] = {}
+    frames = collections.defaultdict[tuple[str, str], set[str]](set)
     unread = collections.Counter[str]()
-    poses = {topic.name for topic in chosen.get("tip", [])}
-    markers = {group[0].name for signal, group in chosen.items() if signal.startswith("marker")}
-    marker_frames = set()
-    for message in bag_messages(path):
-        if message.topic not in kinds:
+    for message in bag_messages(source.path):
+        if (topic := topics.get(message.topic)) is None:
             continue
-        decoded = _decoder(ros1)(message)
-        samples = [] if decoded is None else list(_samples(decoded, kinds[message.topic]))
-        if samples and widths.setdefault(message.topic, len(samples[0][2])) != len(samples[0][2]):
-            samples = []
-        unread[message.topic] += not samples and kinds[message.topic] != "TFMessage"
-        for child, header, values in samples:
+        decoded = decoder.decode(message)
+        unread[topic.name] += decoded is None
+        for body, header, values in topic.samples(decoded) if decoded else ():
+            if len(values) != topic.width:
+                unread[topic.name] += 1
+                continue
             stamp = math.nan if header is None else header.stamp.sec + header.stamp.nanosec * 1e-9
-            numbers[message.topic, child].extend([stamp, message.received_ns * 1e-9, *values])
-            if message.topic in poses:
-                frames[child].add(header.frame_id.lstrip("/"))
-            if message.topic in markers:
-                marker_frames.add(header.frame_id.lstrip("/"))
-    for topic, kind in kinds.items():
-        if topic not in widths:
-            raise InputError(f"{topic}: no message holds what a {kind} of this signal should")
-        if unread[topic]:
-            notes.append(f"{topic}: {unread[topic]} messages are damaged or of another length.")
-    tip = _chosen_frame(sorted(frames), body) if frames else ""
-    if len(frames[tip]) > 1:
-        raise InputError(f"the tip is given in several frames: {', '.join(sorted(frames[tip]))}")
-    rows = {
-        topic: np.frombuffer(values).reshape(-1, 2 + widths[topic])
-        for (topic, child), values in numbers.items()
-        if child in ("", tip)
-    }
-    return rows, sorted(frames[tip]), marker_frames
-
-
-def _chosen_frame(children: list[str], body: str | None) -> str:
-    if children == [""] or (body is None and len(children) == 1):
-        return children[0]
-    if body is None or body.lstrip("/") not in children:
-        problem = f"has no frame '{body}'" if body else f"holds {len(children)} frames"
-        raise OpenQuestion(
-            f"{problem}. Choose the tip with --body: {', '.join(children)}.", ["--body NAME"]
-        )
-    return body.lstrip("/")
-
-
-def _samples(message: Any, kind: str) -> Iterator[tuple[str, Any, Sequence[float]]]:
-    """The child frame (empty if there is none), the header and the numbers of each sample."""
-    header = getattr(message, "header", None)
-    if kind in ("TFMessage", "TransformStamped"):
-        for each in message.transforms if kind == "TFMessage" else [message]:
-            pose = _pose(each.transform.translation, each.transform.rotation)
-            yield each.child_frame_id.lstrip("/"), each.header, pose
-    elif kind in ARRAYS:
-        if 0 < len(values := chamber_values(message)) <= MAX_CHAMBERS:
-            yield "", header, values
-    elif kind in SINGLES:
-        yield "", header, [message.fluid_pressure if kind == "FluidPressure" else message.data]
-    elif kind in TYPES["orientation"]:
-        turn = message.orientation if kind == "Imu" else message.quaternion
-        # An IMU that estimates no orientation says so with a variance of −1.
-        is_known = kind != "Imu" or message.orientation_covariance[0] != -1
-        yield "", header, [turn.x, turn.y, turn.z, turn.w] if is_known else [math.nan] * 4
-    elif kind == "WrenchStamped":
-        force, torque = message.wrench.force, message.wrench.torque
-        yield "", header, [force.x, force.y, force.z, torque.x, torque.y, torque.z]
-    elif kind == "PointStamped":
-        yield "", header, [message.point.x, message.point.y, message.point.z, *[math.nan] * 4]
-    else:
-        inner = getattr(message.pose, "pose", message.pose)
-        yield "", header, _pose(inner.position, inner.orientation)
-
-
-def _pose(position: Any, rotation: Any) -> list[float]:
-    return [position.x, position.y, position.z, rotation.x, rotation.y, rotation.z, rotation.w]
-
-
-def _merged(parts: Sequence[Series | None]) -> Series | None:
-    """One topic per chamber, side by side on the first one's stamps."""
-    present = [part for part in parts if part is not None]
-    if len(present) < len(parts):
-        return None
-    time = present[0].time
-    time = time[np.all([part.covers(time) for part in present], axis=0)]
-    return Series(time, np.hstack([part.at(time) for part in present])) if len(time) else None
+            numbers[topic.name, body].extend([stamp, message.received_ns * 1e-9, *values])
+            frames[topic.name, body].add(getattr(header, "frame_id", "").lstrip("/"))
+    for name, count in (+unread).items():
+        source.notes.append(f"{name}: {count} messages are damaged or of another length.")
+    tracks: dict[str, dict[str, Track]] = {name: {} for name in topics}
+    for (name, body), values in numbers.items():
+        rows = np.frombuffer(values).reshape(-1, 2 + topics[name].width)
+        tracks[name][body] = Track(rows, frozenset(frames[name, body]), name.endswith("_static"))
+    return tracks

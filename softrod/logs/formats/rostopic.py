@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
+import dataclasses
 import re
 
 from softrod.logs.blocks import LogChannel
 from softrod.logs.cells import likely_delimiter, number, split_line
+from softrod.logs.columns import with_ros_fields
 from softrod.logs.log import Log
+from softrod.logs.row_shapes import with_one_body
 from softrod.logs.signals import log_from_blocks
 from softrod.logs.source import Source
-from softrod.logs.tables import Table, text_rows
+from softrod.logs.tables import Rows, Table, text_rows
 
-# A field's ending, its meaning, and its unit.
-_FIELDS = [
-    (r"(?:position|translation|point)\.([xyz])", "tip_{}", "m"),
-    (r"(?:orientation|rotation|quaternion)\.([xyzw])", "tip_q{}", ""),
-    (r"force\.([xyz])", "force_{}", "n"),
-    (r"torque\.([xyz])", "torque_{}", "nm"),
-]
+_TRANSFORM = re.compile(r"field\.transforms(\d+)\.", re.IGNORECASE)
 
 
 def recognises(source: Source) -> bool:
@@ -38,18 +35,27 @@ def read(source: Source) -> Log:
     if not received:
         raise source.damaged("rostopic table")
     time = stamps[0] if stamps and source.options.stamps != "receive" else received[0]
-    channels = [LogChannel(name, "ns", "time") if name == time else _field(name) for name in names]
-    return log_from_blocks(
-        source, [Table.below(source, delimiter, line, channels)], "rostopic table"
-    )
+    channels = [LogChannel(name, "ns" * (name == time), "time" * (name == time)) for name in names]
+    table = _a_row_per_transform(Table.below(source, delimiter, line, channels))
+    table = dataclasses.replace(table, channels=with_ros_fields(table.channels))
+    return log_from_blocks(source, [with_one_body(table)], "rostopic table")
+
+
+def _a_row_per_transform(table: Table) -> Table:
+    """A row of /tf goes on for as many transforms as its message has, whatever the header says."""
+    numbers = [found[1] for c in table.channels if (found := _TRANSFORM.match(c.name))]
+    if not numbers or len(numbers) != len(table.channels) - 1:
+        return table
+    width = numbers.count(numbers[0])
+
+    def rows() -> Rows:
+        for line, cells in table.rows():
+            for start in range(1, len(cells), width):
+                if any(own := cells[start : start + width]):
+                    yield line, [cells[0], *own]
+
+    return dataclasses.replace(table, channels=table.channels[: 1 + width], rows=rows)
 
 
 def _is_header(line: str) -> bool:
     return "%time" in line.casefold() and "field." in line.casefold()
-
-
-def _field(name: str) -> LogChannel:
-    for ending, meaning, unit in _FIELDS:
-        if match := re.search(rf"\.{ending}$", name.casefold()):
-            return LogChannel(name, unit, meaning.format(match[1]))
-    return LogChannel(name, meaning="")

@@ -9,8 +9,9 @@ from typing import NamedTuple
 from cosserat_model.errors import InputError
 from softrod.logs.blocks import LogChannel
 from softrod.logs.cells import DELIMITERS, clock_seconds, has_doubtful_date, is_value, split_line
-from softrod.logs.columns import NAMES, known_parts, plain_name
+from softrod.logs.columns import NAMES, known_parts, maps_tip, plain_name, with_ros_fields
 from softrod.logs.log import Log
+from softrod.logs.row_shapes import with_one_body, with_whole_stamps
 from softrod.logs.signals import log_from_blocks
 from softrod.logs.source import Source
 from softrod.logs.tables import Table, text_rows
@@ -18,6 +19,7 @@ from softrod.logs.units import is_unit
 
 _OWN_COLUMNS = {"goal_x_m", "est_x_m"}
 _SAMPLE_ROWS = 5
+_MOST_PREAMBLE_ROWS = 3
 _MOST_COLUMNS = 10_000
 _SEARCHED_CELLS = 100_000
 
@@ -57,9 +59,11 @@ def read(source: Source) -> Log:
     channels = list(map(_channel, names, units + blanks, first + blanks, range(len(names))))
     if any(map(has_doubtful_date, first)):
         source.notes.append("Dates were read month first. Only the log's start depends on that.")
+    if not maps_tip(source.options) and ("tip", "x") not in known_parts(names, source.options):
+        channels = with_ros_fields(channels)
     return log_from_blocks(
         source,
-        [Table.below(source, delimiter, line, channels)],
+        [with_one_body(with_whole_stamps(Table.below(source, delimiter, line, channels)))],
         "CSV table",
         is_in_base_frame=bool(_OWN_COLUMNS & set(map(plain_name, names))),
     )
@@ -118,21 +122,30 @@ def _by_numbers(head: list[str]) -> _Header | None:
     samples = [sample for sample in samples if values(sample[1]) > 1]
     if not samples:
         return None
-    delimiter, usual = max(samples, key=lambda sample: score(sample[1]))
+    widths = collections.Counter((mark, len(cells)) for mark, cells in samples)
+    delimiter, usual = max(
+        samples, key=lambda s: (score(s[1])[0], widths[s[0], len(s[1])], values(s[1]))
+    )
     above: list[_Header] = []
+    runs: list[list[_Header]] = []  # for each stretch of rows, its header once a row
     for number, line in enumerate(head, start=1):
         cells = split_line(line, delimiter)
         is_row = len(cells) >= len(usual) or values(cells) == len(cells) > 1
         if is_row and (
             2 * values(cells) > values(usual) or 0 < values(cells) == sum(map(bool, cells))
         ):
-            break
-        if any(names := _names(line, delimiter)):
+            named = [
+                each for each in above[-2:] if sum(map(bool, each.names)) > max(len(usual) / 2, 1)
+            ]
+            if named:
+                runs.append([named[0] if _is_unit_row(named[-1].names) else named[-1]])
+            elif runs:
+                runs[-1].append(runs[-1][0])
+            else:
+                numbers = [str(column + 1) for column in range(max(len(cells), len(usual)))]
+                runs.append([_Header(delimiter, number - 1, numbers)])
+            above = []
+        elif any(names := _names(line, delimiter)):
             above.append(_Header(delimiter, number, names))
-    else:
-        return None
-    above = [each for each in above[-2:] if sum(map(bool, each.names)) > max(len(usual) / 2, 1)]
-    if above:
-        return above[0] if _is_unit_row(above[-1].names) else above[-1]
-    width = max(len(cells), len(usual))
-    return _Header(delimiter, number - 1, [str(column + 1) for column in range(width)])
+    # A date or a setting above the table is a short table of its own.
+    return max(runs, key=lambda run: min(len(run), _MOST_PREAMBLE_ROWS + 1))[0] if runs else None

@@ -12,6 +12,7 @@ from hardware_bridge.camera import feeds, source
 from hardware_bridge.camera.lens import calibrate_lens
 from hardware_bridge.camera.scene import board_pictures
 from hardware_bridge.camera.source import CameraSource
+from softrod.logs import read_log
 
 UPRIGHT = np.array([0, 0, 0, 1.0])
 
@@ -114,3 +115,14 @@ def test_a_source_that_is_none_says_why(camera, tmp_path):
     ):
         with pytest.raises(InputError, match=words):
             CameraSource(camera.settings.replace(source=str(name)))
+
+
+def test_a_video_is_a_log_with_gaps_where_the_tip_is_hidden(camera, film):
+    pictures = (camera.scene.picture([(tip_at(k / 30), UPRIGHT)], k == 2) for k in range(5))
+    video = film(pictures, "film.mp4", "mp4v")
+    with pytest.raises(InputError, match="calibrate lens"):
+        read_log(video)
+    log = read_log(video, camera=camera.settings)
+    assert log.tip.time == pytest.approx(np.array([0, 1, 3, 4]) / 30, abs=1e-3)
+    assert log.tip.values == pytest.approx(np.array(list(map(tip_at, log.tip.time))), abs=2.5e-3)
+    assert "1 frames give no pose. The tip's cube is hidden" in log.notes[0]

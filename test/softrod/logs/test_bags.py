@@ -1,5 +1,6 @@
 """Bags are written by rosbags, which shares no code with the scanner that reads them."""
 
+import contextlib
 import shutil
 import sqlite3
 
@@ -8,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
-from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from cosserat_model.errors import InputError
 from softrod.logs import LogOptions, bag_files, bag_messages, read_log
@@ -131,7 +132,7 @@ def test_transforms_and_tf(tmp_path):
         return TYPES["TFMessage"]([transform(stamp, [0, 0, 0], "base"), transform(stamp, position)])
 
     bag = write(tmp_path / "tf", {"/tf": messages(tree, TIP)} | valves)
-    with pytest.raises(InputError, match="--body: base, tip"):
+    with pytest.raises(InputError, match="--body: 'base', 'tip'"):
         read_log(bag)
     assert_clean(read_log(bag, LogOptions(body="tip")))
 
@@ -304,3 +305,77 @@ def test_an_imu_gives_the_orientation(tmp_path):
     chosen = read_log(both, LogOptions(topic=["orientation=imu"]))
     assert_clean(chosen)
     assert chosen.orientation.values[0, 3] == pytest.approx(0.8)
+
+
+def write_mixed(path, sent, storage=StoragePlugin.MCAP, store=STORE):
+    """`sent` holds a topic, a time and a message each."""
+    with Writer(path, version=9, storage_plugin=storage) as writer:
+        kinds = {topic: message.__msgtype__ for topic, _, message in sent}
+        connections = {t: writer.add_connection(t, kinds[t], typestore=store) for t in kinds}
+        for topic, time, message in sorted(sent, key=lambda each: each[1]):
+            data = store.serialize_cdr(message, message.__msgtype__)
+            writer.write(connections[topic], round((EPOCH + time) * 1e9), data)
+    return path
+
+
+def test_each_chamber_may_have_its_own_publisher_beside_another_nodes_joints(tmp_path):
+    sent = [("/joint_states", t - 1e-3, joints(EPOCH + t, [0, 0, 0], list("abc"))) for t in TIME]
+    for column, name in enumerate(CHAMBERS):
+        values = zip(TIME + 1e-3 * column, PRESSURES[:, column], strict=True)
+        sent += [("/joint_states", t, joints(EPOCH + t, [p], [name])) for t, p in values]
+    np.testing.assert_allclose(
+        read_log(write_mixed(tmp_path / "bag", sent)).pressures.values, PRESSURES
+    )
+
+
+def test_a_chain_of_moving_links_at_two_rates(tmp_path):
+    def link(time, parent, child, position, angle):
+        turn = TYPES["Quaternion"](0, 0, np.sin(angle / 2), np.cos(angle / 2))
+        body = TYPES["Transform"](TYPES["Vector3"](*position), turn)
+        stamped = TYPES["TransformStamped"](header(EPOCH + time, parent), child, body)
+        return TYPES["TFMessage"]([stamped])
+
+    sent = [("/tf", t, link(t, "world", "cap", (0, 0, 1), t)) for t in np.arange(21) / 10]
+    sent += [("/tf", t, link(t, "cap", "end", (t, 0, 0), 0)) for t in TIME]
+    sent += [("/tf_static", 0, link(0, "end", "tip", (1, 0, 0), 0))]
+    log = read_log(write_mixed(tmp_path / "bag", sent), LogOptions(body="tip"))
+    spiral = np.column_stack([(1 + TIME) * np.cos(TIME), (1 + TIME) * np.sin(TIME), 1 + 0 * TIME])
+    np.testing.assert_allclose(log.tip.values, spiral, atol=1e-5)
+
+
+@pytest.mark.parametrize("storage", StoragePlugin)
+def test_a_labs_own_message_of_bodies_is_read_by_its_definition(tmp_path, storage):
+    store = get_typestore(Stores.ROS2_HUMBLE)
+    body = "uint8 id\nfloat32[3] errors\nbool tracked\nint16[] seen_by\ngeometry_msgs/Pose pose"
+    store.register(get_types_from_msg(body, "lab/msg/Body"))
+    store.register(get_types_from_msg("std_msgs/Header header\nlab/Body[] all", "lab/msg/Bodies"))
+
+    def bodies(row):
+        extras = np.zeros(3, np.float32), row != 5, np.arange(row % 4, dtype=np.int16)
+        items = [
+            store.types["lab/msg/Body"](n, *extras, pose(0, n * TIP[row]).pose) for n in (7, 1)
+        ]
+        return store.types["lab/msg/Bodies"](header(EPOCH + TIME[row]), items)
+
+    sent = [("/cameras", time, bodies(row)) for row, time in enumerate(TIME)]
+    log = read_log(write_mixed(tmp_path / "bag", sent, storage, store), LogOptions(body="1"))
+    np.testing.assert_allclose(log.tip.values, np.delete(TIP, 5, axis=0))
+
+
+def test_a_usual_driver_needs_no_definition_in_the_bag(tmp_path):
+    store, package = get_typestore(Stores.ROS2_HUMBLE), "motion_capture_tracking_interfaces"
+    item, array = f"{package}/msg/NamedPose", f"{package}/msg/NamedPoseArray"
+    store.register(get_types_from_msg("string name\ngeometry_msgs/Pose pose", item))
+    store.register(get_types_from_msg("std_msgs/Header header\nNamedPose[] poses", array))
+    sent = [
+        (
+            "/poses",
+            t,
+            store.types[array](header(EPOCH + t), [store.types[item]("a", pose(0, p).pose)]),
+        )
+        for t, p in zip(TIME, TIP, strict=True)
+    ]
+    bag = write_mixed(tmp_path / "bag", sent, StoragePlugin.SQLITE3, store)
+    with contextlib.closing(sqlite3.connect(bag / "bag.db3", isolation_level=None)) as database:
+        database.execute("DROP TABLE message_definitions")
+    np.testing.assert_allclose(read_log(bag).tip.values, TIP)

@@ -18,7 +18,7 @@ from rosbags.rosbag1 import Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from cosserat_model.errors import InputError
-from softrod.logs import LogOptions, bag_files, mat_process, read_log
+from softrod.logs import LogOptions, array_unpacker, bag_files, read_log
 from softrod.logs.formats import c3d_file, excel
 from softrod.ros.launching import launch_arguments
 from softrod.ros.node_settings import Playback, as_parameters
@@ -354,7 +354,7 @@ def test_launch_files_and_nodes_take_the_same_options():
 @pytest.mark.parametrize(
     ("name", "limit"),
     [
-        ("plain.mat", mat_process.MAX_MAT_BYTES),
+        ("plain.mat", array_unpacker.MAX_ARRAY_BYTES),
         ("book.xlsx", excel.MAX_WORKBOOK_BYTES),
         ("take.c3d", c3d_file.MAX_C3D_BYTES),
         ("plain.bag", bag_files.MAX_BAG_BYTES),

@@ -1,15 +1,9 @@
-"""The program that unpacks a MATLAB file's numeric arrays, in a process of its own.
-
-SciPy's reader and HDF5 are compiled code that trusts its input: one wrong byte can crash them, or
-ask for all memory. The process has limits on both, and hands back plain arrays.
-"""
+"""The numeric arrays of a MATLAB, HDF5 or NumPy file, for `unpacking`."""
 
 from __future__ import annotations
 
-import contextlib
-import json
 import struct
-import sys
+import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -20,8 +14,7 @@ import numpy as np
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
 
-MAX_MAT_BYTES = 2**30
-MAX_ARRAYS = 10_000
+MAX_ARRAY_BYTES = 2**30
 _DEEPEST = 12
 _COMPRESSED = 15
 
@@ -32,42 +25,61 @@ class _Tally:
     def __init__(self) -> None:
         self.bytes = 0
         self.objects: list[str] = []
+        self.units: dict[str, str] = {}
 
     def add(self, size: int) -> None:
         self.bytes += size
-        if self.bytes > MAX_MAT_BYTES:
+        if self.bytes > MAX_ARRAY_BYTES:
             raise InputError(
-                f"unpacks to over the limit of {MAX_MAT_BYTES >> 20} MiB for this format. "
+                f"unpacks to over the limit of {MAX_ARRAY_BYTES >> 20} MiB for this format. "
                 "Save the log's variables alone."
             )
 
 
-def unpack(file: str, folder: str) -> None:
-    """Write the file 'arrays', and their names or a problem into 'answer'. Damage raises."""
-    import resource
+def named_arrays(path: Path, facts: dict[str, Any]) -> Iterator[tuple[str, Array]]:
+    """By their path, such as 'runs{2}.time'. The facts name their units, and unread objects."""
+    tally = _Tally()
+    facts.update(objects=tally.objects, units=tally.units)
+    with path.open("rb") as stream:
+        start = stream.read(516)
+    if start.startswith((b"PK", b"\x93NUMPY")):
+        variables = _numpy_variables(path, tally)
+    elif b"\x89HDF" in (start[:4], start[512:]):
+        variables = _hdf5_variables(path, tally)
+    else:
+        variables = _variables(path, tally)
+    for name, value in variables:
+        yield from _arrays(name, value)
 
-    path, tally = Path(file), _Tally()
-    seconds = 10 + 3 * (path.stat().st_size >> 20)
-    limits = {"RLIMIT_AS": 4 * MAX_MAT_BYTES, "RLIMIT_CPU": seconds, "RLIMIT_CORE": 0}
-    for name, limit in limits.items():
-        with contextlib.suppress(ValueError, OSError):  # a lower one is in force
-            resource.setrlimit(getattr(resource, name), (limit, limit))
-    answer: dict[str, Any] = {"names": [], "objects": tally.objects}
-    try:
+
+def _numeric(array: Array) -> Any:
+    """A table of records is like a struct."""
+    if array.dtype.names:
+        return {field: _numeric(array[field]) for field in array.dtype.names}
+    return array if array.dtype.kind in "fiu" else None
+
+
+def _numpy_variables(path: Path, tally: _Tally) -> Iterator[tuple[str, Any]]:
+    if not zipfile.is_zipfile(path):
         with path.open("rb") as stream:
-            is_hdf5 = b"\x89HDF" in (stream.read(4), stream.read(512)[-4:])
-        with (Path(folder) / "arrays").open("wb") as stream:
-            for name, value in (_hdf5_variables if is_hdf5 else _variables)(path, tally):
-                for inner, array in _arrays(name, value):
-                    answer["names"].append(inner)
-                    np.save(stream, array, allow_pickle=False)
-                if len(answer["names"]) > MAX_ARRAYS:
-                    raise InputError(f"is over the limit of {MAX_ARRAYS:,} arrays")
-    except InputError as error:
-        answer["problem"] = str(error)
-    except ModuleNotFoundError as error:
-        answer["missing"] = error.name
-    (Path(folder) / "answer").write_text(json.dumps(answer))
+            yield "data", _numpy_array("data", stream, tally)
+        return
+    with zipfile.ZipFile(path) as archive:
+        tally.add(sum(part.file_size for part in archive.infolist()))
+        for part in archive.namelist():
+            with archive.open(part) as member:
+                name = part.removesuffix(".npy")
+                yield name, _numpy_array(name, member, tally)
+
+
+def _numpy_array(name: str, stream: Any, tally: _Tally) -> Any:
+    try:
+        return _numeric(np.lib.format.read_array(stream, allow_pickle=False))
+    except ValueError as error:
+        if "allow_pickle" not in str(error):
+            raise
+        tally.objects.append(name)
+        return None
 
 
 def _arrays(name: str, value: Any) -> Iterator[tuple[str, Array]]:
@@ -120,8 +132,14 @@ def _variables(path: Path, tally: _Tally) -> Iterator[tuple[str, Any]]:
             tally.add(size)
             stream.seek(end)
         stream.seek(0)
-        variables = scipy.io.loadmat(stream)
-    for name, value in variables.items():
+        variables = list(scipy.io.loadmat(stream).items())
+        if "None" in dict(variables):  # SciPy calls each object so, and keeps only the last
+            stream.seek(0)
+            parts = scipy.io.matlab.varmats_from_mat(stream)
+            variables = [each for each in variables if each[0] != "None"] + [
+                (name, scipy.io.loadmat(part)[name]) for name, part in parts if name == "None"
+            ]
+    for name, value in variables:
         if not name.startswith("__"):
             yield name, _tree(name, value, tally)
 
@@ -144,7 +162,7 @@ def _tree(name: str, value: Any, tally: _Tally) -> Any:
 
 
 def _hdf5_variables(path: Path, tally: _Tally) -> Iterator[tuple[str, Any]]:
-    """Version 7.3. It stores each array transposed, and cells as references."""
+    """Any HDF5 file. MATLAB 7.3 stores each array transposed, and cells as references."""
     import h5py
 
     def members(group: Any) -> dict[str, Any]:
@@ -176,12 +194,10 @@ def _hdf5_variables(path: Path, tally: _Tally) -> Iterator[tuple[str, Any]]:
         tally.add(node.size * node.dtype.itemsize)
         if h5py.check_ref_dtype(node.dtype):
             return [tree(name, file[each], depth + 1) for each in np.ravel(node[()])]
-        return np.asarray(node[()]).T if node.dtype.kind in "fiu" else None
+        unit = node.attrs.get("units", node.attrs.get("unit", ""))
+        tally.units[name] = unit.decode(errors="replace") if isinstance(unit, bytes) else str(unit)
+        return _numeric(np.asarray(node[()]).T if file.userblock_size else np.asarray(node[()]))
 
     with h5py.File(path, "r") as file:
         for name, node in members(file).items():
             yield name, tree(name, node, 0)
-
-
-if __name__ == "__main__":
-    unpack(*sys.argv[1:3])

@@ -1,4 +1,4 @@
-"""A MATLAB file, of version 4 to 7.3: vectors and matrices, also within structs and cells.
+"""A file of MATLAB 4 to 7.3, HDF5 or NumPy: vectors and matrices, also in structs and groups.
 
 Arrays of one length form a block, so signals of different rates each find their own time.
 """
@@ -7,50 +7,39 @@ from __future__ import annotations
 
 import collections
 import dataclasses
-import json
-import os
 import re
-import subprocess
-import sys
-import tempfile
-from pathlib import Path
-
-import numpy as np
 
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
-from softrod.logs import mat_process
+from softrod.logs.array_unpacker import MAX_ARRAY_BYTES, named_arrays
 from softrod.logs.blocks import ArrayBlock, LogChannel
 from softrod.logs.columns import plain_name, recognise
 from softrod.logs.log import Log
-from softrod.logs.questions import some_of
+from softrod.logs.names import SIGNAL_WORDS
+from softrod.logs.questions import printable, some_of
 from softrod.logs.signals import log_from_blocks
 from softrod.logs.source import Source
 from softrod.logs.units import UNITS, is_unit, unit_named
+from softrod.logs.unpacking import unpack
 
 MAX_COLUMNS = 50_000
-_KIND = "MATLAB file"
-# The working folder is not among the paths, so no file beside the data can pass for a module.
-_START = (
-    "import sys; sys.path[:] = sys.argv[4:]; "
-    "import runpy; runpy.run_path(sys.argv[3], run_name='__main__')"
-)
-_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "HDF5_PLUGIN_PRELOAD": "::"}
 _WIDEST, _USUAL_WIDTH = 1000, 32
 _MATRIX = re.compile(r"(tip|tip_?pos(?:ition)?|p|pressures?|commands?)(?:_(.+))?")
 
 
 def recognises(source: Source) -> bool:
-    """Version 4 has no mark. `save -ascii` writes text, whatever the file is called."""
-    is_binary_mat = source.path.suffix.casefold() == ".mat" and b"\0" in source.magic
-    return is_binary_mat or (source.magic.startswith(b"MATLAB ") and b"MAT-file" in source.magic)
+    return bool(_kind(source))
 
 
 def read(source: Source) -> Log:
-    stored, objects = _stored_arrays(source)
-    if objects:
+    kind = _kind(source)
+    source.check_size(MAX_ARRAY_BYTES)
+    stored, facts = unpack(source, kind, named_arrays)
+    if objects := some_of(facts["objects"]):
         source.notes.append(
-            f"Tables, timeseries and other objects cannot be read: {some_of(objects)}. In MATLAB, "
+            f"Python objects are never unpickled: {objects}. Save arrays of numbers."
+            if kind == "NumPy file"
+            else f"Tables, timeseries and other objects cannot be read: {objects}. In MATLAB, "
             "save their arrays, as table2struct(T, 'ToScalar', true) gives them."
         )
     arrays = {name: array.squeeze() for name, array in stored.items()}
@@ -58,17 +47,19 @@ def read(source: Source) -> Log:
     columns = collections.defaultdict[int, list[tuple[LogChannel, Array]]](list)
     count = 0
     for name, array in arrays.items():
-        leaf = name.rpartition(".")[2]
+        leaf, unit = name.rpartition(".")[2], facts["units"].get(name, "")
         if array.ndim == 1:
-            columns[len(array)].append((LogChannel(name, meaning=leaf), array))
+            columns[len(array)].append((LogChannel(name, unit, leaf), array))
         elif array.ndim == 2 and min(array.shape) <= _WIDEST:
             matrix = array.T if _lies_along_rows(array, lengths) else array
             if (count := count + matrix.shape[1]) > MAX_COLUMNS:
                 raise InputError(f"{source.path}: is over the limit of {MAX_COLUMNS:,} columns")
             for index, column in enumerate(matrix.T):
                 meaning = _meaning(leaf, index, matrix.shape[1])
-                channel = LogChannel(f"{name}:{index + 1}", _unit(leaf), meaning)
+                channel = LogChannel(f"{name}:{index + 1}", _unit(leaf) or unit, meaning)
                 columns[len(matrix)].append((channel, column))
+        elif SIGNAL_WORDS.search(name):
+            source.notes.append(f"Not read: {printable(name)}, which has the shape {array.shape}.")
     if not columns:
         raise InputError(" ".join([f"{source.path}: holds no vector or matrix.", *source.notes]))
     meant = _unambiguous([channel for pairs in columns.values() for channel, _ in pairs])
@@ -76,25 +67,18 @@ def read(source: Source) -> Log:
         ArrayBlock(str(source.path), [meant[c.name] for c, _ in pairs], [a for _, a in pairs])
         for _, pairs in sorted(columns.items(), reverse=True)
     ]
-    return log_from_blocks(source, blocks, _KIND)
+    return log_from_blocks(source, blocks, kind)
 
 
-def _stored_arrays(source: Source) -> tuple[dict[str, Array], list[str]]:
-    """Arrays by their path, such as 'runs{2}.time', and the names of objects that were not read."""
-    source.check_size(mat_process.MAX_MAT_BYTES)
-    with tempfile.TemporaryDirectory() as folder:
-        arguments = [str(source.path), folder, mat_process.__file__, *filter(None, sys.path)]
-        command = [sys.executable, "-c", _START, *arguments]
-        if subprocess.run(command, capture_output=True, env=os.environ | _ENVIRONMENT).returncode:
-            raise source.damaged(_KIND)
-        answer = json.loads((Path(folder) / "answer").read_text())
-        if "missing" in answer:
-            raise source.needs(answer["missing"])
-        if "problem" in answer:
-            raise InputError(f"{source.path}: {answer['problem']}")
-        with (Path(folder) / "arrays").open("rb") as stream:
-            arrays = {name: np.load(stream, allow_pickle=False) for name in answer["names"]}
-    return arrays, answer["objects"]
+def _kind(source: Source) -> str:
+    """MATLAB 4 has no mark. `save -ascii` writes text, whatever the file is called."""
+    magic = source.magic
+    if magic.startswith(b"\x93NUMPY") or re.match(rb"(?s)PK\x03\x04.{26}[^\0]{1,200}\.npy", magic):
+        return "NumPy file"
+    is_binary_mat = source.path.suffix.casefold() == ".mat" and b"\0" in magic
+    if is_binary_mat or (magic.startswith(b"MATLAB ") and b"MAT-file" in magic):
+        return "MATLAB file"
+    return "HDF5 file" if magic.startswith(b"\x89HDF") else ""
 
 
 def _lies_along_rows(matrix: Array, lengths: set[int]) -> bool:
@@ -131,7 +115,9 @@ def _unambiguous(channels: list[LogChannel]) -> dict[str, LogChannel]:
         if (column := recognise(channel.meaning or "")) and column.has_known_unit
     }
     counts = collections.Counter(known.values())
-    has_tip = all(counts["tip", axis] == 1 for axis in "xyz")
+    axes = sorted(counts["tip", axis] for axis in "xyz")
+    is_named = any("tip" in name.casefold() for name in known)
+    has_tip = axes == [1, 1, 1] or (axes == [0, 1, 1] and is_named)
 
     def is_meant(name: str) -> bool:
         signal, part = known.get(name, ("", ""))
