@@ -8,7 +8,6 @@ from pathlib import Path
 
 import pytest
 
-from cosserat_model.errors import InputError
 from cosserat_model.shipped import shipped_names
 from softrod.cli import parser as cli
 from softrod.loop.configuration import load_configuration
@@ -75,6 +74,6 @@ def help_of(command):
 
 def test_an_indented_command_and_an_unknown_one_are_checked(tmp_path):
     (page := tmp_path / "page.md").write_text("1. Go\n\n   ```sh\n   softrod fly --far\n   ```\n")
-    with pytest.raises(InputError, match="fly"):
+    with pytest.raises(SystemExit, match="2"):
         test_commands_in_the_docs_have_valid_flags_and_keys(page)
     assert sum(len(commands_of(each)[0]) for each in PAGES) > 20
