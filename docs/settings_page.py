@@ -62,8 +62,8 @@ def _row(cls: type, name: str, prefix: str = "") -> str:
     return f"| `{prefix}{name}` | {default.replace('`null`', 'unset')} | {meaning} |"
 
 
-def _table(cls: type) -> list[str]:
-    names = [each.name for each in dataclasses.fields(cls)]
+def _table(cls: type[Settings]) -> list[str]:
+    names = [each.name for each in dataclasses.fields(cls) if each.name in cls.known_keys()]
     return [*_HEAD, *(_row(cls, n) for n in names if not _is_section(field_types(cls)[n])), ""]
 
 

@@ -61,6 +61,12 @@ class Configuration(Settings):
     ethercat: EthercatSettings = setting(EthercatSettings(), "The bench's valves")
     force_sensor: ForceSensorSettings = setting(ForceSensorSettings(), "The bench's force sensor")
 
+    def __post_init__(self) -> None:
+        """The plant's noise follows `seed`, also where only that section is passed on."""
+        super().__post_init__()
+        if self.plant.seed != self.seed:
+            object.__setattr__(self, "plant", dataclasses.replace(self.plant, seed=self.seed))
+
     def replace(self, **changes: Any) -> Configuration:
         """Two limits of `valves` have a second name under `ethercat`. Of two, the lower holds."""
         changed, limits = super().replace(**changes), {}

@@ -44,6 +44,7 @@ _RECORDED = (
     topics.GOAL_TIP,
     topics.GOAL_POSE,
     topics.GOAL_TRAJECTORY,
+    topics.GOAL_STATUS,
     topics.OBSTACLES,
     topics.AVOIDED,
     topics.FAULT,

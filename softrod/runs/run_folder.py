@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import itertools
 import json
 import os
 import shlex
@@ -24,7 +23,7 @@ from softrod.loop.run_record import TRANSIENT_SECONDS, RunRecord, named
 from softrod.runs.clearance import clearance_figures, clearance_in_words
 from softrod.runs.interrupts import caught_signals
 from softrod.runs.json_text import to_json
-from softrod.runs.metrics import goal_in_words, learned_in_words, run_metrics
+from softrod.runs.metrics import faults_in_words, goal_in_words, learned_in_words, run_metrics
 from softrod.runs.outputs import Outcome, save
 from softrod.runs.report.page import format_value
 from softrod.runs.report.run_report import run_report
@@ -122,12 +121,6 @@ def unreported(folder: Path, faults: Sequence[str], error: Exception) -> Outcome
 
 def describe(summary: Mapping[str, Any], folder: Path, timing: Sequence[str] = ()) -> str:
     """The few lines that a command prints about a run. Its faults come first."""
-    faults = [
-        f"Fault: {fault}" + (f" (at {time:.2f} s)" if time is not None and time >= 0 else "")
-        for fault, time in itertools.zip_longest(
-            summary.get("faults", ()), summary.get("fault_times_s", ())
-        )
-    ]
     start = summary["errors_from_s"] or 0.0
     span = f"from {start:g} s on" if start >= TRANSIENT_SECONDS else "over the whole short run"
     templates = {
@@ -145,7 +138,9 @@ def describe(summary: Mapping[str, Any], folder: Path, timing: Sequence[str] = (
     lines += filter(None, [learned_in_words(summary), *sensed_in_words(summary)])
     lines += [*clearance_in_words(summary), *goal_in_words(summary)]
     lines += filter(None, [summary.get("fit_rejected")])
-    return "\n".join([*faults, *timing, *lines, f"Report: {folder / 'report.html'}"])
+    return "\n".join(
+        [*faults_in_words(summary), *timing, *lines, f"Report: {folder / 'report.html'}"]
+    )
 
 
 def read_run(folder: str | Path) -> tuple[RunRecord, Configuration]:
