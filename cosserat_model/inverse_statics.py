@@ -14,6 +14,7 @@ from cosserat_model.actuation.pressure_map import PressureMap
 from cosserat_model.arrays import Array
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.robot import Robot
+from cosserat_model.states import StateLayout
 from cosserat_model.statics import settle
 from cosserat_model.stepper import Stepper
 
@@ -21,7 +22,7 @@ DIFFERENCE = 1e-5
 """The change of a share in a finite difference."""
 _LONG_STEP = 1e6
 """Seconds. An implicit step so long is an iteration of Newton's method on the statics."""
-_NEWTON_ITERATIONS, _NEWTON_TOLERANCE = 8, 1e-6
+_NEWTON_ITERATIONS, _NEWTON_TOLERANCE = 8, 1e-5
 _LARGEST_STEP = 0.3
 _ITERATIONS = 60
 _OUTLOOK = 10
@@ -43,7 +44,10 @@ class Poses(NamedTuple):
 
 class StaticModel(Protocol):
     def poses(self, shares: Array, near: Array | None = None) -> Poses:
-        """The arms at rest. `near` holds the states of like poses, from which to start."""
+        """The arms at rest. `near` holds the states of like poses, from which to start.
+
+        A row is NaN if its pose is too far from that.
+        """
 
 
 class RodStatics:
@@ -52,6 +56,7 @@ class RodStatics:
     def __init__(self, robot: Robot) -> None:
         self._robot, self._map, self._rod = robot, PressureMap(robot), parameters.pack(robot)
         self._stepper, self._outputs = Stepper(robot), RodOutputs(robot)
+        self._velocities = slice(len(StateLayout(robot).velocities))
         self.full = robot.max_pressure * np.minimum(robot.per_chamber("lag_gain"), 1.0)
         """The chamber pressure at a share of 1: the limit, unless the valves settle below it."""
 
@@ -60,13 +65,15 @@ class RodStatics:
         felt = self._map.at_rest(self.full * shares)
         if near is None:
             return settle(self._robot, felt, self._robot.bending_compliance, self._rod)
+        states, rows = np.full(near.shape, np.nan), np.arange(len(near))
         for _ in range(_NEWTON_ITERATIONS):
-            before, near = near, self._newton(near, felt)
-            change = np.abs(near - before).max(axis=1)
-            if (has_settled := change <= _NEWTON_TOLERANCE * np.abs(near).max(axis=1)).all():
-                return near
-        near[~has_settled] = self.states(shares[~has_settled])
-        return near
+            before, near = near, self._newton(near, felt[rows])
+            is_moving = np.abs(near - before).max(1) > _NEWTON_TOLERANCE * np.abs(near).max(1)
+            states[rows[~is_moving]] = near[~is_moving]
+            near, rows = near[is_moving], rows[is_moving]
+            if not len(rows):
+                break
+        return states
 
     def poses(self, shares: Array, near: Array | None = None) -> Poses:
         """See `StaticModel.poses`."""
@@ -77,7 +84,9 @@ class RodStatics:
 
     def _newton(self, states: Array, felt: Array) -> Array:
         compliance = self._robot.bending_compliance
-        return self._stepper.creep(states, felt, compliance, self._rod, _LONG_STEP)
+        states = self._stepper.creep(states, felt, compliance, self._rod, _LONG_STEP)
+        states[:, self._velocities] = 0
+        return states
 
 
 def with_differences(shares: Array) -> Array:

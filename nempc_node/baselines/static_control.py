@@ -65,9 +65,10 @@ class StaticControl(Controller):
         errors = target - tips - jacobians[0] @ drift[0]
         damping = np.square(jacobians).sum(axis=(1, 2))
         damping = _DAMPING * damping + np.linalg.norm(errors) * np.sqrt(damping)
-        self._poses = self._model.poses(
-            bounded_step(jacobians, errors, shares + drift, damping), states
-        )
+        shares = bounded_step(jacobians, errors, shares + drift, damping)
+        self._poses = self._model.poses(shares, states)
+        if np.isnan(self._poses.tips).any():
+            self._poses = self._model.poses(shares)
 
 
 def build_baseline(name: str, robot: Robot, tick: float, settings: BaselineSettings) -> Controller:

@@ -1,7 +1,8 @@
 """The workspace as figures and as a picture.
 
-A probe that the tip misses by some distance proves the ball of that radius round it to be out of
-reach. The workspace is taken as what lies outside all such balls.
+A probe that the tip misses gives a point of the workspace's surface, and the normal there. It
+also proves a ball round itself to be out of reach. Any other point is judged by the nearest surface
+points and the nearest balls.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.spatial.distance import cdist
+from scipy.spatial import cKDTree
 from scipy.stats import qmc
 
 from cosserat_model.arrays import Array
@@ -28,8 +29,9 @@ from softrod.runs.report.plots import BLUE, GREY, INK, SKY
 
 _FAR = 20
 """The tip's extremes are those nearest to points this many times the reach away."""
-_PROBES, _PROBES_OF_A_SLICE = 768, 256
+_PROBES, _PROBES_OF_A_SLICE = 600, 200
 _VOLUME_POINTS, _PIXELS = 2**15, 200
+_SURFACE_POINTS, _BALLS = 4, 32
 _VIEWS = ((0, 1), (0, 2), (1, 2))
 
 
@@ -40,20 +42,20 @@ class WorkspaceSurvey:
         self._robot, self._workspace = robot, workspace_of(robot)
         centre, nearest = self._workspace.centre, self._workspace.nearest
         extremes = nearest(centre + _FAR * reach(robot) * np.vstack([np.eye(3), -np.eye(3)])).tips
-        margin = 0.05 * np.ptp(extremes, axis=0).max()
+        margin = 0.1 * np.ptp(extremes, axis=0).max()
         self._box = extremes.min(axis=0) - margin, extremes.max(axis=0) + margin
         slices = [self._in_plane(view, _spread(_PROBES_OF_A_SLICE, 2)) for view in _VIEWS]
         probes = np.vstack([qmc.scale(_spread(_PROBES, 3), *self._box), *slices])
         found = [nearest(part) for part in progress_bar(np.array_split(probes, 24), "probing")]
         misses = np.concatenate([each.misses for each in found])
         self._tips = np.vstack([extremes, *(each.tips for each in found)])
-        self._balls = (
-            probes[misses > self._workspace.tolerance],
-            misses[misses > self._workspace.tolerance],
-        )
+        is_outside = misses > self._workspace.tolerance
+        self._surface = self._tips[len(extremes) :][is_outside]
+        self._probes, self._misses = probes[is_outside], misses[is_outside]
+        self._normals = (self._probes - self._surface) / self._misses[:, None]
 
     def figures(self) -> dict[str, Any]:
-        """In the base frame. The volume is an estimate from above."""
+        """In the base frame."""
         inside = self._depth(qmc.scale(_spread(_VOLUME_POINTS, 3), *self._box)) > 0
         return {
             "lowest_m": np.nanmin(self._tips, axis=0),
@@ -75,7 +77,14 @@ class WorkspaceSurvey:
 
     def _draw(self, axes: Axes, view: tuple[int, int]) -> None:
         shown, hidden = list(view), 3 - sum(view)
-        axes.plot(*1e3 * self._tips[:, shown].T, ".", color=SKY, markersize=1, alpha=0.5, zorder=1)
+        axes.plot(
+            *1e3 * self._tips[: -len(_VIEWS) * _PROBES_OF_A_SLICE, shown].T,
+            ".",
+            color=SKY,
+            markersize=1,
+            alpha=0.5,
+            zorder=1,
+        )
         steps = np.linspace(0, 1, _PIXELS)
         pixels = self._in_plane(view, np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2))
         grid = (1e3 * pixels[:, shown].T).reshape(2, _PIXELS, _PIXELS)
@@ -96,10 +105,11 @@ class WorkspaceSurvey:
         return points
 
     def _depth(self, points: Array) -> Array:
-        """How far each point is from the nearest ball: positive inside the workspace."""
-        centres, radii = self._balls
-        parts = np.array_split(points, 1 + len(points) // 2000)
-        return np.concatenate([(cdist(part, centres) - radii).min(axis=1) for part in parts])
+        """How far each point lies inside the workspace; negative outside it."""
+        near = cKDTree(self._surface).query(points, _SURFACE_POINTS)[1]
+        below = ((self._surface[near] - points[:, None]) * self._normals[near]).sum(axis=2)
+        distances, near = cKDTree(self._probes).query(points, _BALLS)
+        return np.hstack([below, distances - self._misses[near]]).min(axis=1)
 
 
 def _spread(count: int, dimensions: int) -> Array:
