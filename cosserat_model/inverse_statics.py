@@ -29,7 +29,7 @@ _OUTLOOK = 10
 """A search is expected to gain at most this many times what its last step promised."""
 
 
-class Poses(NamedTuple):
+class RestPoses(NamedTuple):
     """Resting arms. A row that has no equilibrium is NaN."""
 
     shares: Array
@@ -38,12 +38,12 @@ class Poses(NamedTuple):
     jacobians: Array
     """(batch, 3, chambers): the tip's change with each share, m."""
 
-    def take(self, rows: Array) -> Poses:
-        return Poses(*(part[rows] for part in self))
+    def take(self, rows: Array) -> RestPoses:
+        return RestPoses(*(part[rows] for part in self))
 
 
 class StaticModel(Protocol):
-    def poses(self, shares: Array, near: Array | None = None) -> Poses:
+    def poses(self, shares: Array, near: Array | None = None) -> RestPoses:
         """The arms at rest. `near` holds the states of like poses, from which to start.
 
         A row is NaN if its pose is too far from that.
@@ -75,12 +75,12 @@ class RodStatics:
                 break
         return states
 
-    def poses(self, shares: Array, near: Array | None = None) -> Poses:
+    def poses(self, shares: Array, near: Array | None = None) -> RestPoses:
         """See `StaticModel.poses`."""
         states, count = self.states(shares, near), shares.shape[1] + 1
         felt = self._map.at_rest(self.full * with_differences(shares))
         moved = self._newton(np.repeat(states, count, axis=0), felt)
-        return Poses(shares, states, *tips_and_jacobians(self._outputs.tip(moved), len(shares)))
+        return RestPoses(shares, states, *tips_and_jacobians(self._outputs.tip(moved), len(shares)))
 
     def _newton(self, states: Array, felt: Array) -> Array:
         compliance = self._robot.bending_compliance
@@ -124,14 +124,14 @@ def bounded_step(jacobians: Array, errors: Array, shares: Array, damping: Array)
 
 
 def descend(
-    model: StaticModel, poses: Poses, targets: Array, tolerance: float, starts: int = 1
-) -> Poses:
+    model: StaticModel, poses: RestPoses, targets: Array, tolerance: float, starts: int = 1
+) -> RestPoses:
     """The poses whose tips are locally nearest to the targets, to about `tolerance` in m.
 
     Targets with two columns leave the height free. `starts` rows in a row share one target, and
     a row ends when it is unlikely to beat the best of them.
     """
-    axes, poses = targets.shape[1], Poses(*(np.array(part) for part in poses))
+    axes, poses = targets.shape[1], RestPoses(*(np.array(part) for part in poses))
     misses = np.linalg.norm(targets - poses.tips[:, :axes], axis=1)
     size = np.linalg.norm(poses.jacobians, axis=(1, 2))
     caution, rows = np.full(len(targets), 0.1), np.flatnonzero(np.isfinite(misses))

@@ -72,7 +72,7 @@ class ControllerNode:
         self._pressures, self._states = messages.Pressures(robot), States(robot)
         self._orders = Orders(node, robot, rate)
         self._plans = node.advertise(topics.PLAN)
-        self._statuses = node.advertise(Topic("goal/status", String, topics.LATCHED))
+        self._statuses = node.advertise(topics.GOAL_STATUS)
         self._report_fault = node.fault_reporter()
         node.listen(topics.MEASURED, self._on_pressures, raw=True)
         node.listen(Topic(topics.STATE.name, JointState, topics.NEWEST), self._on_state, raw=True)

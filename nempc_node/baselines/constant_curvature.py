@@ -7,7 +7,12 @@ from scipy.optimize import least_squares
 
 from cosserat_model.actuation.pressure_map import PressureMap
 from cosserat_model.arrays import Array
-from cosserat_model.inverse_statics import Poses, RodStatics, tips_and_jacobians, with_differences
+from cosserat_model.inverse_statics import (
+    RestPoses,
+    RodStatics,
+    tips_and_jacobians,
+    with_differences,
+)
 from cosserat_model.robot import Robot
 
 _CALIBRATION_POSES = 64
@@ -35,10 +40,10 @@ class ConstantCurvature:
 
         self._calibration = least_squares(errors, nominal).x
 
-    def poses(self, shares: Array, near: Array | None = None) -> Poses:
+    def poses(self, shares: Array, near: Array | None = None) -> RestPoses:
         """See `StaticModel.poses`."""
         tips = self._tips(with_differences(shares), self._calibration)
-        return Poses(shares, shares[:, :0], *tips_and_jacobians(tips, len(shares)))
+        return RestPoses(shares, shares[:, :0], *tips_and_jacobians(tips, len(shares)))
 
     def _tips(self, shares: Array, calibration: Array) -> Array:
         """`calibration` has each section's factors on stretch and bend, and its strain at rest."""

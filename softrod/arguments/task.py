@@ -18,11 +18,19 @@ from cosserat_model.interpolation import interpolate
 from cosserat_model.robot import Robot
 from cosserat_model.shipped import shipped_names
 from cosserat_model.states import reach
+from cosserat_model.workspace import workspace_of
 from nempc_node.goal_keeper import out_of_reach_in_words
 from nempc_node.goals import LOOK_AHEAD, Goal, pointing
 from softrod.arguments.obstacles import add_obstacle_argument
 from softrod.arguments.path_options import DWELL, SPEED, PathOptions, add_path_arguments
-from softrod.logs import Log, LogOptions, add_log_arguments, log_from_arguments, read_log
+from softrod.logs import (
+    Log,
+    LogOptions,
+    add_log_arguments,
+    log_from_arguments,
+    read_log,
+    show_notes,
+)
 from softrod.logs.plausibility import check_chambers
 from softrod.loop import paths
 from softrod.loop.configuration import Configuration
@@ -164,9 +172,7 @@ def _read_waypoints(
     # The rows' order is all that counts, so any rate will do for their times.
     log = _in_base_frame(read_log(path, reading.replace(rate=1)), reading.frame, robot)
     log.require("tip")
-    for note in log.notes:
-        if "--rate" not in note:
-            print(f"{path}: {note}", file=sys.stderr)
+    show_notes(dataclasses.replace(log, notes=tuple(n for n in log.notes if "--rate" not in n)))
     speed = options.speed_mm_s / 1e3 if options.speed_mm_s else SPEED * reach(robot)
     dwell = DWELL if options.dwell is None else options.dwell
     with _naming(path):
@@ -182,7 +188,9 @@ def _tip_goal(log: Log, robot: Robot) -> Goal:
     (tip,), directions = log.require("tip"), None
     if turns := log.orientation:
         directions = interpolate(turns.time, pointing(turns.values), tip.time)
-    return Goal.from_tips(tip.time - tip.time[0], tip.values, directions).check_distance(robot)
+    # A planar file's goal lies in the plane of the resting tip.
+    tips = np.where(np.isnan(tip.values), workspace_of(robot).rest, tip.values)
+    return Goal.from_tips(tip.time - tip.time[0], tips, directions).check_distance(robot)
 
 
 @contextlib.contextmanager

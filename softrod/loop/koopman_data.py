@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from cosserat_model.arrays import Array
+from cosserat_model.errors import InputError
 from hardware_bridge.plant.plant import Plant
 from nempc_node.koopman import KoopmanLqr
-from softrod.logs import read_log
+from softrod.logs import read_log, show_notes
 from softrod.loop.configuration import Configuration
 from softrod.loop.recording import record_open_loop
 from softrod.loop.scenarios import Scenario, tick_times
@@ -26,7 +27,10 @@ def record_steps(configuration: Configuration, plant: Plant) -> tuple[Array, Arr
 
 
 def _read_steps(configuration: Configuration, path: Path) -> tuple[Array, Array]:
-    commands, tip = read_log(path).in_base_frame(configuration.robot).require("commands", "tip")
+    show_notes(log := read_log(path).in_base_frame(configuration.robot))
+    commands, tip = log.require("commands", "tip")
+    if log.missing_axis is not None:
+        raise InputError(f"{path}: is planar, and koopman needs the tip's three coordinates")
     times = commands.time[0] + tick_times(np.ptp(commands.time), configuration.rate)
     held = np.searchsorted(commands.time, times + 0.5 / configuration.rate) - 1
     return commands.values[held], np.where(tip.covers(times)[:, None], tip.at(times), np.nan)

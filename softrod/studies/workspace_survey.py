@@ -49,7 +49,11 @@ class WorkspaceSurvey:
         found = [nearest(part) for part in progress_bar(np.array_split(probes, 24), "probing")]
         misses = np.concatenate([each.misses for each in found])
         self._tips = np.vstack([extremes, *(each.tips for each in found)])
-        is_outside = misses > self._workspace.tolerance
+        # A search that ended in a local minimum shows itself by another tip that is nearer.
+        known = cKDTree(self._tips[np.isfinite(self._tips[:, 0])]).query(probes)[0]
+        is_outside = (misses > self._workspace.tolerance) & (
+            misses < known + self._workspace.tolerance
+        )
         self._surface = self._tips[len(extremes) :][is_outside]
         self._probes, self._misses = probes[is_outside], misses[is_outside]
         self._normals = (self._probes - self._surface) / self._misses[:, None]

@@ -33,10 +33,11 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     values = survey.figures() | {"picture": survey.write_picture(path)}
     spans = zip("xyz", 1e3 * values["lowest_m"], 1e3 * values["highest_m"], strict=True)
     centre = ", ".join(f"{value:.1f}" for value in (1e3 * values["centre_m"]).round(1) + 0.0)
+    volume = values["volume_m3"]
     lines = [
         f"With up to {configuration.robot.max_pressure / 1e3:g} kPa, the resting tip reaches:",
         *(f"  {axis} from {low:.1f} to {high:.1f} mm" for axis, low, high in spans),
-        f"Volume: about {1e6 * values['volume_m3']:.3g} cm³",
+        f"Volume: about {float(f'{1e6 * volume:.2g}'):g} cm³",
         f"Centre, at half pressure: {centre} mm",
         f"Largest circle round it: radius {1e3 * values['largest_circle_radius_m']:.1f} mm",
         f"Picture: {values['picture']}",
