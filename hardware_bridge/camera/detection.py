@@ -54,7 +54,7 @@ class TagDetector:
 
     def _detect(self, detector: cv2.aruco.ArucoDetector, image: Array, origin: Array) -> Corners:
         corners, numbers, _ = detector.detectMarkers(image)
-        listed = [] if numbers is None else np.ravel(numbers).tolist()
+        listed = [] if numbers is None else [int(number) for number in np.ravel(numbers)]
         self.doubled = sorted({number for number in listed if listed.count(number) > 1})
         return {
             number: each.reshape(4, 2) + origin
@@ -73,7 +73,7 @@ def locate_edges(image: Array, expected: Array) -> tuple[Array, Array, Array]:
     middle = expected[:, 0]
     across, along = expected[:, 1] - middle, expected[:, 2] - middle
     spans = np.stack([middle - origin, across, along], axis=1).astype(np.float32)
-    samples = cv2.remap(window.astype(np.float32), _GRID @ spans, None, cv2.INTER_LINEAR)  # type: ignore[call-overload]
+    samples = cv2.remap(window.astype(np.float32), _GRID @ spans, None, cv2.INTER_LINEAR)
     black, mean, bright = _READINGS @ samples.T
     contrast = np.maximum(bright - black, 1.0)
     white = np.minimum(np.maximum((mean - black) / contrast, 0), 1)

@@ -74,7 +74,7 @@ def _draw_line(axes: Axes, corners: np.ndarray) -> None:
 
 def _draw_tag(axes: Axes, tag: Tag, centre: np.ndarray) -> None:
     """One path for all black cells, so that no seams show between them."""
-    flat = Tag(tag.number, np.append(centre, 0), *np.eye(3)[:2], 1e3 * tag.size)
+    flat = Tag(tag.number, np.append(centre, 0), np.eye(3)[0], np.eye(3)[1], 1e3 * tag.size)
     cells = np.argwhere(~tag.is_white)[:, None, ::-1] + [(0, 0), (1, 0), (1, 1), (0, 1)]
     outline = Outline.make_compound_path_from_polys(flat.points(cells)[..., :2])
     axes.add_patch(PathPatch(outline, facecolor="black", linewidth=0, snap=False))

@@ -125,7 +125,7 @@ class Renderer:
             rays, np.linalg.inv(np.column_stack([right, down, first]))
         )
         shaded = texture * np.array([0.6 + 0.4 * facing, 1], np.float32)
-        return cv2.remap(shaded, places, None, cv2.INTER_LINEAR)  # type: ignore[call-overload]
+        return cv2.remap(shaded, places, None, cv2.INTER_LINEAR)
 
 
 @functools.lru_cache(maxsize=64)

@@ -52,7 +52,7 @@ class CameraSource:
     def picture(self) -> bytes | None:
         """The newest picture as a PNG file, with the tags marked. None before the first."""
         with self._tracking:
-            marked = self._newest and self._tracker.marked(self._newest.image)
+            marked = self._tracker.marked(self._newest.image) if self._newest else None
         return None if marked is None else cv2.imencode(".png", marked)[1].tobytes()
 
     def close(self) -> None:

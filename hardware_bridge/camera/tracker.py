@@ -69,7 +69,7 @@ class TagTracker:
             return None
         self.seen = self._search(image)
         faces = [tag for tag in self._cube if tag.number in self.seen]
-        before = self._tip and self._tip.pose
+        before = self._tip.pose if self._tip else None
         fit = find_pose(image, self._lens, faces, self.seen, before) if faces else None
         self._tip = fit if fit and fit.residual < _MAX_RESIDUAL_PIXELS else None
         if self._tip is None or self._base is None:
@@ -113,7 +113,7 @@ class TagTracker:
         if is_due or min(seen, default=BASE_ID) >= BASE_ID:
             seen = self._detector.everywhere(image) | seen
         if BASE_ID in seen:
-            before = self._base and self._base.pose
+            before = self._base.pose if self._base else None
             fit = find_pose(image, self._lens, [self._base_tag], seen, before)
             if fit and fit.residual < _MAX_BASE_RESIDUAL_PIXELS:
                 self._base, self._averaged, self._frames_without_base = fit, 1, 0

@@ -327,14 +327,8 @@ def _complete(
         return chambers
     wanted = _parts_of(signal)
     missing = [part for part in wanted if part not in parts]
-    if signal == "tip" and len(missing) == 1 and not is_doubtful:
-        notes.append(
-            f"The tip has no {missing[0]}, so it is taken to move in a plane. If the file has "
-            f"that axis, name it with --column tip_{missing[0]}_UNIT=COLUMN."
-            + " If y points up, give --up-axis y."
-            * (missing == ["z"])
-        )
-    elif missing:
+    is_planar = signal == "tip" and len(missing) == 1 and not is_doubtful
+    if missing and not is_planar:
         raise InputError(
             f"{signal} has {headers} but no column for {', '.join(missing)} in a known unit. "
             "Name it with --column NAME=COLUMN."

@@ -74,14 +74,14 @@ def with_one_body(table: Table) -> Table:
     source, options = table.source, table.source.options
     meanings = (recognise(c.name if c.meaning is None else c.meaning) for c in table.channels)
     has_tip = maps_tip(options) or any(each and each.signal == "tip" for each in meanings)
-    column = _body_column(table) if has_tip and not source.is_second else None
-    if column is None:
-        return table
+    column = _body_column(table) if has_tip and not source.is_second else -1
     names: dict[str, None] = {}
-    for _, cells in table.rows():
+    for _, cells in table.rows() if column >= 0 else ():
         if len(cells) > column and len(names) < _MOST_BODIES and cells[column].strip():
             names[cells[column].strip()] = None
     if not names:
+        if has_tip and options.body and not any(channel.body for channel in table.channels):
+            source.notes.append("No column names a body, so --body does not apply.")
         return table
     try:
         body = choose_body(list(names), options.body)
@@ -96,8 +96,8 @@ def with_one_body(table: Table) -> Table:
     return dataclasses.replace(table, rows=rows)
 
 
-def _body_column(table: Table) -> int | None:
-    """One that is named so, or else one of text that changes from row to row, among few words."""
+def _body_column(table: Table) -> int:
+    """One that is named so, or one in which a few words take turns. Else −1."""
     sample = [cells for _, cells in itertools.islice(table.rows(), _SAMPLE_ROWS)]
     for index, channel in enumerate(table.channels):
         cells = [row[index].strip() for row in sample if len(row) > index]
@@ -109,4 +109,4 @@ def _body_column(table: Table) -> int | None:
         name = plain_name(channel.name)
         if is_text or _BODY_COLUMN.search(name) or (takes_turns and _ID_COLUMN.fullmatch(name)):
             return index
-    return None
+    return -1

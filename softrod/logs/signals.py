@@ -185,6 +185,10 @@ def _load(source: Source, block: Block, groups: Groups) -> dict[str, Series]:
         values["wrench"] = np.hstack([values["force"], values["torque"]])
     elif "force" in values or "torque" in values:
         notes.append("A wrench needs both force and torque, so it was not read.")
+    axes = ["xyz".index(column.part) for column in groups.get("tip", [])]
+    if axes and (is_filled := np.isfinite(values["tip"]).any(axis=0)).sum() == 2:
+        axes, values["tip"] = list(np.compress(is_filled, axes)), values["tip"][:, is_filled]
+        notes.append(_planar_note("xyz"[3 - sum(axes)]))
     blank_hidden_poses(values, notes)
     signals = {}
     for name in filter(values.__contains__, [*SIGNALS, *filter(is_further, values)]):
@@ -195,14 +199,24 @@ def _load(source: Source, block: Block, groups: Groups) -> dict[str, Series]:
             raise InputError(f"{source.path}: {headers} mix absolute and gauge pressure")
         if series is None:
             notes.append(f"{name}: the columns hold no usable value.")
-        elif name == "tip" and len(groups[name]) == 2:
-            (axis,) = {0, 1, 2} - {"xyz".index(column.part) for column in groups[name]}
-            signals[name] = Series(series.time, np.insert(series.values, axis, np.nan, axis=1))
+        elif name == "tip" and len(axes) == 2:
+            signals[name] = Series(
+                series.time, np.insert(series.values, 3 - sum(axes), np.nan, axis=1)
+            )
         elif any(absolute):
             signals[name] = to_gauge(series, source.options.ambient_kpa, notes)
         else:
             signals[name] = series
     return signals
+
+
+def _planar_note(axis: str) -> str:
+    return (
+        f"The tip has no {axis}, so it is taken to move in a plane. If the file has that axis, "
+        f"name it with --column tip_{axis}_UNIT=COLUMN."
+        + " If y points up, give --up-axis y."
+        * (axis == "z")
+    )
 
 
 def _stamps(source: Source, values: Mapping[str, Array]) -> Array:

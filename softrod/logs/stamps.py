@@ -63,7 +63,7 @@ def clean_series(
 ) -> Series | None:
     """Finite values on strictly rising stamps, or None. `place(row)` names a row in errors."""
     known = np.isfinite(time)[:, None] & (np.abs(values) < _LARGEST)
-    present = known.all(axis=1)
+    present = np.asarray(known.all(axis=1))
     is_staggered = known.any(axis=0).all() and 2 * present.sum() < known.sum(axis=0).max()
     if is_staggered and name in ("pressures", "commands"):
         notes.append(f"{name}: the chambers have stamps of their own, and were put on common ones.")

@@ -7,11 +7,12 @@ plotter. Start-up messages and garbled lines stand between the rows.
 from __future__ import annotations
 
 import collections
-import math
+import itertools
 import re
+from collections.abc import Callable
 
 from softrod.logs.blocks import LogChannel
-from softrod.logs.cells import DELIMITERS, ENOUGH_ROWS, is_cut_off, is_value, number, split_line
+from softrod.logs.cells import DELIMITERS, ENOUGH_ROWS, is_cut_off, number, split_line
 from softrod.logs.columns import known_parts
 from softrod.logs.log import Log
 from softrod.logs.signals import log_from_blocks
@@ -23,29 +24,26 @@ _TIME = r"(?:\d{4}-\d\d-\d\d )?\d\d?:\d\d:\d\d(?:[.,]\d+)?"
 _ARRIVAL = re.compile(rf"\s*(?:({_TIME}) ?-?> ?|\[({_TIME})\] ?)")
 _UNIT = "|".join(unit for units in UNITS.values() for unit in units if unit)
 _PAIR = re.compile(
-    rf"(?<!\w)([^\W\d][\w ./()\[\]]{{0,40}}?) ?[:=]\s*([-+]?\d[\d.]*(?:e[-+]?\d+)?|nan|inf|ovf)"
+    rf"(?<!\w)([^\W\d][\w ./()\[\]]{{0,40}}?) ?[:=]\s*([-+]?\d[\d.]*(?:e[-+]?\d+)?|nan|inf)"
     rf"(?: ?({_UNIT})(?!\w|\s*[:=]))?(?![\w:/-])",
     re.IGNORECASE,
 )
 _LONGEST_LINE = 2000
 
+_Layout = tuple[list[LogChannel], Callable[[str], list[str]]]
+"""The columns, and what gives a line's cells: none if it is no whole row."""
+
 
 def recognises(source: Source) -> bool:
-    lines = [line[:_LONGEST_LINE] for line in source.head if line.strip()][-ENOUGH_ROWS:]
-    marked = [line for line in lines if _ARRIVAL.match(line) or len(_PAIR.findall(line)) > 1]
-    return len(marked) > max(1, 0.6 * len(lines)) and not is_value(lines[-1].split(",")[0])
+    lines = [line[:_LONGEST_LINE].strip() for line in source.head if line.strip()][-ENOUGH_ROWS:]
+    marked = [t for t in lines if _ARRIVAL.match(t) or (_PAIR.match(t) and _PAIR.findall(t)[1:])]
+    return len(marked) > max(1, 0.6 * len(lines))
 
 
 def read(source: Source) -> Log:
     head = [_split(line)[1] for line in source.head]
-    plotted = [tuple(_PAIR.findall(text)) for text in head]
-    layouts = collections.Counter(tuple((n, unit) for n, _, unit in row) for row in plotted if row)
-    if 2 * sum(layouts.values()) > sum(map(bool, head)):
-        delimiter = ""
-        channels = [LogChannel(*each) for each in layouts.most_common(1)[0][0]]
-    else:
-        delimiter, names = _columns(head)
-        channels = list(map(LogChannel, names))
+    is_plotted = 2 * sum(bool(_PAIR.search(text)) for text in head) > sum(map(bool, head))
+    channels, parse = (_by_pairs if is_plotted else _by_columns)(head)
     names = [channel.name for channel in channels]
     has_arrivals = any(map(_ARRIVAL.match, source.head))
 
@@ -53,16 +51,14 @@ def read(source: Source) -> Log:
         earlier, skipped = collections.deque[list[str]](maxlen=ENOUGH_ROWS), 0
         for line, whole in enumerate(source.lines(), start=1):
             arrival, text = _split(whole)
-            cells = _cells(text, delimiter, names)
+            cells = parse(text.replace("ovf", "nan"))  # the Arduino's word for too large
             if cells and (whole.endswith("\n") or not is_cut_off(cells, earlier)):
                 earlier.append(cells)
                 yield line, [*cells, arrival] if has_arrivals else cells
             else:
-                skipped += bool(text) and (not delimiter or split_line(text, delimiter) != names)
+                skipped += bool(text) and (is_plotted or not all(name in text for name in names))
         if skipped:
-            source.notes.append(
-                f"{skipped} lines are messages, garbled or cut short, and were left out."
-            )
+            source.notes.append(f"{skipped} lines are messages, garbled or cut, and were left out.")
 
     has_time = ("time", "") in known_parts(names, source.options) or source.options.rate
     if has_arrivals:
@@ -77,34 +73,38 @@ def _split(line: str) -> tuple[str, str]:
     return arrival, line[match.end() if match else 0 : _LONGEST_LINE].strip()
 
 
-def _columns(head: list[str]) -> tuple[str, list[str]]:
-    """The delimiter and the names: those printed above the rows, or else 1, 2, 3."""
-    splits = [
-        (mark, _without_last_blank(split_line(text, mark))) for mark in DELIMITERS for text in head
-    ]
-    shapes = collections.Counter(
-        (mark, len(c)) for mark, c in splits if c and all(map(is_value, c))
-    )
-    delimiter, width = max(shapes, key=lambda shape: (shapes[shape], shape[1]), default=(",", 1))
-    names = [str(column + 1) for column in range(width)]
-    for cells in (cells for mark, cells in splits if mark == delimiter and len(cells) == width):
-        if all(map(is_value, cells)):
-            break
-        names = names if any(map(is_value, cells)) else cells
-    return delimiter, names
+def _by_pairs(head: list[str]) -> _Layout:
+    rows = [tuple((name, unit) for name, _, unit in _PAIR.findall(text)) for text in head]
+    usual = collections.Counter(filter(None, rows)).most_common(1)[0][0]
 
-
-def _without_last_blank(cells: list[str]) -> list[str]:
-    return cells[:-1] if cells and not cells[-1] else cells
-
-
-def _cells(text: str, delimiter: str, names: list[str]) -> list[str]:
-    """The row's numbers, or none if it is no whole row."""
-    if delimiter:
-        cells = _without_last_blank(split_line(text, delimiter))
-    else:
+    def parse(text: str) -> list[str]:
         values = {name: value for name, value, _ in _PAIR.findall(text)}
-        cells = [values[name] for name in names if name in values]
-    cells = [str(math.nan) if cell == "ovf" else cell for cell in cells]
-    is_whole = len(cells) == len(names) and all(number(c, "point") is not None for c in cells)
-    return cells if is_whole else []
+        cells = [values.get(name, "missing") for name, _ in usual]
+        return cells if all(_are_numbers(cells)) else []
+
+    return [LogChannel(name, unit) for name, unit in usual], parse
+
+
+def _by_columns(head: list[str]) -> _Layout:
+    """The names are those printed above the rows, or else 1, 2, 3."""
+    shapes = collections.Counter(
+        (mark, _are_numbers(_cells(text, mark))) for mark in DELIMITERS for text in head
+    )
+    delimiter, usual = max(shapes, key=lambda shape: shapes[shape] * sum(shape[1]))
+
+    def parse(text: str) -> list[str]:
+        cells = _cells(text, delimiter)
+        return cells if _are_numbers(cells) == usual else []
+
+    above = (_cells(text, delimiter) for text in itertools.takewhile(lambda t: not parse(t), head))
+    named = [cells for cells in above if _are_numbers(cells) == (False,) * len(usual)]
+    names = named[-1] if named else [str(column + 1) for column in range(len(usual))]
+    return list(map(LogChannel, names)), parse
+
+
+def _cells(text: str, delimiter: str) -> list[str]:
+    return split_line(text.removesuffix(delimiter), delimiter)
+
+
+def _are_numbers(cells: list[str]) -> tuple[bool, ...]:
+    return tuple(number(cell, "point") is not None for cell in cells)

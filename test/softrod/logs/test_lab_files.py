@@ -291,3 +291,9 @@ def test_a_c3d_file_of_over_65535_frames(tmp_path):
         writer.write(stream)
     log = read_log(tmp_path / "long.c3d")
     assert (len(log.tip), log.tip.values[-1, 0], log.notes) == (count, pytest.approx(66.001), ())
+
+
+def test_a_serial_monitors_rows_may_hold_a_word(read):
+    lines = [f"10:00:00.{20 * row:03d} -> {row}\tOK\t" for row in range(9)]
+    log = read(["10:00:00.000 -> p1_kpa\tstate", *lines])
+    assert (len(log.pressures), log.duration, log.notes) == (9, pytest.approx(0.16), ())
