@@ -10,6 +10,7 @@ from cosserat_model.robot import LONGEST_DEAD_TIME, PerChamber, Vector, delay
 from cosserat_model.settings import Settings, inherited, setting
 
 PerSection = float | tuple[float, ...]
+MOST_HYSTERESIS = 0.2
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -54,7 +55,7 @@ class PlantSettings(Settings):
         "The width of the material's loop, per `max_pressure`",
         unit="share",
         at_least=0,
-        at_most=0.2,
+        at_most=MOST_HYSTERESIS,
     )
     ripple: PerChamber = setting(0.0, "Pulsed solenoids' amplitude, Pa", at_least=0)
     ripple_hz: float = setting(31.0, "Its frequency", above=0, at_most=1000)

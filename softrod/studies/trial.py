@@ -12,9 +12,9 @@ from cosserat_model.errors import SolverError
 from cosserat_model.robot import Robot
 from cosserat_model.states import reach
 from cosserat_model.swing import swing_period
-from hardware_bridge.plant.plant import Plant
 from nempc_node.controller import Controller
 from nempc_node.goals import Goal
+from softrod.loop.assembly import build_plant
 from softrod.loop.configuration import Configuration
 from softrod.loop.run_record import RunRecord
 from softrod.loop.scenarios import Scenario
@@ -24,6 +24,8 @@ from softrod.runs.metrics import chatter, distance_mm
 _APPROACH_SECONDS = 1.0
 _SHIFT_STEP = 0.25e-3
 _SWINGS_PER_CYCLE = 2.5
+_LAGS_PER_CYCLE = 8
+"""Time constants of the valves. In fewer, a chamber could not vent as fast as the goal asks."""
 _LOST = 0.2
 """A mean error of this share of the arm's reach is a failure, whether or not anything vented."""
 
@@ -77,22 +79,22 @@ def run_trial(
     from_seconds: float,
 ) -> Score:
     """The configured loop on its plant, which is the robot `actual` if that is given."""
-    robot, rate, seed = configuration.robot, configuration.rate, configuration.seed
-    plant = Plant(robot, configuration.plant, rate, seed, actual, configuration.ukf.sensors)
+    plant = build_plant(configuration, actual)
     controller = _baseline(configuration) if configuration.controller == "koopman" else None
     try:
         record = simulate(configuration, goal, seconds, controller, plant=plant)
     except SolverError as error:
         return Score(failure=str(error))
     result = score(record, goal, plant.robot, from_seconds)
-    if result.error_mm > 1e3 * _LOST * reach(robot):
+    if result.error_mm > 1e3 * _LOST * reach(configuration.robot):
         return Score(failure=f"the tip lost its goal, by {result.error_mm:.3g} mm on average")
     return result
 
 
 def tracking_scenario(robot: Robot, seconds: float) -> Scenario:
-    """A tip goal up to 1 Hz, or slower for an arm that swings slowly."""
-    frequency = min(1.0, 1 / (_SWINGS_PER_CYCLE * swing_period(robot)))
+    """A tip goal up to 1 Hz, or slower for an arm that swings slowly or has slow valves."""
+    rate = min(robot.per_chamber(key).mean() for key in ("lag_rate", "vent_rate"))
+    frequency = min(1.0, 1 / (_SWINGS_PER_CYCLE * swing_period(robot)), rate / _LAGS_PER_CYCLE)
     return Scenario(signal="mixed", goal="tip", frequency=frequency, duration=seconds)
 
 

@@ -1,10 +1,11 @@
-"""Random benches from mild to slow: each is recorded, fitted by `identify`, and controlled."""
+"""Random benches with real valves: each is recorded, fitted by `identify`, and controlled."""
 
 from __future__ import annotations
 
 import dataclasses
 import functools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,8 @@ SECONDS, FROM_SECONDS = 14.0, 8.0
 RELATIVE_KEYS = ("bending_compliance", "damping_time", "lag_rate")
 ABSOLUTE_KEYS = ("command_delay", "hose_time", "tip_delay", "creep", "creep_time", "ballooning")
 _HANGING_SHARE = 1 / 3
+_RARE = 1 / 4
+"""The share with slow regulators, with a webcam, with pulsed solenoids, and without gauges."""
 _RECORDING = (
     Scenario(signal="random_steps", duration=20),
     Scenario(signal="sweep", duration=10),
@@ -39,6 +42,23 @@ class Bench:
     robot: Robot
     plant: PlantSettings
     seed: int
+    gauges: bool = True
+
+    @functools.cached_property
+    def actual(self) -> Robot:
+        """The robot that the plant is."""
+        return true_robot(self.robot, self.plant)
+
+    def loop(self, configuration: Configuration) -> Configuration:
+        """The configured loop, on this bench."""
+        return configuration.replace(
+            plant=self.plant, seed=self.seed, valves={"gauges": self.gauges}
+        )
+
+    def scenario(self, seconds: float) -> Scenario:
+        """A tip goal that its valves are fast enough for."""
+        rates = {key: getattr(self.actual, key) for key in ("lag_rate", "vent_rate")}
+        return tracking_scenario(self.robot.replace(**rates), seconds)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -70,23 +90,59 @@ def random_bench(configuration: Configuration, seed: int) -> Bench:
     if random.random() < _HANGING_SHARE and robot.gravity[2] < 0:
         robot = robot.replace(gravity=[0.0 - part for part in robot.gravity])
     plant = configuration.plant.replace(engine="mujoco", robot=None, gravity=None)
-    return Bench(robot, plant.replace(**drawn | relative), seed)
+    plant = plant.replace(**drawn | relative)
+    plant = plant.replace(**_real_parts(random, robot, plant))
+    return Bench(robot, plant, seed, random.random() >= _RARE and configuration.valves.gauges)
+
+
+def _real_parts(random: np.random.Generator, robot: Robot, plant: PlantSettings) -> dict[str, Any]:
+    """Up to the flaws of `cheap_bench` and `slow_regulators`, scaled to the robot."""
+
+    def draw(low: float, high: float, scale: Any = 1.0) -> Any:
+        return np.round(np.multiply(scale, random.uniform(low, high)), 5).tolist()
+
+    full, parts = robot.max_pressure, dict[str, Any]()
+    rate, delay = plant.lag_rate, plant.command_delay
+    if random.random() < _RARE:  # such regulators serve large, well damped arms
+        rate, delay = draw(3, 6), draw(0.08, 0.25)
+        parts["damping_time"] = draw(4, 6, robot.damping_time)
+    if random.random() < _RARE:
+        depth = np.roll([0.0032, 0.012, 0.0032], random.integers(2) - 1) * robot.length
+        parts |= {"tip_delay": draw(0.05, 0.08), "tip_jitter": draw(0.002, 0.008)}
+        parts |= {"sensor_rates": [30], "tip_noise": draw(0.5, 1, depth)}
+    return parts | {
+        "lag_rate": rate,
+        "vent_rate": draw(0.3, 1, rate),
+        "command_delay": delay,
+        "vent_delay": draw(0, 0.5, delay),
+        "dead_band": draw(0, 0.017, full),
+        "pressure_floor": draw(0, 0.043, full),
+        "spread": draw(0, 0.15),
+        "hysteresis": max(draw(-0.1, 0.1), 0),
+        "ripple": draw(0, 0.029, full) * (random.random() < _RARE),
+        "gauge_noise": draw(0.001, 0.021, full),
+        "gauge_offset": draw(-0.057, 0.057, full),
+        "gauge_rate": float(random.choice([17.5, 35, 70])),
+        "gauge_spikes": draw(0, 0.002),
+        "gauge_spike_size": 0.35 * full,
+    }
 
 
 def fit_bench(bench: Bench, rate: float) -> Robot:
     """What `identify` makes of steps and a sweep, from the commands, pressures and tips."""
     seed = bench.seed + _RECORDING_SEED
     commands = np.vstack([part.pressures(bench.robot, rate, seed)[1] for part in _RECORDING])
-    log = record_open_loop(Plant(bench.robot, bench.plant, rate, seed), commands).as_log()
+    plant = Plant(bench.robot, bench.plant, rate, seed, gauges=bench.gauges)
+    log = record_open_loop(plant, commands).as_log()
     return identify_from_logs(bench.robot, log, seed=bench.seed).robot
 
 
 def track(configuration: Configuration, bench: Bench, goal_kind: str = "tip") -> Score:
     """The loop of `configuration`, whose robot is the fitted one, on the bench."""
-    loop = configuration.replace(plant=bench.plant, seed=bench.seed)
-    scenario = tracking_scenario(bench.robot, SECONDS).replace(goal=goal_kind)
+    loop = bench.loop(configuration)
+    scenario = bench.scenario(SECONDS).replace(goal=goal_kind)
     goal = scenario.make_goal(loop.robot, loop.rate, loop.seed)
-    return run_trial(loop, true_robot(bench.robot, bench.plant), goal, SECONDS, FROM_SECONDS)
+    return run_trial(loop, bench.actual, goal, SECONDS, FROM_SECONDS)
 
 
 def run_bench(configuration: Configuration, bench: Bench) -> BenchResult:

@@ -83,7 +83,7 @@ def _margin_values(margin: Margin) -> dict[str, Any]:
     return {
         "name": margin.flaw.name,
         "direction": margin.flaw.direction,
-        "unit": "extra ms" if margin.flaw.is_delay else "factor",
+        "unit": margin.flaw.axis,
         "tolerated": margin.tolerated,
         "fails_at": margin.fails_at,
         "runs": [{"size": size, **dataclasses.asdict(s)} for size, s in margin.scores.items()],
@@ -122,12 +122,12 @@ def _plot_flaw(axes: Axes, both_ways: Sequence[Margin], result: Margins) -> None
         title=flaw.name,
         yscale="log",
         ylim=(result.nominal.error_mm / 3, 1.5 * top),
-        xlabel="extra ms",
+        xlabel=flaw.axis,
     )
     axes.yaxis.set_major_formatter("{x:g}")
-    if not flaw.is_delay:
-        axes.set(xscale="log", xlabel="factor")
-        axes.set_xticks([sizes[0], 1, sizes[-1]])
+    if flaw.unit == "factor":
+        axes.set(xscale="log")
+        axes.set_xticks(sorted({sizes[0], 1, sizes[-1]}))
         axes.xaxis.set_major_formatter(ScalarFormatter())
         axes.xaxis.set_minor_formatter(NullFormatter())
 
@@ -135,7 +135,7 @@ def _plot_flaw(axes: Axes, both_ways: Sequence[Margin], result: Margins) -> None
 def summarise_benches(results: Sequence[BenchResult]) -> Summary:
     """A bench that failed counts as an infinite error, in the median too."""
     header = [
-        "Seed", "Hangs", "Valve, hose, tracker, ms", "Creep, %", "Ballooning, %",
+        "Seed", "Hangs", "Valve, hose, tracker, ms", "Fill, vent, 1/s", "Also",
         "Tip error, mm", "At shift, ms", "Unshifted, mm", "Peak, mm",
     ]  # fmt: skip
     rows = list(map(_bench_row, results))
@@ -156,7 +156,7 @@ def summarise_benches(results: Sequence[BenchResult]) -> Summary:
         "{worst_unshifted_error_mm:.3g} mm."
     ).format(**values, count=len(results))
     failures = [f"Seed {result.bench.seed}: {result.score.failure}" for result in failed]
-    page = Page("Random benches", "In MuJoCo, from mild to slow")
+    page = Page("Random benches", "In MuJoCo, with real valves, gauges and trackers")
     page.paragraph(verdict)
     page.paragraph(
         f"Each bench is recorded and fitted, then follows a tip goal for {benches.SECONDS:g} s. "
@@ -175,6 +175,7 @@ def summarise_benches(results: Sequence[BenchResult]) -> Summary:
         {
             "seed": result.bench.seed,
             "gravity": result.bench.robot.gravity,
+            "gauges": result.bench.gauges,
             "plant": result.bench.plant.to_mapping(),
             "fitted_robot": result.fitted and result.fitted.to_mapping(),
             **dataclasses.asdict(result.score),
@@ -185,12 +186,22 @@ def summarise_benches(results: Sequence[BenchResult]) -> Summary:
 
 
 def _delays_ms(result: BenchResult) -> list[float]:
-    plant = result.bench.plant
-    return [1e3 * (part or 0) for part in (plant.command_delay, plant.hose_time, plant.tip_delay)]
+    plant = result.bench.actual
+    return [
+        round(1e3 * np.mean(part))
+        for part in (plant.command_delay, plant.hose_time, plant.tip_delay)
+    ]
 
 
 def _bench_row(result: BenchResult) -> list[Any]:
     bench, score = result.bench, result.score
-    flaws = [_delays_ms(result), 100 * bench.plant.creep, 100 * bench.plant.ballooning]
+    rates = [round(bench.actual.per_chamber(key).mean(), 1) for key in ("lag_rate", "vent_rate")]
+    further = {
+        "no gauges": not bench.gauges,
+        "webcam": bench.plant.tip_jitter,
+        "hysteresis": bench.plant.hysteresis,
+        "ripple": bench.plant.ripple,
+    }
+    flaws = [_delays_ms(result), rates, ", ".join(name for name, has in further.items() if has)]
     errors = [score.error_mm, score.shift_ms, score.unshifted_error_mm, score.peak_mm]
     return [bench.seed, bench.robot.gravity[2] > 0, *flaws, *errors]

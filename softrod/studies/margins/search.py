@@ -71,6 +71,8 @@ def find_margins(
     result = Margins(nominal, tolerance_mm, seconds, frequency, [])
     if result.holds:
         search = functools.partial(_margin, configuration, result)
+        if not configuration.valves.gauges:
+            flaws = [flaw for flaw in flaws if not flaw.keys[0].startswith("gauge")]
         margins = map_on_cores(search, flaws, "margins", jobs, progress)
         return dataclasses.replace(result, margins=margins)
     return result
@@ -105,8 +107,8 @@ def _margin(configuration: Configuration, start: Margins, flaw: Flaw) -> Margin:
 
 
 def _run(configuration: Configuration, seconds: float, flaw: Flaw, size: float) -> Score:
-    actual = flaw.applied(true_robot(configuration.robot, configuration.plant), size)
-    goal = _goal(configuration, seconds)
+    plant, actual = flaw.plant(configuration.robot, configuration.plant, size)
+    goal, configuration = _goal(configuration, seconds), configuration.replace(plant=plant)
     return run_trial(configuration, actual, goal, seconds, (1 - SCORED_SHARE) * seconds)
 
 

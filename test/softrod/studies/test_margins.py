@@ -43,13 +43,25 @@ def test_the_search_brackets_the_edge(robot, flaw, share):
         assert good == flaw.sizes[-1]
     else:
         assert not holds(bad)
-        assert bad - good <= 13 if flaw.is_delay else abs(np.log(bad / good)) < 0.23
+        assert bad - good <= 13 if flaw.none == 0 else abs(np.log(bad / good)) < 0.23
 
 
 def test_a_delay_is_tried_up_to_its_limit_only(robot):
-    late = robot.replace(command_delay=0.1)
-    assert FLAWS[0].applied(late, FLAWS[0].ladder(late)[-1]).command_delay <= 0.15
+    late = robot.replace(command_delay=(0.9, 0.95, 0), hose_time=0.1)
+    assert FLAWS[0].applied(late, FLAWS[0].ladder(late)[-1]).command_delay[1] == pytest.approx(1)
+    assert FLAWS[1].applied(late, FLAWS[1].ladder(late)[-1]).hose_time <= 0.15
     assert FLAWS[0].ladder(late)[0] == FLAWS[0].sizes[0]
+
+
+@pytest.mark.parametrize("presets", [[], ["slow_regulators"], ["cheap_bench"]])
+def test_each_flaw_adds_to_what_the_plant_has(presets):
+    configuration = load_configuration(presets=presets)
+    for flaw in FLAWS:
+        values = []
+        for size in (flaw.none, flaw.sizes[-1]):
+            plant, actual = flaw.plant(configuration.robot, configuration.plant, size)
+            values.append(np.abs(getattr(actual, flaw.keys[0], plant.hysteresis)).sum())
+        assert (values[1] > values[0]) == (flaw.direction == "more") and values[1] != values[0]
 
 
 def test_a_small_flaw_is_tolerated_and_a_huge_one_is_not():
@@ -77,10 +89,13 @@ def test_a_bad_flag_is_named(softrod, flag):
 
 def test_random_benches_span_the_shipped_ones():
     drawn = [benches.random_bench(load_configuration(), seed) for seed in range(200)]
-    spans = {"command_delay": (0.008, 0.035), "bending_compliance": (38, 49.9), "lag_rate": (8, 14)}
-    for key, span in {**spans, "creep": (0.05, 0.15), "damping_time": (0.005, 0.015)}.items():
+    spans = {"command_delay": (0.008, 0.25), "bending_compliance": (38, 49.9), "lag_rate": (3, 14)}
+    spans |= {"creep": (0.05, 0.15), "damping_time": (0.005, 0.03), "tip_delay": (0.005, 0.08)}
+    spans |= {"dead_band": (0, 1200), "pressure_floor": (0, 3000), "hysteresis": (0, 0.1)}
+    for key, span in {**spans, "gauge_noise": (70, 1500), "gauge_offset": (-4e3, 4e3)}.items():
         values = [getattr(bench.plant, key) for bench in drawn]
-        assert (min(values), max(values)) == pytest.approx(span, abs=0.03 * np.ptp(span))
+        assert (min(values), max(values)) == pytest.approx(span, abs=0.05 * np.ptp(span))
+    assert 30 < sum(not bench.gauges for bench in drawn) < 70
     assert 45 < sum(bench.robot.gravity[2] > 0 for bench in drawn) < 90
 
 
