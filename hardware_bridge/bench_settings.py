@@ -73,7 +73,7 @@ class EthercatSettings(Settings):
         0.05, "Vent when a reading has no noise for this long, s", unit="s", above=0, at_most=10
     )
     command_timeout: float = setting(
-        0.08, "Vent when commands stop for this long, s", unit="s", above=0, at_most=60
+        0.08, "Vent when commands stop for this long, s", unit="s", above=0, at_most=10
     )
     watchdog: float = setting(
         0.05,

@@ -20,6 +20,8 @@ _SLOWEST_PLAUSIBLE = {"fill_rate": 0.6, "vent_rate": 0.25, "fill_delay": 0.65, "
 rate, up to 0.8 s later."""
 _LARGEST_OFFSET = 0.15
 """Of a gauge, beyond what the robot file gives, per `max_pressure`."""
+_ZERO_READINGS = 20
+"""So many readings at rest are averaged to find it."""
 _SIGMAS = 3.0
 _MODEL_STEP, _MOST_STEPS = 0.004, 1000
 _LOG_STEP = 0.01
@@ -132,21 +134,25 @@ class _Chamber:
         return modelled if modelled > empty else 0.0
 
     def _highest(self, noise: float) -> float:
-        """A gauge that read high at rest may do so at the largest setpoint too, but no more."""
-        limits = self._limits
-        at_full = self._valve["lag_gain"] * limits.full + max(self._zero, 0) + noise
-        most = limits.overpressure + max(self._zero, 0)
-        return min(max(limits.overpressure + min(self._zero, 0), at_full), most)
+        """The reading that is an overpressure.
+
+        A gauge that read low at rest lowers it. One that read high may have shown a floor, so it
+        raises it only as far as the largest setpoint needs.
+        """
+        limits, high, low = self._limits, max(self._zero, 0), min(self._zero + noise, 0)
+        at_full = self._valve["lag_gain"] * limits.full + high + noise
+        return min(max(limits.overpressure + low, at_full), limits.overpressure + high)
 
     def _learn(self, time: float) -> None:
-        surprises = self._gauge.surprises
-        modelled, surprise = self._gauge.readings[0] - surprises[0], min(surprises, key=abs)
-        self._agreement.add(time - self._judged_at, modelled, abs(surprise), self._gauge.noise)
-        self._judged_at, full = time, self._limits.full
-        self._is_unused &= modelled < self._valve["pressure_floor"] + self._limits.empty
-        if self._is_unused or not self._zero_readings:
-            self._zero_readings = min(self._zero_readings + 1, 20)
-            bounded = min(max(surprise, -_LARGEST_OFFSET * full), _LARGEST_OFFSET * full)
+        gauge, full = self._gauge, self._limits.full
+        surprises = gauge.surprises
+        modelled, least = gauge.readings[0] - surprises[0], min(map(abs, surprises))
+        self._agreement.add(time - self._judged_at, modelled, least, gauge.noise)
+        self._judged_at = time
+        self._is_unused &= modelled < self._valve["pressure_floor"] + 0.01 * full
+        if self._is_unused:
+            self._zero_readings = min(self._zero_readings + 1, _ZERO_READINGS)
+            bounded = min(max(surprises[0], -_LARGEST_OFFSET * full), _LARGEST_OFFSET * full)
             self._zero += (bounded - self._zero) / self._zero_readings
 
 

@@ -21,7 +21,6 @@ class Regulators:
         chambers: int,
         limits: PressureLimits,
         timeout: float,
-        dead_time: object = None,
     ) -> None:
         """Without gauges they need not send anything. Once they have, their silence is a fault."""
         self._send, self._clock, self._limits, self._timeout = send, clock, limits, timeout
