@@ -21,16 +21,14 @@ def rejected_fit(robot: Robot) -> str:
 
 def warn_of_robot(configuration: Configuration) -> None:
     """On standard error."""
-    robot = configuration.robot
-    buckling = buckling_warning(robot) or _plant_buckling(configuration)
-    for warning in filter(None, [rejected_fit(robot), buckling]):
+    for warning in filter(None, [rejected_fit(configuration.robot), buckling(configuration)]):
         note_once(warning)
 
 
-def _plant_buckling(configuration: Configuration) -> str:
-    """With its payload, whenever that is picked up."""
-    if configuration.plant == PlantSettings():
-        return ""
+def buckling(configuration: Configuration) -> str:
+    """A sentence, if the robot cannot carry itself, or the simulated plant with its payload."""
+    if (warning := buckling_warning(configuration.robot)) or configuration.plant == PlantSettings():
+        return warning
     from hardware_bridge.plant.plant import true_robot
 
     plant = true_robot(configuration.robot, configuration.plant.replace(payload_times=()))
