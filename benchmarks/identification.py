@@ -1,13 +1,14 @@
 """The figures of docs/identification.md.
 
-    python -m benchmarks.identification real cases presets sections speed --data ../shared/data
+    python -m benchmarks.identification real cases valves presets sections speed
 
-Each part prints a table. `real` needs the logs that the page credits.
+Each part prints a table. `real` needs the logs that the page credits, in `--data`.
 """
 
 from __future__ import annotations
 
 import argparse
+import dataclasses
 import os
 import time
 from collections.abc import Iterator, Sequence
@@ -19,16 +20,18 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from cosserat_model.actuation.valves import KEYS
 from cosserat_model.arrays import Array
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.predictor import RATE
 from cosserat_model.robot import Robot, load_robot
 from cosserat_model.statics import equilibrium
 from cosserat_model.stepper import PhysicsPredictor
-from hardware_bridge.plant.plant import Plant
+from hardware_bridge.plant.plant import Plant, true_robot
 from hardware_bridge.plant.settings import PlantSettings
 from softrod.fitting.outcome import identify_from_logs
 from softrod.fitting.past import with_past
+from softrod.fitting.prediction import driving_pressures, mean_error_mm
 from softrod.logs import Log, Series, read_log
 from softrod.loop.configuration import load_configuration
 from softrod.loop.open_loop import predicted_motion
@@ -42,15 +45,15 @@ Rows = Iterator[Sequence[str]]
 
 def _open_loop_mm(robot: Robot, log: Log) -> float:
     """What `softrod predict --model physics` prints."""
-    tip, pressures = log.in_base_frame(robot).require("tip", "pressures")
-    if pressures.period >= 1:
-        at_rest = RodOutputs(robot).tip(equilibrium(robot, pressures.values))
-        return distance_mm(at_rest, tip.values).mean()
+    log = log.in_base_frame(robot)
+    if log.pressures is not None and log.tip is not None and log.pressures.period >= 1:
+        at_rest = RodOutputs(robot).tip(equilibrium(robot, log.pressures.values))
+        return distance_mm(at_rest, log.tip.values).mean()
+    pressures = driving_pressures(robot, log)
     times = pressures.time[0] + tick_times(np.ptp(pressures.time), RATE)
     times, pressures, past = with_past(robot, times, pressures)
     states = predicted_motion(robot, PhysicsPredictor(robot), times, pressures.at)[past:]
-    stamps = times[past:] + robot.tip_delay
-    return distance_mm(RodOutputs(robot).tip(states), tip.at(stamps))[tip.covers(stamps)].mean()
+    return mean_error_mm(robot, log, times[past:], RodOutputs(robot).tip(states)) or np.nan
 
 
 def _record(robot: Robot, plant: PlantSettings, commands: Array) -> Log:
@@ -170,6 +173,30 @@ def real(data: Path) -> Rows:
         yield str(windows), *cells, fit.verdict.grade
 
 
+def valves(data: Path) -> Rows:
+    """MuJoCo arms behind real valves, fitted from default valves. Errors from commands alone."""
+    yield "Bench", "Gauges", "Error, mm", *KEYS, "Verdict"
+    for name in ("slow_regulators", "cheap_bench"):
+        configuration = load_configuration(presets=[name])
+        robot, plant = configuration.robot, configuration.plant
+        start = load_robot().replace(gravity=robot.gravity, tip_delay=robot.tip_delay)
+        log, test = (_record(robot, plant, _varied_steps(robot, seed)) for seed in (0, 1))
+        yield name, "the plant", "", *_valve_ranges(true_robot(robot, plant)), ""
+        for gauges in (log.pressures, None):
+            fit = identify_from_logs(start, dataclasses.replace(log, pressures=gauges))
+            error = _open_loop_mm(fit.robot, dataclasses.replace(test, pressures=None))
+            cells = f"{error:.2f}", *_valve_ranges(fit.robot), fit.verdict.grade
+            yield name, "yes" if gauges else "no", *cells
+
+
+def _varied_steps(robot: Robot, seed: int) -> Array:
+    return np.vstack([_commands(robot, 30, seed), _commands(robot, 10, seed, "sweep")])
+
+
+def _valve_ranges(robot: Robot) -> list[str]:
+    return [" ".join(f"{each:.4g}" for each in robot.per_chamber(key)) for key in KEYS]
+
+
 def _recovered(robot: Robot | PlantSettings, creep: float) -> str:
     delays = robot.command_delay or 0, (robot.hose_time or 0) + (robot.tip_delay or 0)
     damping = np.ravel(robot.damping_time or load_robot().damping_time)[0]
@@ -222,7 +249,7 @@ def speed(data: Path) -> Rows:
 
 def main() -> None:
     """Print the tables that were asked for."""
-    parts = {part.__name__: part for part in (real, cases, presets, sections, speed)}
+    parts = {part.__name__: part for part in (real, cases, valves, presets, sections, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))

@@ -12,7 +12,6 @@ from cosserat_model.identification.problem import Problem
 from cosserat_model.identification.recording import Recording, is_pressurised
 from cosserat_model.identification.selection import parts_over
 from cosserat_model.identification.stages import Fit
-from cosserat_model.robot import Robot
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,17 +39,13 @@ class Assessment:
         }
 
 
-def assess(fit: Fit, stored: Robot, recording: Recording, log: int) -> Assessment:
-    """Open loop from the pressures, or at rest in each row of a table. `log` is its place.
-
-    The delays are those of the `stored` robot, so the errors are what its file gives.
-    """
+def assess(fit: Fit, tip_delay: float, recording: Recording, log: int) -> Assessment:
+    """Open loop from the pressures, or at rest in each row of a table. `log` is its place."""
     unknowns, point = fit.solution.problem.unknowns, fit.solution.point.copy()
-    for name in ("command_delay", "tip_delay"):
-        delay = unknowns.all[unknowns.index[name]]
-        point[unknowns.index[name]] = (getattr(stored, name) - delay.start) / (delay.scale or 1)
+    index = unknowns.index["tip_delay"]
+    point[index] = unknowns.all[index].coordinate(tip_delay)
+    index = unknowns.index["command_delay"]
+    point[index] = max(point[index], unknowns.all[index].coordinate(0))
     parts = parts_over(recording, log, fit.robot, np.arange(len(recording.time)))
-    errors = (
-        Problem(Experiment(parts), unknowns).errors(point[None]).reshape(recording.measured.shape)
-    )
-    return Assessment(recording, recording.measured + errors)
+    errors = Problem(Experiment(parts), unknowns).errors(point[None])
+    return Assessment(recording, recording.measured + errors.reshape(recording.measured.shape))

@@ -1,117 +1,118 @@
-"""Cross-validation: what is worth fitting, and the error on rows that a fit never saw."""
+"""What to fit, by two mechanisms: shrinkage of the map's terms, and backward elimination."""
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
-from collections.abc import Collection, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
 from cosserat_model.arrays import Array
-from cosserat_model.identification.descent import Solution
-from cosserat_model.identification.experiments import FOLDS
-from cosserat_model.identification.map_terms import KINDS
-from cosserat_model.identification.unknowns import MATERIAL, Unknown
+from cosserat_model.identification.descent import Solution, linearised, stepped
+from cosserat_model.identification.estimates import UNDETERMINED
+from cosserat_model.identification.plausibility import judged
+from cosserat_model.identification.problem import Problem
+from cosserat_model.identification.uncertainty import deviations, estimates_of
 
-_PRICES = {
-    "length": 0.02,
-    "damping_time": 0.03,
-    **dict.fromkeys(MATERIAL, 0.05),
-    "base_orientation": 0.1,
-}
-"""By group: the share of the error that an option must save. What is seldom wrong, or mimics
-other things well, costs more."""
-_USUAL_PRICE = 0.01
-_PRICE_OF_OVERRULING = 0.1
-"""Of a delay that the user entered, or of the belief that the base stood still."""
-_PRICE_OF_SURPRISE = 0.01
-"""For each squared standard deviation that a value lies from the expected, beyond three."""
-_PRICE_OF_FREEDOM = 0.02
-"""For each factor of e in the map's spread. Of two fits about as good, the more shrunk one wins."""
-_PRICE_OF_CHANGE = 0.01
-_MAP_SPREADS = np.geomspace(0.01, 1, 11).tolist()
-_CUBIC_SPREAD = 0.5
-"""Over that of the other terms: a smooth curve's terms fall with their degree."""
-_IDLE = 0.02
-"""A kind of terms that saves a larger share of the error on seen rows is shrunk, and never
-dropped. A few dozen poses are too few for a yes or no: one odd fold would decide."""
-_STRETCHINGS = (1, 3, 10)
-"""A stretch moves the tip far less than a bend, so its terms may have to be larger."""
-_UNSEEN_SHARE = 0.632
-"""Options are judged on this blend of the errors on unseen and on seen rows. With few poses, the
-first alone is so noisy that useful options would go by chance."""
+_PRICES = {"usual": 0.01, "unlikely": 0.06, "implausible": 0.2, "spread": 0.02}
+"""The share of the error that an option must save, and likewise each factor of e in a spread."""
+_MAP_SPREADS = list(itertools.product(np.geomspace(0.01, 1, 11), (1, 3, 10)))
+"""Of the terms that bend, and the factor on that for those that stretch, which moves less."""
+_ROUNDS, _ROUNDS_OF_CHOOSING = 7, 3
+_SETTLED = 0.03
+"""A fit ends when a round changes its cost by less than this share."""
 
 
-class Choice(NamedTuple):
-    """The options that are left out, and the spread that is expected of the map's terms."""
+def fit_what_pays(
+    problem: Problem,
+    point: Array,
+    offered: Sequence[int] | Array,
+    named: Collection[str] = (),
+    progress: Callable[[str], None] = lambda stage: None,
+) -> Solution:
+    """Alternate between choosing among the `offered` unknowns and a step of the descent.
 
-    off: frozenset[str]
-    spread: float
-    stretching: float
-    """The spread of the terms that stretch, over that of those that bend."""
-
-
-def choose(solution: Solution, exempt: Collection[str], before: Choice | None) -> Choice:
-    """Shrink the map as far as pays, and drop each option that does not pay, but the `exempt`.
-
-    The choice `before` stays if it is about as good.
+    After the first rounds the choice stays, so that the fit converges, unless a value turns out
+    implausible. The groups that the user has `named` are fitted wherever the data fixes them.
     """
-    unknowns = [solution.problem.unknowns.all[index] for index in solution.offered]
-    prices = {each.option: _price(each) for each in unknowns if each.option}
-    prices = {option: price for option, price in prices.items() if option not in exempt}
-    is_watched = np.array(
-        [u.option in prices and u.group != "pressure_map" for u in unknowns], bool
-    )
-
-    @functools.cache
-    def refits(choice: Choice) -> Array:
-        return _refits(applied(solution, choice))
-
-    def misfit(choice: Choice, unseen_share: float) -> float:
-        steps = refits(choice)
-        seen, unseen = (_error(solution, each) for each in (steps.mean(axis=0)[None], steps))
-        return np.log(unseen_share * unseen + (1 - unseen_share) * seen).sum()
-
-    def merit(choice: Choice, unseen_share: float = _UNSEEN_SHARE) -> float:
-        point = solution.point[solution.offered] + refits(choice).mean(axis=0)
-        surprises = point / solution.spreads
-        return (
-            misfit(choice, unseen_share)
-            + sum(price for option, price in prices.items() if option not in choice.off)
-            + _PRICE_OF_SURPRISE * np.maximum(surprises[is_watched] ** 2 - 9, 0).sum()
-            + _PRICE_OF_FREEDOM * math.log(choice.spread * choice.stretching ** (1 / 3))
-        )
-
-    def shrunk(off: frozenset[str]) -> Choice:
-        choices = (Choice(off, *each) for each in itertools.product(_MAP_SPREADS, _STRETCHINGS))
-        return min(choices, key=lambda choice: merit(choice, 1))
-
-    def fewer(choice: Choice) -> Iterator[Choice]:
-        for option in sorted(prices.keys() - choice.off):
-            other = choice._replace(off=choice.off | {option})
-            if option not in KINDS or misfit(other, 0) - misfit(choice, 0) < _IDLE:
-                yield other
-
-    best = shrunk(frozenset())
-    while (better := min([best, *fewer(best)], key=merit)) != best:
-        best = better
-    best = shrunk(best.off)
-    return before if before and merit(before, 1) < merit(best, 1) + _PRICE_OF_CHANGE else best
+    unknowns, implausible = problem.unknowns, set[str]()
+    free, spreads, is_open = np.ones(len(point), bool), unknowns.each("spread").copy(), True
+    for count in range(1, _ROUNDS + 1):
+        solution = linearised(problem, point, offered)
+        if count > _ROUNDS_OF_CHOOSING:
+            solution = solution.with_free(free[offered], spreads[offered])
+        if is_open:
+            solution = _shrunk(_eliminated(_shrunk(solution), named, implausible))
+        solution, change = stepped(solution)
+        point, free[offered], spreads[offered] = solution.point, solution.free, solution.spreads
+        error = problem.mean_distances(solution.errors)[0]
+        progress(f"round {count} of at most {_ROUNDS}, {1e3 * error:.2f} mm off")
+        estimates, _ = judged(estimates_of(solution), unknowns.start, unknowns.rod(point))
+        found = {each.name for each in estimates if each.status == "implausible"} - implausible
+        if change < _SETTLED and not found:
+            break
+        implausible |= found
+        is_open = bool(found) or count < _ROUNDS_OF_CHOOSING
+        if count >= _ROUNDS_OF_CHOOSING:
+            offered = solution.offered[solution.free | ~unknowns.each("is_term")[offered]]
+    return solution
 
 
-def applied(solution: Solution, choice: Choice) -> Solution:
-    """The solution, about to fit what was chosen."""
+def _shrunk(solution: Solution) -> Solution:
+    """Shrinkage: the prior on the map's terms that gives the least cross-validated error."""
     unknowns = solution.problem.unknowns
-    free = ~np.isin(unknowns.each("option")[solution.offered].astype(str), list(choice.off))
-    spreads = unknowns.each("spread").copy()
-    if unknowns.terms:
-        factors = np.where(unknowns.terms.stretches, choice.stretching, 1)
-        factors = factors * np.where(unknowns.terms.degrees > 2, _CUBIC_SPREAD, 1)
-        spreads[unknowns.of(["pressure_map"])] = choice.spread * factors
-    return solution.with_free(free, spreads[solution.offered])
+    terms, places = unknowns.terms, unknowns.of(["pressure_map"])
+    if not terms or not np.isin(solution.offered[solution.free], places).any():
+        return solution
+
+    def applied(bending: float, stretching: float) -> Solution:
+        spreads = unknowns.each("spread").copy()
+        spreads[places] = terms.spreads(bending, stretching)
+        return solution.with_free(solution.free, spreads[solution.offered])
+
+    def score(spread: tuple[float, float]) -> float:
+        price = _PRICES["spread"] * math.log(spread[0] * spread[1] ** (1 / 3))
+        return np.log(_error(solution, _refits(applied(*spread)))).sum() + price
+
+    return applied(*min(_MAP_SPREADS, key=score))
+
+
+def _eliminated(solution: Solution, named: Collection[str], suspect: Collection[str]) -> Solution:
+    """Backward elimination: the option that saves least goes, until each saves its price."""
+    offered = [solution.problem.unknowns.all[index] for index in solution.offered]
+    options, prices = np.array([each.option for each in offered]), dict[str, float]()
+    is_wanted = solution.free & [each.is_basic or each.option in named for each in offered]
+    for each, is_fixed in zip(
+        offered, deviations(solution, is_wanted) <= UNDETERMINED, strict=True
+    ):
+        price = -math.inf if is_fixed else _PRICES["unlikely" if each.is_unlikely else "usual"]
+        if each.name in suspect and each.group not in named:
+            price = _PRICES["implausible"]
+        prices[each.option] = max(prices.get(each.option, price), price)
+
+    def misfit(option: str | None = None) -> float:
+        return _misfit(solution.with_free(solution.free & (options != option)))
+
+    while left := [each for each in dict.fromkeys(options[solution.free]) if prices[each] > 0]:
+        scores = {each: misfit(each) - prices[each] for each in left} | {None: misfit()}
+        if (worst := min(scores, key=scores.__getitem__)) is None:
+            break
+        solution = solution.with_free(solution.free & (options != worst))
+    return solution
+
+
+def _misfit(solution: Solution) -> float:
+    """The logarithm of the error after a refit, with the priors' share.
+
+    The error is halfway between those on seen and on unseen rows. With few poses, the latter alone
+    is so noisy that useful options would go by chance.
+    """
+    steps = _refits(solution)
+    step = steps.mean(axis=0)
+    errors = (_error(solution, step[None]) + _error(solution, steps)) / 2
+    prior = (((solution.point[solution.offered] + step) / solution.spreads) ** 2).sum()
+    return np.log(errors**2 * len(solution.errors) + prior / len(errors)).sum() / 2
 
 
 def cross_validated(solution: Solution) -> Array:
@@ -131,15 +132,9 @@ def _refits(solution: Solution) -> Array:
 
 def _error(solution: Solution, steps: Array) -> Array:
     """(signals,): the mean over the folds of their weighted RMS errors, each after its step."""
-    rows = np.bincount(solution.problem.experiment.folds, minlength=FOLDS)
+    rows = np.bincount(solution.problem.experiment.folds, minlength=len(solution.by_fold))
     moves = np.column_stack([steps, np.ones(len(steps))])[:, None]
     squares = ((solution.by_fold @ moves[..., None])[..., 0] * moves).sum(axis=2)
     # In a log without noise, errors far below any sensor's decide nothing.
     floor = 0.1 * math.sqrt(solution.problem.experiment.independent_share)
     return np.sqrt(np.maximum(squares, 0) * rows[:, None]).sum(axis=0) / rows.sum() + floor
-
-
-def _price(unknown: Unknown) -> float:
-    if str(unknown.option).startswith(("entered_", "moved_")):
-        return _PRICE_OF_OVERRULING
-    return _PRICES.get(unknown.group, _USUAL_PRICE)

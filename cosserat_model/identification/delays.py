@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from cosserat_model.identification.estimates import FittedValue
-from cosserat_model.robot import LONGEST_DELAY, Robot
+from cosserat_model.robot import LONGEST_DEAD_TIME, LONGEST_DELAY, Robot
 
 _WORTH_A_NOTE = 2e-3
 """Seconds. No loop notices less."""
@@ -23,22 +25,24 @@ def with_delays(robot: Robot, estimates: Iterable[FittedValue], notes: list[str]
     A negative one says that a signal was stamped late, so the other looks too long by as much.
     Their sum, from a command to the tip's reading, is what the loop needs, and it is kept.
     """
-    delays = {name: getattr(robot, name) for name in _IF_NEGATIVE}
     fitted = {each.name: each.value for each in estimates if each.is_fitted}
-    delays |= {name: fitted[name] for name in delays if name in fitted}
-    early = sum(min(delay, 0.0) for delay in delays.values())
+    delays = {"command_delay": robot.per_chamber("command_delay")}
+    delays["tip_delay"] = np.array([fitted.get("tip_delay", robot.tip_delay)])
+    early = {name: min(fitted.get(name, 0.0), 0.0) for name in delays}
     stored = {}
-    for name, delay in delays.items():
-        kept = delay + early if name in fitted else delay
-        stored[name] = min(max(kept, 0.0), LONGEST_DELAY)
-        if delay < -_WORTH_A_NOTE:
+    for (name, delay), limit in zip(
+        delays.items(), (LONGEST_DEAD_TIME, LONGEST_DELAY), strict=True
+    ):
+        kept = np.clip(delay + sum(early.values()) * (name in {*fitted, "tip_delay"}), 0, limit)
+        stored[name] = kept.tolist() if np.ptp(kept) else float(kept[0])
+        if early[name] < -_WORTH_A_NOTE:
             notes.append(
-                f"{_IF_NEGATIVE[name].format(-1e3 * delay)} {name} is stored as 0, and the other "
-                "delay, if fitted, is shortened by as much."
+                f"{_IF_NEGATIVE[name].format(-1e3 * early[name])} {name} is stored as 0, and the "
+                "other delay, if fitted, is shortened by as much."
             )
-        elif kept >= LONGEST_DELAY - _WORTH_A_NOTE:
+        elif kept.max() >= limit - _WORTH_A_NOTE:
             notes.append(
-                f"{name} is at its limit of {1e3 * LONGEST_DELAY:g} ms, and may be longer. Check "
+                f"{name} is at its limit of {1e3 * limit:g} ms, and may be longer. Check "
                 "that all signals of the log share one clock."
             )
     return robot.replace(**stored)

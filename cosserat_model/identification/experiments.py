@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 from collections.abc import Sequence
 
 import numpy as np
 
 from cosserat_model import parameters
-from cosserat_model.actuation.history import felt_history, lagging
+from cosserat_model.actuation.history import felt_history
 from cosserat_model.actuation.pressure_map import PressureMap
+from cosserat_model.actuation.valves import ValveModel
 from cosserat_model.arrays import Array
+from cosserat_model.identification.commands import after_rest
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.robot import Robot
 from cosserat_model.statics import settle
@@ -35,12 +36,14 @@ class Part:
     pressures: Array
     measured: Array
     blocks: Array
+    axes: tuple[bool, ...] = (True, True, True)
+    """Which axes of the tip were measured."""
 
     def sensed(self, robots: Sequence[Robot]) -> Array:
         """(robots, samples, like `measured`), in the base frame. NaN where the model fails."""
         raise NotImplementedError
 
-    def at_rows(self, sensed: Array, robot: Robot, tip_delay: float) -> Array:
+    def at_rows(self, sensed: Array, tip_delay: float) -> Array:
         """One robot's samples, as the sensors would stamp them."""
         return sensed
 
@@ -99,10 +102,9 @@ class Motion(Part):
             sensed[first : first + moved.shape[1]] = read.reshape(-1, len(robots), width)
         return sensed.swapaxes(0, 1)
 
-    def at_rows(self, sensed: Array, robot: Robot, tip_delay: float) -> Array:
-        """See `Part.at_rows`. The valves' dead time only shifts all that follows it."""
-        late = robot.command_delay if self.is_commanded else 0.0
-        places = (self.time - self.begin - late) / self.step
+    def at_rows(self, sensed: Array, tip_delay: float) -> Array:
+        """See `Part.at_rows`."""
+        places = (self.time - self.begin) / self.step
         tip = _cubic(sensed[:, :3], places - tip_delay / self.step)
         return np.hstack([tip, _cubic(sensed[:, 3:], places)]) if sensed.shape[1] > 3 else tip
 
@@ -111,8 +113,8 @@ class Motion(Part):
         for index, robot in enumerate(robots):
             first, means = self.first, self.drive
             if self.is_commanded:
-                means = robot.lag_gain * lagging(means, first, 1 / robot.lag_rate, self.step)
-                first = robot.lag_gain * first
+                edges, means = after_rest(ValveModel.of(robot), first, means, self.step)
+                first = edges[0]
             felt[index] = felt_history(robot, first, means, self.step)[-self.steps :]
         return felt
 
@@ -127,18 +129,13 @@ class Experiment:
         self.time = np.concatenate([part.time for part in parts])
         self.blocks = np.concatenate([part.blocks for part in parts])
         self.logs = np.concatenate([np.full(len(part.time), part.log) for part in parts])
+        self.axes = np.all([part.axes for part in parts], axis=0)
         self.folds = self.blocks * FOLDS // BLOCKS
         self.independent_share = len(np.unique(self.logs * BLOCKS + self.blocks)) / len(self.time)
         """Blocks per row."""
         self.is_static = all(isinstance(part, Poses) for part in parts)
         # The kernel takes up to 16 rods at once, and more motions than that would leave the cache.
         self._at_once = 256 if self.is_static else 16
-
-    @functools.cached_property
-    def ranges(self) -> Array:
-        """(signals,): how far position, force and torque vary, stray samples aside."""
-        spans = np.ptp(np.percentile(self.measured, [1, 99], axis=0), axis=0)
-        return np.maximum(np.linalg.norm(spans.reshape(-1, 3), axis=1), 1e-9)
 
     def predict(self, robots: Sequence[Robot], tip_delays: Sequence[float]) -> Array:
         """(robots, like `measured`), in each one's base frame. Equal robots are simulated once."""
@@ -154,7 +151,7 @@ class Experiment:
                 )
                 for index, place in enumerate(who):
                     if first <= place < first + self._at_once:
-                        own = sensed[place - first], robots[index], tip_delays[index]
+                        own = sensed[place - first], tip_delays[index]
                         predicted[index, row:end] = part.at_rows(*own)
                 row = end
         return predicted

@@ -47,30 +47,31 @@ class MapTerms:
             self._highest = -self._lowest
         self.kinds: list[str] = []
         """For each unknown."""
-        self.stretches: list[bool] = []
-        """For each unknown, whether it stretches its section rather than bends it."""
+        self._is_stretch: list[bool] = []
+        self._is_cubic: list[bool] = []
         self._terms: list[_Term] = []
-        degrees = []
         sections = sorted(set(robot.chamber_sections))
         for kind in KINDS:
             terms = [term for index in sections for term in _terms(robot, index, kind, rivals)]
             if _NUMBERS_PER_UNKNOWN * (len(self.kinds) + len(terms)) > 3 * len(pressures):
                 break
             self.kinds += [kind] * len(terms)
-            self.stretches += [_is_stretch(term) for term in terms]
+            self._is_stretch += [_is_stretch(term) for term in terms]
             self._terms += [self._expanded(term, pressures) for term in terms]
-            degrees += [max(map(len, term)) for term in terms]
-        self.degrees = np.array(degrees)
+            self._is_cubic += [max(map(len, term)) == 3 for term in terms]
 
-    def settings(self, x: Array, creep: float, creep_time: float) -> MapSettings:
+    def spreads(self, bending: float, stretching: float) -> Array:
+        """Each unknown's prior. Cubic terms get half: a smooth curve's terms fall with degree."""
+        return bending * np.where(self._is_stretch, stretching, 1) / np.add(1, self._is_cubic)
+
+    def settings(self, x: Array, **material: Any) -> MapSettings:
         """The map for these values of the unknowns."""
         adds: _Term = {}
         for index in np.flatnonzero(x):
             for product, load in self._terms[index].items():
                 adds[product] = adds.get(product, 0) + x[index] * load
         return MapSettings(
-            creep=creep,
-            creep_time=creep_time,
+            **material,
             lowest=self._lowest.tolist() if adds else (),
             highest=self._highest.tolist() if adds else (),
             terms=tuple(_map_term(of, tuple(values.tolist())) for of, values in adds.items()),

@@ -15,7 +15,7 @@ from cosserat_model.identification.experiments import FOLDS, Experiment
 from cosserat_model.identification.recording import Recording
 from cosserat_model.interpolation import interpolate
 
-_LAGS = (0.0, 0.05, 0.15, 0.5, 2.0)
+LAGS = (0.0, 0.05, 0.15, 0.5, 2.0)
 """Time constants, s. The pressures enter linearly with each, and in products with one."""
 _RIDGES = np.logspace(-7, -1, 7)
 _MOST_PRODUCTS = 350
@@ -82,7 +82,7 @@ def _lagged(recording: Recording, times: Array) -> Array:
     """(lags, times, chambers). The lag goes by samples, so a gap in the log counts as no time."""
     time, pressures = recording.pressure_time, recording.pressures
     step = float(np.median(np.diff(time)))
-    lags = _LAGS if recording.is_motion else [0.0] * len(_LAGS)
+    lags = LAGS if recording.is_motion else [0.0] * len(LAGS)
     return np.array(
         [interpolate(time, lagging(pressures, pressures[0], lag, step), times) for lag in lags]
     )

@@ -19,7 +19,7 @@ from cosserat_model.swing import swing_period
 
 _MASS_FACTORS = np.geomspace(1 / 4, 8, 15)
 _DAMPING_RATIOS = (0.03, 0.1, 0.4)
-_LATER = (0, 1.2, 3)
+_LATER = (-3, -1.2, 0, 1.2, 3)
 """Added to the tip's delay, in its unknown's steps."""
 _WORTH_MOVING = 0.9
 _SLOW = 1.0
@@ -47,7 +47,7 @@ def ringing_alike(poses: Problem, point: Array, motion: Experiment, free: Collec
     errors = problem.finite(problem.errors(points))[:, :, 0]
     width = max(round(_SLOW * len(motion.time) / max(np.ptp(motion.time), _SLOW)), 3)
     quick = errors - ndimage.uniform_filter1d(errors, width, axis=1)
-    failed = np.abs(errors).max(axis=(1, 2)) >= 10 * motion.ranges[0]
+    failed = np.abs(errors).max(axis=(1, 2)) >= 10 * problem.ranges[0]
     sizes = np.where(failed, np.inf, np.linalg.norm(quick, axis=2).mean(axis=1))
     # Of those about as good as the best, the one nearest to what was expected.
     good = points[_WORTH_MOVING * sizes <= sizes.min()]

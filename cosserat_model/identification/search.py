@@ -8,8 +8,6 @@ from __future__ import annotations
 import math
 from collections.abc import Collection
 
-import numpy as np
-
 from cosserat_model.identification.arrangement import arrangements
 from cosserat_model.identification.descent import Solution, descend
 from cosserat_model.identification.experiments import Experiment
@@ -18,9 +16,8 @@ from cosserat_model.identification.swarm import swarm
 from cosserat_model.identification.unknowns import ROD, SET_UP, Unknowns
 from cosserat_model.robot import Robot
 
-_THREE_SIGMA = 9.0
-_WORTH_TILTING = 2.5
-"""A tilt mimics a marker beside the axis. So it must divide the squared error by this much."""
+_WORTH_CHANGING = 1.5
+"""Another order of the chambers, another axis and a tilt must each divide the error by this."""
 
 
 def search(
@@ -36,20 +33,20 @@ def search(
             static -= set([] if unknowns.is_tilted else unknowns.tilt)
             candidates.append(descend(problem, point, sorted(static), rounds=4, enough=0.05))
         by_order.append(min(candidates, key=_cost))
-    costs = np.array([_cost(each) for each in by_order])
-    costs[1:] += _THREE_SIGMA
-    best = by_order[np.argmin(costs)]
+    given, *others = map(_cost, by_order)
+    gain = given - min(others, default=math.inf)
+    best = min(by_order, key=_cost) if gain > math.log(_WORTH_CHANGING) else by_order[0]
     if best is not by_order[0]:
         notes.append("The chambers are numbered in another order than in the starting robot.")
-    elif len(costs) > 1 and costs[1:].min() < costs[0] + 1.5 * _THREE_SIGMA:
+    elif gain > -math.log(_WORTH_CHANGING) / 10:
         notes.append("The log does not show the chambers' order: pressurise each one alone.")
     return best
 
 
 def _cost(solution: Solution) -> float:
-    """With what speaks for the start's frame: chance does not put the rod at its origin."""
+    """The error's logarithm, and the priors: chance does not put the rod at the frame's origin."""
     unknowns, point = solution.problem.unknowns, solution.point
     cost = solution.problem.cost_of_poses(point[None], solution.errors[None])[0]
     cost += 6 * math.log1p(4 * (point[unknowns.xyz("base_shift")] ** 2).sum())
-    cost += _THREE_SIGMA * bool(unknowns.mounting.magnitude())
-    return cost + 3 * len(solution.errors) * math.log(_WORTH_TILTING) * unknowns.is_tilted
+    changes = bool(unknowns.mounting.magnitude()) + unknowns.is_tilted
+    return cost / (6 * len(solution.errors)) + changes * math.log(_WORTH_CHANGING)

@@ -30,7 +30,7 @@ def search_poses(recordings: Sequence[Recording], count: int) -> Experiment:
     """About `count` calm moments whose pressures lie far apart, each averaged into a pose."""
     parts = []
     for log, recording in enumerate(recordings):
-        rows = np.flatnonzero(~recording.held_out)
+        rows = np.flatnonzero(recording.is_fitted)
         time, measured = recording.time[rows], recording.measured[rows]
         pressures = recording.pressures_at(time)
         if recording.is_motion:
@@ -45,7 +45,8 @@ def search_poses(recordings: Sequence[Recording], count: int) -> Experiment:
             time = time[calm]
         rows = _far_apart(pressures, math.ceil(count / len(recordings)))
         chosen = {"time": time[rows], "pressures": pressures[rows], "measured": measured[rows]}
-        parts.append(Poses(log=log, blocks=np.arange(len(rows)) * BLOCKS // len(rows), **chosen))
+        blocks = np.arange(len(rows)) * BLOCKS // len(rows)
+        parts.append(Poses(log=log, blocks=blocks, axes=recording.axes, **chosen))
     return Experiment(parts)
 
 
@@ -87,11 +88,11 @@ def liveliest_motion(recordings: Sequence[Recording], robot: Robot) -> Experimen
 
 def parts_over(recording: Recording, log: int, robot: Robot, rows: Array) -> list[Part]:
     """These rows as poses, or as simulations that each start well before their first row."""
-    time, measured = recording.time[rows], recording.measured[rows]
-    pressures = recording.pressures_at(time)
-    blocks = _blocks(pressures)
+    time, pressures = recording.time[rows], recording.pressures_at(recording.time[rows])
+    columns = {"time": time, "pressures": pressures, "measured": recording.measured[rows]}
+    columns["blocks"] = blocks_of(pressures)
     if not recording.is_motion:
-        return [Poses(log=log, time=time, pressures=pressures, measured=measured, blocks=blocks)]
+        return [Poses(log=log, axes=recording.axes, **columns)]
     step, parts = time_step(recording, robot), list[Part]()
     lead = max(_SWINGS_TO_FORGET * swing_period(robot), 2.0)
     for own in np.split(np.arange(len(rows)), 1 + np.flatnonzero(np.diff(time) > lead)):
@@ -102,10 +103,8 @@ def parts_over(recording: Recording, log: int, robot: Robot, rows: Array) -> lis
         parts.append(
             Motion(
                 log=log,
-                time=time[own],
-                pressures=pressures[own],
-                measured=measured[own],
-                blocks=blocks[own],
+                axes=recording.axes,
+                **{name: column[own] for name, column in columns.items()},
                 begin=begin,
                 step=step,
                 steps=steps,
@@ -133,8 +132,8 @@ def _windows(recording: Recording, robot: Robot) -> list[Array]:
 def _usable(recording: Recording, robot: Robot) -> Array:
     """The rows that a fit may see, less the first ones if the rod was moving when they began."""
     time, tip, swing = recording.time, recording.measured[:, :3], swing_period(robot)
-    usable = ~recording.held_out
-    opening = np.ptp(tip[time <= time[0] + swing / 4], axis=0).max()
+    usable = recording.is_fitted
+    opening = np.ptp(tip[time <= max(time[0] + swing / 10, time[1])], axis=0).max()
     if not recording.is_motion or opening <= 0.02 * np.ptp(tip[usable], axis=0).max():
         return usable
     later = usable & (time >= time[0] + min(_SWINGS_TO_FORGET * swing, np.ptp(time) / 4))
@@ -147,7 +146,7 @@ def _liveliness(recording: Recording, robot: Robot) -> Array:
     return ((recording.pressures_at(recording.time) - before) ** 2).sum(axis=1)
 
 
-def _blocks(pressures: Array) -> Array:
+def blocks_of(pressures: Array) -> Array:
     """Runs of rows with like shares of the rows and of the pressures' travel.
 
     So a long rest does not fill the blocks, and cuts tend to fall where one pose ends.

@@ -3,41 +3,24 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
 
 from cosserat_model.arrays import Array
 from cosserat_model.errors import SolverError
 from cosserat_model.identification import selection
-from cosserat_model.identification.choice import applied, choose, cross_validated
-from cosserat_model.identification.descent import Solution, linearised, stepped
+from cosserat_model.identification.choice import cross_validated, fit_what_pays
+from cosserat_model.identification.descent import Solution
 from cosserat_model.identification.estimates import FittedValue
 from cosserat_model.identification.map_terms import MapTerms
-from cosserat_model.identification.plausibility import judged
 from cosserat_model.identification.problem import Problem
 from cosserat_model.identification.recording import Recording
 from cosserat_model.identification.ringing import ringing_alike
 from cosserat_model.identification.search import search
-from cosserat_model.identification.uncertainty import estimates_of, without_undetermined
-from cosserat_model.identification.unknowns import DEFAULT_FREE, MATERIAL, Unknowns
+from cosserat_model.identification.uncertainty import estimates_of
+from cosserat_model.identification.unknowns import DEFAULT_FREE, Unknowns
 from cosserat_model.robot import Robot
-
-_ROUNDS, _ROUNDS_OF_CHOOSING = 7, 3
-_SETTLED = 0.03
-"""The fit ends when a round changes its cost by less than this share."""
-_WORTH_DOUBTING, _NEGLIGIBLE = 1.2, 0.002
-"""A plausible fit wins with up to this factor on the error, plus that share of the range."""
-_NAMED_OPTIONS = {
-    "length": "length",
-    **{group: group for group in MATERIAL},
-    "tip_offset": "tip_offset",
-    "base_position": "base_shift",
-    "base_orientation": "tilt",
-    "tare": "tare",
-    "creep": "creep",
-}
-"""A group that the user names is fitted whether or not its option pays."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,7 +40,7 @@ class Fit:
         """Those that were fitted."""
         solution = self.solution
         options = solution.problem.unknowns.each("option")[solution.offered[solution.free]]
-        return [option for option in dict.fromkeys(options) if option]
+        return list(dict.fromkeys(options.tolist()))
 
 
 def identify(
@@ -67,19 +50,25 @@ def identify(
     seed: int = 0,
     progress: Callable[[str], None] = lambda stage: None,
     known: Collection[str] = (),
+    guess: Mapping[str, float] | None = None,
 ) -> Fit:
-    """Fit the groups `free`. Unset, that is whatever pays, but for the groups `known`."""
+    """Fit the groups `free`. Unset, that is whatever pays, but for the groups `known`.
+
+    `guess` has values of the valves that are nearer than the start's.
+    """
     groups, notes = set(DEFAULT_FREE if free is None else free) - set(known), list[str]()
     if "pressure_map" in groups:
         start = start.replace(pressure_map={"terms": (), "lowest": (), "highest": ()})
     poses = selection.search_poses(recordings, 16 + 6 * start.chambers)
     progress(f"particle swarm on {len(poses.time)} poses")
     found = search(start, poses, groups, seed, notes)
-    unknowns, point = found.problem.unknowns, found.point
+    unknowns = found.problem.unknowns
+    guessed = unknowns.point(guess or {})
+    point = found.point + guessed
     if motion := selection.liveliest_motion(recordings, unknowns.rod(point)):
         progress("mass and damping, from the ringing")
         point = ringing_alike(found.problem, point, motion, groups)
-        unknowns, point = _or_start(Problem(motion, unknowns), point, start, groups)
+        unknowns, point = _or_start(Problem(motion, unknowns), point, guessed, start, groups)
         notes = notes if unknowns is found.problem.unknowns else []
 
     experiment = selection.fitted_rows(recordings, unknowns.rod(point))
@@ -93,42 +82,31 @@ def identify(
         unknowns = dataclasses.replace(unknowns, is_tilted=True)
     problem = Problem(experiment, unknowns)
     offered = _offered(problem, groups, recordings)
-    exempt = [option for group, option in _NAMED_OPTIONS.items() if group in (free or ())]
-    choice, map_terms = None, unknowns.of(["pressure_map"])
-    for count in range(1, _ROUNDS + 1):
-        solution = linearised(problem, point, offered)
-        if choice is None or count <= _ROUNDS_OF_CHOOSING:
-            choice = choose(solution, exempt, choice)
-        solution, change = stepped(applied(solution, choice))
-        if count == _ROUNDS_OF_CHOOSING:
-            offered = sorted({*solution.offered[solution.free]} | {*offered} - {*map_terms})
-        point, error = solution.point, problem.mean_distances(solution.errors)[0]
-        progress(f"round {count} of at most {_ROUNDS}, {1e3 * error:.2f} mm off")
-        if change < _SETTLED:
-            break
-    progress("uncertainties and cross-validation")
-    if free is None:
-        solution = _within_reason(solution, notes)
-    paid, solution = solution.free, without_undetermined(solution)
+    tracker, valve = unknowns.index["tip_delay"], unknowns.index["command_delay"]
+    if valve in offered and all(each.commanded for each in recordings):
+        # Without gauges only the sum of these two shows. The valves get what was not entered.
+        point[valve], point[tracker] = point[valve] + point[tracker], 0
+        offered = [index for index in offered if index != tracker]
+    solution = fit_what_pays(problem, point, offered, free or (), progress)
     if not np.isfinite(solution.errors).all():
         raise SolverError(
             "the fit ended on a robot that buckles or cannot follow the log. Check the starting "
             "robot's gravity, tip_mass and length, and the log's units."
         )
-    estimates, robot = estimates_of(solution, paid), unknowns.robot(solution.point)
+    estimates, robot = estimates_of(solution), unknowns.robot(solution.point)
     distances = np.linalg.norm(cross_validated(solution)[:, 0], axis=1)
     return Fit(robot, estimates, notes + _remarks(solution), solution, distances)
 
 
 def _or_start(
-    motion: Problem, point: Array, start: Robot, groups: Collection[str]
+    motion: Problem, point: Array, guessed: Array, start: Robot, groups: Collection[str]
 ) -> tuple[Unknowns, Array]:
     """The search's point, unless the start at some compliance follows the motion better.
 
     A log that never rests has no true poses, and they can lead the search astray.
     """
     plain = Problem(motion.experiment, Unknowns(start, motion.unknowns.logs))
-    points = np.zeros((15, len(point)))
+    points = np.tile(guessed, (15, 1))
     if "bending_compliance" in groups:
         points[:, plain.unknowns.of(["bending_compliance"])] = np.linspace(-0.7, 0.7, 15)[:, None]
     errors = plain.mean_distances(plain.errors(points))[:, 0]
@@ -137,31 +115,10 @@ def _or_start(
     return motion.unknowns, point
 
 
-def _within_reason(solution: Solution, notes: list[str]) -> Solution:
-    """The fit with its implausible values back at their start, if that is nearly as good."""
-    problem, unknowns = solution.problem, solution.problem.unknowns
-    estimates = estimates_of(solution, solution.free)
-    estimates, _ = judged(estimates, unknowns.start, unknowns.rod(solution.point))
-    names = [each.name for each in estimates if each.status == "implausible"]
-    if not names:
-        return solution
-    free = solution.free & ~np.isin(solution.offered, [unknowns.index[name] for name in names])
-    held, _ = stepped(solution.with_free(free))
-    held, _ = stepped(linearised(problem, held.point, held.offered).with_free(free, held.spreads))
-    before, after = problem.mean_distances(np.array([solution.errors, held.errors]))
-    if (after > _WORTH_DOUBTING * before + _NEGLIGIBLE * problem.experiment.ranges).any():
-        return solution
-    notes.append(
-        f"The start's {', '.join(names)} stays. The best fit was implausible, and is off by "
-        f"{1e3 * before[0]:.2f} mm where this one is off by {1e3 * after[0]:.2f} mm."
-    )
-    return held
-
-
 def _offered(problem: Problem, groups: set[str], recordings: Sequence[Recording]) -> list[int]:
-    """Creep shows only in a motion, and the valves' lag only where commands drive the model."""
+    """Creep and hysteresis show only in a motion, and valves only under commands."""
     if not any(each.is_motion for each in recordings):
-        groups = groups - {"creep"}
+        groups = groups - {"creep", "hysteresis"}
     if not any(each.commanded and each.is_motion for each in recordings):
         groups = groups - {"lag"}
     return problem.visible(groups)

@@ -49,7 +49,7 @@ def swarm(
 
     def costs(points: Array) -> Array:
         predicted, both = problem.predict(points), []
-        for level in (True, False) if turns else (True,):
+        for level in (True, False) if turns and problem.experiment.axes.all() else (True,):
             aligned = problem.aligned(points, predicted, free, level)
             both.append(tilting.cost_of_poses(aligned, problem.errors(aligned, predicted)))
             found = both[-1].min(), aligned[both[-1].argmin()]
@@ -66,6 +66,11 @@ def swarm(
         scan[1:, unknowns.of([group])] = np.linspace(-4.5, 4.5, _SOFTNESSES)[:, None]
     centre = scan[np.argmin(costs(scan))]
     scanned = dict(best)
+    as_mounted = set(free) - {"base_orientation"}
+    yield (
+        unknowns,
+        problem.aligned(centre[None], problem.predict(centre[None]), as_mounted, True)[0],
+    )
     box = np.array([_BOXES[unknowns.all[index].group] for index in searched])
     low, high = ((unknowns.each(edge) - centre)[searched] for edge in ("lowest", "highest"))
     _search(spread_out, np.maximum(low, -box), np.minimum(high, box), seed)

@@ -9,26 +9,35 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
+from scipy.linalg import helmert
 from scipy.spatial.transform import Rotation
 
 from cosserat_model.arrays import Array
 from cosserat_model.identification.map_terms import MapTerms
-from cosserat_model.robot import LONGEST_DELAY, Robot
+from cosserat_model.robot import LONGEST_DEAD_TIME, LONGEST_DELAY, Robot
 from cosserat_model.states import typical_sizes
 
 ROD = ("length", "tip_mass", "bending_compliance", "axial_compliance")
 """The paper's static parameters."""
 SET_UP = ("base_position", "base_orientation", "azimuth", "chamber_order", "tip_offset", "tare")
 MATERIAL = ("density", "shear_compliance", "torsion_compliance")
-DEFAULT_FREE = (*ROD, *SET_UP, *MATERIAL, "damping_time", "lag", "creep", "pressure_map")
+DEFAULT_FREE = (
+    *ROD,
+    *SET_UP,
+    *MATERIAL,
+    "damping_time",
+    "lag",
+    "creep",
+    "hysteresis",
+    "pressure_map",
+)
 CHOICES = (*DEFAULT_FREE, "chamber_spacing")
 
 _DELAY_SCALE = 0.025
-_RADIAN = math.degrees(1)
 _SHARED = ("density", "damping_time")
 """One factor serves all sections, since the tip alone hardly tells them apart."""
 
@@ -47,8 +56,14 @@ class Unknown:
     highest: float = math.inf
     spread: float = math.inf
     """How far x is expected to be from 0, before the data is seen: one standard deviation."""
-    option: str | None = None
-    """Unknowns of one option are fitted only if that pays in cross-validation."""
+    option: str
+    """The unknowns of one option are fitted together, or else all keep their start."""
+    is_basic: bool = False
+    """Fitted wherever the data determines it. Any other must reduce the cross-validated error."""
+    is_unlikely: bool = False
+    """Its start is seldom wrong, or it mimics others well, so it must reduce that error by more."""
+    is_term: bool = False
+    """One of a set that is shrunk together, and not reported alone."""
     prefix: str = ""
     """The section or the log that it belongs to, where there are several."""
 
@@ -63,6 +78,10 @@ class Unknown:
             return self.start * math.exp(x)
         value = self.start + self.scale * x
         return value if abs(value) > 1e-9 * self.scale else 0.0
+
+    def coordinate(self, value: float) -> float:
+        """The x of a value."""
+        return (value - self.start) / self.scale if self.scale else math.log(value / self.start)
 
     def deviation(self, x: float, spread: float) -> float:
         """A standard deviation of x, in the unknown's unit."""
@@ -79,7 +98,7 @@ def swinging_mass(robot: Robot) -> float:
 
 @dataclasses.dataclass(frozen=True)
 class Unknowns:
-    """Every unknown, in the order in which a fit gives them up when they mimic each other."""
+    """Every unknown of a robot and its set-up."""
 
     start: Robot
     logs: int = 1
@@ -90,22 +109,22 @@ class Unknowns:
     """Otherwise the rod is expected within a few degrees of that axis."""
     terms: MapTerms | None = None
     """Without them, the start's polynomial stays."""
+    is_gauged: bool = False
+    """Whether gauges show the valves. The tip cannot tell a valve's gain from its chamber's."""
     all: list[Unknown] = dataclasses.field(init=False)
     index: dict[str, int] = dataclasses.field(init=False)
 
     def __post_init__(self) -> None:
+        term = functools.partial(Unknown, group="pressure_map", scale=1, spread=0.1, is_term=True)
         kinds = self.terms.kinds if self.terms else []
-        terms = [
-            Unknown(key=f"term_{i}", group="pressure_map", scale=1, spread=0.1, option=kind)
-            for i, kind in enumerate(kinds)
-        ]
-        listed = [*self._dynamic(), *self._static(), *terms]
+        terms = [term(key=f"term_{i}", option=kind) for i, kind in enumerate(kinds)]
+        listed = [*self._valves(), *self._dynamic(), *self._static(), *terms]
         object.__setattr__(self, "all", listed)
         object.__setattr__(self, "index", {each.name: i for i, each in enumerate(listed)})
 
     @functools.cached_property
     def _attributes(self) -> dict[str, Array]:
-        names = ("group", "option", "lowest", "highest", "spread")
+        names = ("group", "option", "lowest", "highest", "spread", "is_term")
         return {name: np.array([getattr(each, name) for each in self.all]) for name in names}
 
     @property
@@ -135,21 +154,50 @@ class Unknowns:
         index = self.index[name]
         return self.all[index].value(float(x[index]))
 
+    def point(self, values: Mapping[str, float]) -> Array:
+        """The x that has these values, and is the start otherwise."""
+        return np.array(
+            [u.coordinate(values[u.name]) if u.name in values else 0.0 for u in self.all]
+        )
+
+    def valves(self, x: Array) -> dict[str, Array]:
+        """The keys of the valves and gauges that differ from the start's, by chamber.
+
+        Each has one unknown for the chambers' mean, followed by those for their differences.
+        """
+        values, contrasts = {}, helmert(self.start.chambers)
+        for index in self._valve_means:
+            if (own := x[index : index + self.start.chambers]).any():
+                unknown, change = self.all[index], own[0] + own[1:] @ contrasts
+                change = np.clip(change, unknown.lowest, unknown.highest)
+                start, scale = self.start.per_chamber(unknown.key), unknown.scale
+                values[unknown.key] = start + scale * change if scale else start * np.exp(change)
+        return values
+
+    @functools.cached_property
+    def _valve_means(self) -> list[int]:
+        return self.of(["lag"])[:: self.start.chambers]
+
     def rod(self, x: Array) -> Robot:
         """The robot at `x`, but with the start's base frame and tip delay, which come later."""
         start = self.start
-        names = ("tip_mass", "hose_time", "command_delay", "lag_rate", "creep", "creep_time")
-        values = {name: max(self.value(name, x), 0.0) for name in names}
-        for name in ("hose_time", "command_delay"):
-            values[name] = min(values[name], LONGEST_DELAY)
-        creep = {name: values.pop(name) for name in ("creep", "creep_time")}
+        memory = ("creep", "creep_time", "hysteresis", "hysteresis_span")
+        names = ("tip_mass", "hose_time", *memory)
+        values: dict[str, Any] = {name: max(self.value(name, x), 0.0) for name in names}
+        values["hose_time"] = min(values["hose_time"], LONGEST_DELAY)
+        material = {name: values.pop(name) for name in memory}
+        if valves := self.valves(x):
+            valves.setdefault("vent_rate", start.per_chamber("vent_rate"))
+        for key, each in valves.items():
+            each = np.clip(each, *_valve_limits(start)[key])
+            values[key] = each.tolist() if np.ptp(each) else float(each[0])
         return start.replace(
             **values,
             sections={number: self._section(number, x) for number, _ in self._prefixes()},
             tip_offset=[self.value(f"tip_offset_{axis}", x) for axis in "xyz"],
-            pressure_map=self.terms.settings(x[len(x) - len(self.terms.kinds) :], **creep)
+            pressure_map=self.terms.settings(x[len(x) - len(self.terms.kinds) :], **material)
             if self.terms
-            else creep,
+            else material,
         )
 
     def robot(self, x: Array) -> Robot:
@@ -201,117 +249,126 @@ class Unknowns:
                 values["chamber_angles_deg"] = ((section.chamber_angles_deg + turns) % 360).tolist()
         return values
 
+    def _valves(self) -> Iterator[Unknown]:
+        start, limits, most = self.start, _valve_limits(self.start), self.start.max_pressure
+        limits["command_delay"] = (-LONGEST_DELAY, LONGEST_DEAD_TIME)
+        # The unit, the scale, the spread of the mean, and that between chambers.
+        kinds = {
+            "lag_rate": ("1/s", None, 2, 0.3),
+            "vent_rate": ("1/s", None, 2, 0.3),
+            "command_delay": ("s", _DELAY_SCALE, 20, 2),
+            "vent_delay": ("s", _DELAY_SCALE, 10, 2),
+            "dead_band": ("Pa", most / 20, 1, 0.2),
+            "pressure_floor": ("Pa", most / 10, 1, 0.2),
+        }
+        if self.is_gauged:
+            kinds |= {"lag_gain": ("", None, 0.2, 0.1), "gauge_offset": ("Pa", most / 10, 1, 1)}
+        for key, (unit, scale, spread, between) in kinds.items():
+            value = float(start.per_chamber(key).mean())
+            is_basic = key.endswith(("rate", "gain")) or key == "command_delay"
+            yield _bounded(key, unit, value, limits[key], spread, scale, "lag", is_basic=is_basic)
+            own: dict[str, Any] = {"group": "lag", "option": f"{key} by chamber", "spread": between}
+            own["is_unlikely"] = not self.is_gauged
+            yield from (
+                Unknown(key=f"{key}_{n}", is_term=True, **own) for n in range(1, start.chambers)
+            )
+
     def _dynamic(self) -> Iterator[Unknown]:
         start, mass, creep = self.start, swinging_mass(self.start), self.start.pressure_map
-
-        def delay(key: str, group: str, shortest: float, spread: float) -> Unknown:
-            value = getattr(start, key)
-            option = "entered_" + key if value else "hose_time" if key == "hose_time" else None
-            limits = shortest, LONGEST_DELAY
-            return _summand(key, group, "s", value, _DELAY_SCALE, limits, spread, option)
-
-        # A slow hose looks much like a late tracker. Then a latency that was entered stays.
-        hose = delay("hose_time", "damping_time", 0, 1)
-        tracker = delay("tip_delay", "damping_time", -LONGEST_DELAY, 1)
-        if start.tip_delay and not start.hose_time:
-            yield from (tracker, dataclasses.replace(hose, option=None))
-        else:
-            yield from (hose, tracker)
-        yield delay("command_delay", "lag", 0, 2)
-        yield _factor("lag_rate", "1/s", start.lag_rate, 30, 1, group="lag")
-        yield _factor("creep_time", "s", creep.creep_time, 20, 1, "creep", group="creep")
+        # A slow hose looks much like a late tracker. Then a delay that was entered stays.
+        basic = "hose_time" if start.tip_delay else "tip_delay"
+        for key, shortest in (("hose_time", 0), ("tip_delay", -LONGEST_DELAY)):
+            value, limits = getattr(start, key), (shortest, LONGEST_DELAY)
+            flags = {"is_basic": key == basic and not value, "is_unlikely": bool(value)}
+            yield _bounded(key, "s", value, limits, 2, _DELAY_SCALE, "damping_time", **flags)
+        yield _factor("creep_time", "s", creep.creep_time, 20, 1, group="creep", option="creep")
         for key in ("shear_compliance", "torsion_compliance"):
-            yield _factor(key, "× assumed", 1, 20, 1, key)
-        yield _factor("density", "kg/m³", start.sections[0].density, 5, 0.4, "density")
+            yield _factor(key, "× assumed", 1, 20, 1, is_unlikely=True)
+        yield _factor("density", "kg/m³", start.sections[0].density, 5, 0.4, is_unlikely=True)
         masses = 0, start.tip_mass + 20 * mass
-        yield _summand("tip_mass", "tip_mass", "kg", start.tip_mass, mass, masses, 1.5)
-        yield _factor("damping_time", "s", start.sections[0].damping_time, 100, 1.5)
-        yield _summand("creep", "creep", "", creep.creep, 0.5, (0, 2), 0.6, "creep")
+        yield _bounded("tip_mass", "kg", start.tip_mass, masses, 1.5, mass, is_basic=True)
+        yield _factor("damping_time", "s", start.sections[0].damping_time, 100, 1.5, is_basic=True)
+        yield _bounded("creep", "", creep.creep, (0, 2), 0.6, 0.5)
+        yield _bounded("hysteresis", "", creep.hysteresis, (0, 0.8), 2, 0.2)
+        span, most = creep.hysteresis_span, start.max_pressure
+        own = {"group": "hysteresis", "option": "hysteresis"}
+        yield _bounded("hysteresis_span", "Pa", span, (most / 20, 0.8 * most), 1, **own)
 
     def _static(self) -> Iterator[Unknown]:
         start, half, sizes = self.start, self.half_length, typical_sizes(self.start)
         sections = [(prefix, start.sections[n - 1]) for n, prefix in self._prefixes()[::-1]]
+        angle: dict[str, Any] = {"unit": "°", "scale": math.degrees(1)}
+        place: dict[str, Any] = {"unit": "m", "scale": half, "group": "base_position"}
 
-        def vector(key: str, group: str, prefix: str = "", **more: Any) -> list[Unknown]:
-            return [Unknown(key=f"{key}_{a}", group=group, prefix=prefix, **more) for a in "zyx"]
+        def vector(key: str, axes: str, **more: Any) -> list[Unknown]:
+            return [Unknown(key=f"{key}_{axis}", **more) for axis in axes]
 
-        twist, *tilt = vector("base_turn", "base_orientation", unit="°", scale=_RADIAN)
-        yield twist
+        turn = angle | {"group": "base_orientation", "option": "base_orientation"}
+        yield from vector("base_turn", "z", **turn | {"option": "twist"}, is_basic=True)
         spread = math.inf if self.is_tilted else 0.05
-        yield from (dataclasses.replace(each, spread=spread, option="tilt") for each in tilt)
+        yield from vector("base_turn", "yx", **turn, spread=spread, is_unlikely=True)
         for prefix, section in sections:
             for number in range(section.chambers, 1, -1):
-                key, limit = f"chamber_{number}_turn", 120 / section.chambers
-                turn = _summand(key, "chamber_spacing", "°", 0, _RADIAN, (-limit, limit), 0.3)
-                yield dataclasses.replace(turn, prefix=prefix)
+                limits = -120 / section.chambers, 120 / section.chambers
+                own = angle | {"group": "chamber_spacing", "prefix": prefix, "is_basic": True}
+                yield _bounded(f"chamber_{number}_turn", start=0, limits=limits, spread=0.3, **own)
         for prefix, section in sections:
-            yield _factor("length", "m", section.length, 4, 0.1, "length", prefix=prefix)
+            yield _factor("length", "m", section.length, 4, 0.1, prefix=prefix, option="length")
         for axis, value in zip("zyx", start.tip_offset[::-1], strict=True):
             key, limits = f"tip_offset_{axis}", (value - 2 * half, value + 2 * half)
-            yield _summand(key, "tip_offset", "m", value, half, limits, 0.3, "tip_offset")
+            yield _bounded(key, "m", value, limits, 0.3, half, "tip_offset", option="tip_offset")
         for prefix, section in sections:
-            yield _factor(
-                "axial_compliance", "1/N", section.axial_compliance, 100, 2, prefix=prefix
-            )
-        for prefix in (prefix for prefix, section in sections if section.chambers):
-            yield Unknown(key="azimuth", group="azimuth", unit="°", scale=_RADIAN, prefix=prefix)
+            own = {"prefix": prefix, "is_basic": True}
+            yield _factor("axial_compliance", "1/N", section.axial_compliance, 100, 2, **own)
+            value = section.bending_compliance
+            yield _factor("bending_compliance", "1/(N m²)", value, 300, 3, **own)
+            if section.chambers:
+                yield Unknown(
+                    key="azimuth", group="azimuth", option=f"{prefix}azimuth", **angle, **own
+                )
         for log in range(1, self.logs + 1):
             prefix = f"log.{log}."
             for index, scale in enumerate([sizes.axial_force] * 3 + [sizes.moment] * 3):
                 key = f"tare_{index}"
                 yield Unknown(key=key, group="tare", scale=scale, option="tare", prefix=prefix)
             if log < self.logs:
-                move = {"unit": "m", "scale": half, "option": f"moved_{log}"}
-                yield from vector("base_moved", "base_position", prefix, **move)
-        yield from vector("base_shift", "base_position", unit="m", scale=half, option="base_shift")
-        for prefix, section in sections:
-            value = section.bending_compliance
-            yield _factor("bending_compliance", "1/(N m²)", value, 300, 3, prefix=prefix)
+                own = {"prefix": prefix, "option": f"moved_{log}", "is_unlikely": True}
+                yield from vector("base_moved", "zyx", **place, **own)
+        yield from vector("base_shift", "zyx", **place, option="base_position")
 
 
-def _factor(
-    key: str,
-    unit: str,
-    start: float,
-    reach: float,
-    spread: float,
-    option: str | None = None,
-    group: str | None = None,
-    prefix: str = "",
-) -> Unknown:
+def _valve_limits(robot: Robot) -> dict[str, tuple[float, float]]:
+    """What a fit may make of each key. A robot file allows all of that."""
+    most, rates, delays = robot.max_pressure, (0.05, 2000.0), (0.0, LONGEST_DEAD_TIME)
+    return {
+        "lag_rate": rates,
+        "vent_rate": rates,
+        "lag_gain": (0.5, 2.0),
+        "command_delay": delays,
+        "vent_delay": delays,
+        "dead_band": (0.0, most / 4),
+        "pressure_floor": (0.0, most / 2),
+        "gauge_offset": (-0.9 * most, 0.9 * most),
+    }
+
+
+def _factor(key: str, unit: str, start: float, reach: float, spread: float, **more: Any) -> Unknown:
     """Between start / reach and start × reach."""
-    return Unknown(
-        key=key,
-        group=group or key,
-        unit=unit,
-        start=start,
-        lowest=-math.log(reach),
-        highest=math.log(reach),
-        spread=spread,
-        option=option,
-        prefix=prefix,
-    )
+    return _bounded(key, unit, start, (start / reach, start * reach), spread, **more)
 
 
-def _summand(
+def _bounded(
     key: str,
-    group: str,
     unit: str,
     start: float,
-    scale: float,
     limits: tuple[float, float],
     spread: float,
-    option: str | None = None,
+    scale: float | None = None,
+    group: str | None = None,
+    **more: Any,
 ) -> Unknown:
-    """Between `limits`, which are in its unit."""
-    return Unknown(
-        key=key,
-        group=group,
-        unit=unit,
-        start=start,
-        scale=scale,
-        lowest=min((limits[0] - start) / scale, 0),
-        highest=max((limits[1] - start) / scale, 0),
-        spread=spread,
-        option=option,
-    )
+    """Between `limits`, which are in its unit. Unless told, it is a group and an option alone."""
+    low, high = ((each - start) / scale if scale else math.log(each / start) for each in limits)
+    more.setdefault("option", more.get("prefix", "") + key)
+    more |= {"lowest": min(low, 0), "highest": max(high, 0), "group": group or key}
+    return Unknown(key=key, unit=unit, start=start, scale=scale, spread=spread, **more)

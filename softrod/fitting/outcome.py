@@ -15,30 +15,22 @@ from cosserat_model.identification.estimates import FittedValue
 from cosserat_model.identification.map_terms import KINDS
 from cosserat_model.identification.plausibility import judged
 from cosserat_model.identification.polynomial import Polynomial, fit_polynomial
-from cosserat_model.identification.pressure_lag import Commanded, fit_lag
-from cosserat_model.identification.recording import Recording
+from cosserat_model.identification.recording import SLOWEST_MOTION, Recording
 from cosserat_model.identification.stages import Fit, identify
 from cosserat_model.robot import Robot, format_robot
-from softrod.fitting.recordings import Window, commanded_of, recording_of, within
+from softrod.fitting.recordings import Window, recording_of
 from softrod.fitting.remarks import remarks
+from softrod.fitting.timing import clock_offset, commands_of, valves_guess
+from softrod.fitting.valves import ValveFit, fit_valves
 from softrod.fitting.verdict import Verdict, verdict_on
-from softrod.logs import Log
+from softrod.logs import Log, Series
+from softrod.logs.screening import screen
 
 _DIGITS = 6
 _TABLE_ORDER = (
-    *(
-        "length",
-        "tip_mass",
-        "density",
-        "bending",
-        "axial",
-        "shear",
-        "torsion",
-        "damping",
-        "creep",
-        "lag",
-        "command",
-    ),
+    *("length", "tip_mass", "density", "bending", "axial", "shear", "torsion", "damping", "creep"),
+    "hysteresis",
+    *("lag_rate", "vent_rate", "lag_gain", "command", "vent", "dead_band", "pressure", "gauge"),
     *("hose", "tip_delay", "azimuth", "chamber", "tip_offset", "base_shift", "base"),
 )
 ROW_SETS = {
@@ -64,8 +56,10 @@ class Identified:
     """One for each log."""
     polynomial: Polynomial
     verdict: Verdict
-    commanded: Commanded | None
-    """What the valves' lag was fitted to."""
+    logs: list[Log]
+    """In the start's base frame, without their bad readings."""
+    valve_fit: ValveFit | None
+    """None unless gauges showed the valves."""
     notes: list[str]
 
     @property
@@ -129,47 +123,85 @@ def identify_from_logs(
 ) -> Identified:
     """Fit `start` to one log or several. `held_out` are windows of the first that no stage sees."""
     logs = [*([log] if isinstance(log, Log) else log), *([dynamic_log] if dynamic_log else [])]
-    logs = [each.in_base_frame(start) for each in logs]
+    logs = [screen(each).in_base_frame(start) for each in logs]
     windows = [held_out, *[()] * (len(logs) - 1)]
     notes = [note for each in logs for note in each.notes]
-    commanded, lag = _lag(start, logs, windows) if free is None or "lag" in free else (None, [])
-    valved = start.replace(**{each.name: each.value for each in lag[:2]})
-    valved = with_delays(valved, lag, [])
-    recordings = _alike(
-        [recording_of(each, valved, own, notes) for each, own in zip(logs, windows, strict=True)],
-        notes,
-    )
-    fit = identify(valved, recordings, free, seed, progress, known=["lag"] if commanded else [])
+    offsets = list(map(clock_offset, logs))
+    logs = list(map(_on_one_clock, logs, offsets))
+
+    fits_valves = free is None or "lag" in free
+    valve_fit = fit_valves(start, logs, windows, notes) if fits_valves else None
+    valved = valve_fit.robot if valve_fit else start
+    commands = [commands_of(each, valved) for each in logs]
+    moving = [
+        (sent, each.tip)
+        for sent, each in zip(commands, logs, strict=True)
+        if sent and each.tip and each.tip.period <= SLOWEST_MOTION
+    ]
+    guess = valves_guess(start, moving) if moving and fits_valves and not valve_fit else {}
+    rough = valved.replace(**guess)
+    recordings = [
+        recording_of(_with_true_pressures(each, valved, valve_fit), rough, sent, own, notes)
+        for each, sent, own in zip(logs, commands, windows, strict=True)
+    ]
+    recordings = _alike(recordings, notes)
+    fit = identify(valved, recordings, free, seed, progress, ["lag"] if valve_fit else [], guess)
+
+    lag = valve_fit.estimates if valve_fit else _unknown_valves(start) if fits_valves else []
     estimates = sorted({each.name: each for each in lag + fit.estimates}.values(), key=_place)
+    fitted_delay = fit.solution.problem.unknowns.value("tip_delay", fit.solution.point)
+    if any(offsets):
+        rest = fitted_delay - start.tip_delay
+        notes += [_on_clocks(each, at + rest) for each, at in zip(logs, offsets, strict=True) if at]
+        unknown = FittedValue.undetermined("tip_delay", "s", start.tip_delay)
+        estimates = [unknown if each.name == "tip_delay" else each for each in estimates]
     robot = _rounded(with_delays(fit.robot, estimates, notes), start)
 
     progress("errors on every row, and those of a polynomial")
-    experiment = fit.solution.problem.experiment
-    assessments = [assess(fit, robot, each, index) for index, each in enumerate(recordings)]
-    polynomial = fit_polynomial(recordings, experiment)
+    delay = fitted_delay if any(offsets) else robot.tip_delay
+    assessments = [assess(fit, delay, each, index) for index, each in enumerate(recordings)]
+    polynomial = fit_polynomial(recordings, fit.solution.problem.experiment)
     estimates, doubts = judged(estimates, start, robot)
     errors = fit.unseen_distances.mean(), polynomial.unseen_distances.mean()
     if held_out:
         held = assessments[0].distances[recordings[0].held_out, 0].mean()
         errors = max(errors, (held, polynomial.held_out_distances.mean()))
     verdict = verdict_on(fit, estimates, doubts, *map(float, errors))
+    robot = robot.replace(fit_rejected=verdict.rejection)
     notes = list(dict.fromkeys([*notes, *fit.notes, *remarks(robot, estimates, assessments)]))
-    return Identified(robot, fit, estimates, assessments, polynomial, verdict, commanded, notes)
+    return Identified(
+        robot, fit, estimates, assessments, polynomial, verdict, logs, valve_fit, notes
+    )
 
 
-def _lag(
-    start: Robot, logs: Sequence[Log], windows: Sequence[Sequence[Window]]
-) -> tuple[Commanded | None, list[FittedValue]]:
-    """From the log that shows the pole best, among those with commands and measured pressures."""
-    fits = [
-        (data, fit_lag(data, ~within(data.time, own), start))
-        for data, own in zip(map(commanded_of, logs), windows, strict=True)
-        if data is not None
-    ]
-    if fits:
-        return min(fits, key=lambda fit: np.nan_to_num(fit[1][0].deviation, nan=np.inf))
+def _on_one_clock(log: Log, offset: float) -> Log:
+    """Nothing tells which clock stamped a wrench, so it goes."""
+    if not offset or log.tip is None:
+        return log
+    return dataclasses.replace(log, tip=Series(log.tip.time - offset, log.tip.values), wrench=None)
+
+
+def _on_clocks(log: Log, offset: float) -> str:
+    return (
+        f"The clocks in {log.path.name} differ by {abs(offset):.2f} s: the tip's stamps are "
+        f"{'later' if offset > 0 else 'earlier'} than the pressures'. The fit allows for that. "
+        f"With a second log, other commands need {offset:.3f} more in --pressures-offset."
+    )
+
+
+def _with_true_pressures(log: Log, robot: Robot, valve_fit: ValveFit | None) -> Log:
+    if log.pressures is None:
+        return log
+    if valve_fit and log.commands is not None:
+        return log.with_signals({"pressures": valve_fit.estimated(log.commands, log.pressures)})
+    true = log.pressures.values - robot.per_chamber("gauge_offset")
+    return log.with_signals({"pressures": Series(log.pressures.time, true)})
+
+
+def _unknown_valves(start: Robot) -> list[FittedValue]:
     units = {"lag_rate": "1/s", "lag_gain": "", "command_delay": "s"}
-    return None, [FittedValue.undetermined(key, units[key], getattr(start, key)) for key in units]
+    means = {key: float(start.per_chamber(key).mean()) for key in units}
+    return [FittedValue.undetermined(key, units[key], means[key]) for key in units]
 
 
 def _alike(recordings: list[Recording], notes: list[str]) -> list[Recording]:
@@ -192,7 +224,9 @@ def _rounded(robot: Robot, start: Robot) -> Robot:
         if isinstance(value, dict):
             return {key: short(item, (kept or {}).get(key)) for key, item in value.items()}
         if isinstance(value, list):
-            before = kept if kept and len(kept) == len(value) else [None] * len(value)
+            before = (
+                kept if isinstance(kept, list) and len(kept) == len(value) else [None] * len(value)
+            )
             return list(map(short, value, before))
         is_fitted = isinstance(value, float) and value != kept
         return float(f"{value:.{_DIGITS}g}") if is_fitted else value

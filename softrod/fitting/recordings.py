@@ -6,16 +6,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cosserat_model.actuation.valves import ValveModel
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
-from cosserat_model.identification.pressure_lag import Commanded, lagged
+from cosserat_model.identification.commands import Commands, ValveResponse
 from cosserat_model.identification.recording import SLOWEST_MOTION, Recording, noise_level
 from cosserat_model.robot import Robot
 from softrod.logs import Log, Series
 
 Window = tuple[float, float]
 
-_FEWEST_ROWS = 6
+FEWEST_ROWS = 6
 _LEAST_PRESSURE = 100.0
 _LEAST_MOTION = 1e-3
 """Of the robot's length."""
@@ -29,16 +30,18 @@ def within(times: Array, windows: Sequence[Window]) -> Array:
     return inside
 
 
-def recording_of(log: Log, robot: Robot, held_out: Sequence[Window], notes: list[str]) -> Recording:
-    """The rows at which the log has both a tip and pressures, in the robot's base frame."""
-    log, commanded = log.in_base_frame(robot), None
-    if log.pressures is None and log.commands is not None and log.tip is not None:
+def recording_of(
+    log: Log, robot: Robot, commanded: Commands | None, held_out: Sequence[Window], notes: list[str]
+) -> Recording:
+    """The rows at which a log in the base frame has both a tip and pressures.
+
+    A `commanded` log has no pressures, and gets those of the robot's valves.
+    """
+    if commanded and log.tip is not None:
         notes.append(f"{log.path.name} has no measured pressures, so its commands drive the model.")
-        expected = expected_pressures(log.commands, log.tip.time, robot)
-        commanded = _commanded(log.commands, expected)
-        log = log.with_signals({"pressures": expected})
+        log = log.with_signals({"pressures": _expected_pressures(commanded, log.tip, robot)})
     tip, pressures = log.require("tip", "pressures")
-    rows, measured = pressures.covers(tip.time), tip.values
+    rows, measured = pressures.covers(tip.time), np.nan_to_num(tip.values)
     if log.wrench is not None:
         with_wrench = rows & log.wrench.covers(tip.time)
         if with_wrench.sum() > rows.sum() / 2 and np.ptp(log.wrench.values, axis=0).all():
@@ -48,6 +51,7 @@ def recording_of(log: Log, robot: Robot, held_out: Sequence[Window], notes: list
     recording = Recording(
         name=log.path.name,
         commanded=commanded,
+        axes=tuple(np.isfinite(tip.values[0]).tolist()),
         time=tip.time[rows],
         measured=measured[rows],
         held_out=within(tip.time[rows], held_out),
@@ -64,38 +68,20 @@ def recording_of(log: Log, robot: Robot, held_out: Sequence[Window], notes: list
     return recording
 
 
-def commanded_of(log: Log) -> Commanded | None:
-    """The commands and the measured pressures, if the log has both."""
-    if log.commands is None or log.pressures is None:
-        return None
-    return _commanded(log.commands, log.pressures)
-
-
-def _commanded(commands: Series, pressures: Series) -> Commanded:
-    return Commanded(
-        command_time=commands.time,
-        commands=commands.values,
-        time=pressures.time,
-        pressures=pressures.values,
-    )
-
-
-def expected_pressures(commands: Series, times: Array, robot: Robot) -> Series:
-    """What the robot's valves make of the commands, from rest at the first of `times`."""
-    settled = Series(times, robot.lag_gain * commands.at(times))
-    if len(times) < _FEWEST_ROWS or settled.period > SLOWEST_MOTION:
-        return settled
-    valve = robot.lag_rate, robot.lag_gain, robot.command_delay
-    return Series(times, lagged(_commanded(commands, settled), *valve))
+def _expected_pressures(commands: Commands, tip: Series, robot: Robot) -> Series:
+    if len(tip) < FEWEST_ROWS or tip.period > SLOWEST_MOTION:
+        held = Series(commands.time, commands.values).at(tip.time)
+        return Series(tip.time, robot.per_chamber("lag_gain") * held)
+    return Series(tip.time, ValveResponse(commands, tip.time)(ValveModel.of(robot)))
 
 
 def _check_informative(log: Log, recording: Recording, robot: Robot) -> None:
     fitted = ~recording.held_out
     left = " outside --hold-out" if recording.held_out.any() else ""
-    if fitted.sum() < _FEWEST_ROWS or len(recording.pressure_time) < _FEWEST_ROWS:
+    if fitted.sum() < FEWEST_ROWS or len(recording.pressure_time) < FEWEST_ROWS:
         raise InputError(
             f"{log.path}: has {fitted.sum()} rows with both a tip and pressures{left}, and a fit "
-            f"needs at least {_FEWEST_ROWS}"
+            f"needs at least {FEWEST_ROWS}"
         )
     pressures, tip = recording.pressures_at(recording.time[fitted]), recording.measured[fitted, :3]
     # In a table of single poses, neighbouring rows differ by design and not by noise.

@@ -49,7 +49,7 @@ def remarks(
 def _on_log(robot: Robot, assessment: Assessment) -> Iterator[str]:
     recording = assessment.recording
     peak = float(np.percentile(recording.pressures.max(axis=1), 99.5))
-    if peak > 1.1 * robot.max_pressure * robot.lag_gain:
+    if peak > 1.1 * robot.max_pressure * np.max(robot.lag_gain):
         yield (
             f"max_pressure stays {robot.max_pressure / 1e3:.4g} kPa, although {recording.name} "
             f"reaches {peak / 1e3:.4g}. Raise it if that is safe."

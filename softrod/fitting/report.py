@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
+import dataclasses
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,14 +11,17 @@ from cosserat_model.arrays import Array
 from cosserat_model.identification.assessment import Assessment
 from cosserat_model.identification.estimates import FittedValue
 from cosserat_model.identification.experiments import FOLDS
-from cosserat_model.identification.pressure_lag import lagged
+from cosserat_model.identification.recording import SLOWEST_MOTION, is_pressurised
+from cosserat_model.robot import VALVE_KEYS
 from softrod.fitting.outcome import ROW_SETS, Identified
+from softrod.fitting.prediction import driving_pressures
+from softrod.logs import Log, Series
 from softrod.runs.report.page import Page
-from softrod.runs.report.plots import BLUE, COLOURS, ORANGE, YELLOW, legend, plot_series
+from softrod.runs.report.plots import BLUE, INK, ORANGE, YELLOW, legend, plot_series
 
 TABLE_HEADER = ("Parameter", "Unit", "Start", "Fitted", "± 1 σ", "Status")
-_FRIENDLY_UNITS = {"m": ("mm", 1e3), "kg": ("g", 1e3), "s": ("ms", 1e3)}
-_LAG_SECONDS_SHOWN = 20.0
+_FRIENDLY_UNITS = {"m": ("mm", 1e3), "kg": ("g", 1e3), "s": ("ms", 1e3), "Pa": ("kPa", 1e-3)}
+_VALVE_SECONDS_SHOWN = 30.0
 
 
 def table_row(estimate: FittedValue) -> list[str]:
@@ -56,8 +59,8 @@ def fit_page(identified: Identified) -> Page:
     for assessment in identified.assessments:
         page.heading(f"The model over {assessment.recording.name}")
         _draw_log(page, assessment)
-    if identified.commanded is not None:
-        _draw_lag(page, identified)
+    if commanded := [log for log in identified.logs if log.commands is not None]:
+        _draw_valves(page, identified, commanded[0])
     page.heading("Notes")
     for note in identified.notes:
         page.paragraph(note)
@@ -71,8 +74,13 @@ def _draw_log(page: Page, assessment: Assessment) -> None:
     how = "simulated open loop from" if recording.is_motion else "at rest under"
     drive = "commands" if recording.commanded else "measured pressures"
     caption = f"The tip in the starting base frame. The model is {how} the {drive}."
-    with page.figure(caption, rows=5, wide=True, height=7.5) as (*positions, error, pressure):
-        for index, axes in enumerate(positions):
+    shown = np.flatnonzero(recording.axes)
+    with page.figure(caption, len(shown) + 2, wide=True, height=7.5) as (
+        *positions,
+        error,
+        pressure,
+    ):
+        for index, axes in zip(shown, positions, strict=True):
             _compare(axes, time, 1e3 * measured[:, index], 1e3 * predicted[:, index])
             axes.set_ylabel(f"{'xyz'[index]}, mm")
         plot_series(error, time, 1e3 * assessment.distances[:, 0], color=ORANGE)
@@ -95,25 +103,36 @@ def _draw_log(page: Page, assessment: Assessment) -> None:
         legend(grid[1])
 
 
-def _draw_lag(page: Page, identified: Identified) -> None:
-    data, robot = identified.commanded, identified.robot
-    assert data is not None
-    (delay,) = (each.value for each in identified.estimates if each.name == "command_delay")
-    modelled = lagged(data, robot.lag_rate, robot.lag_gain, delay)
-    begin = data.time[np.argmax(data.pressures.max(axis=1) > 0.1 * data.pressures.max())] - 1
-    shown = (begin <= data.time) & (data.time <= begin + _LAG_SECONDS_SHOWN)
-    page.heading("The pressure lag")
-    with page.figure("Measured pressures, and the lag's answer to the commands.", wide=True) as (
-        axes,
-    ):
-        for index, colour in zip(range(robot.chambers), itertools.cycle(COLOURS)):
-            measured = data.pressures[shown, index] / 1e3
-            label = "measured" if index == 0 else None
-            plot_series(axes, data.time[shown], measured, color="#b9c1ca", linewidth=3, label=label)
-            model = modelled[shown, index] / 1e3
-            plot_series(axes, data.time[shown], model, color=colour, label=f"model {index + 1}")
-        axes.set(xlabel="time, s", ylabel="kPa")
-        legend(axes)
+def _draw_valves(page: Page, identified: Identified, log: Log) -> None:
+    robot, valve_fit, (commands,) = identified.robot, identified.valve_fit, log.require("commands")
+    page.heading("The valves")
+    chambers = [f"Chamber {number}" for number in range(1, robot.chambers + 1)]
+    rows = ([key, *robot.per_chamber(key).tolist()] for key in VALVE_KEYS)
+    page.table(["Key, in 1/s, s or Pa", *chambers], rows)
+    if commands.period > SLOWEST_MOTION and log.pressures is None:
+        return
+    curves = {"commanded": (commands, {"color": INK, "linewidth": 0.8, "drawstyle": "steps-post"})}
+    if log.pressures is not None:
+        true = log.pressures.values - robot.per_chamber("gauge_offset")
+        style = {"color": "#b9c1ca", "linewidth": 3, "zorder": 1}
+        curves["measured, less the offset"] = Series(log.pressures.time, true), style
+    if valve_fit and log.pressures is not None:
+        time = log.pressures.time
+        modelled = Series(time, valve_fit.modelled(commands, log.pressures, time))
+    else:
+        modelled = driving_pressures(robot, dataclasses.replace(log, pressures=None))
+    curves["modelled"] = modelled, {"color": BLUE}
+    begin = commands.time[np.argmax(is_pressurised(commands.values))] - 1
+    caption = f"Commanded, modelled and measured pressures in {log.path.name}, kPa."
+    with page.figure(caption, robot.chambers, wide=True) as grid:
+        for chamber, axes in enumerate(grid):
+            for label, (series, style) in curves.items():
+                shown = (begin <= series.time) & (series.time <= begin + _VALVE_SECONDS_SHOWN)
+                values = series.values[shown, chamber] / 1e3
+                plot_series(axes, series.time[shown], values, label=label, **style)
+            axes.set_ylabel(f"chamber {chamber + 1}")
+        grid[-1].set_xlabel("time, s")
+        legend(grid[0])
 
 
 def _compare(axes: Axes, time: Array, measured: Array, predicted: Array) -> None:

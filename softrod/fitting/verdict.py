@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Literal
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from cosserat_model.arrays import Array
 from cosserat_model.identification.estimates import FittedValue
 from cosserat_model.identification.plausibility import map_doubts
+from cosserat_model.identification.problem import ranges_of
 from cosserat_model.identification.stages import Fit
 from cosserat_model.robot import Robot
 
@@ -30,6 +31,11 @@ REMEDIES: dict[Remedy, str] = {
 _GOOD, _USABLE = 0.03, 0.08
 """The error on unseen rows, as a share of the tip's range."""
 _FAR_BETTER = 1.5
+_DYNAMICS = {
+    "mass": ("tip_mass", "density"),
+    "damping": ("damping_time",),
+    "delay": ("hose_time", "tip_delay", "command_delay"),
+}
 _OPENINGS = {
     "good": "This fit is good enough to control with.",
     "usable": "This fit is good enough to control with, but start with slow goals.",
@@ -57,11 +63,22 @@ class Verdict:
     highest_pressure: float
     """What every chamber reached in the fitted rows, Pa."""
     findings: list[Finding]
+    unfixed: list[str]
+    """Those of mass, damping and delay that the log does not fix."""
 
     @property
     def good_enough(self) -> bool:
         """To close the loop with."""
         return self.grade != "poor"
+
+    @property
+    def rejection(self) -> str:
+        """For the robot file: why the fit is not good enough, or nothing."""
+        return "" if self.good_enough else f"{self._error} {self.findings[0].text}"
+
+    @property
+    def _error(self) -> str:
+        return f"On unseen motion the tip is off by {self.error_share:.1%} of its range."
 
     @property
     def next_steps(self) -> list[Remedy]:
@@ -70,9 +87,8 @@ class Verdict:
 
     def sentences(self) -> list[str]:
         """The verdict, then its reasons, then what to do."""
-        error = f"On unseen rows the tip is off by {self.error_share:.1%} of its range."
         return [
-            f"{_OPENINGS[self.grade]} {error}",
+            f"{_OPENINGS[self.grade]} {self._error}",
             *(finding.text for finding in self.findings),
             *(f"Next: {REMEDIES[remedy]}" for remedy in self.next_steps),
         ]
@@ -87,7 +103,10 @@ def verdict_on(
 ) -> Verdict:
     """`doubts` name implausible values. Both errors are at the tip, on unseen rows, in m."""
     experiment = fit.solution.problem.experiment
-    share, pressures = error / experiment.ranges[0], experiment.pressures
+    # Bad readings stretch the measured range, and bad pressures the modelled one.
+    measured, pressures = experiment.measured[:, :3], experiment.pressures
+    modelled = measured + fit.solution.errors[:, 0]
+    share = error / min(ranges_of(measured)[0], ranges_of(modelled)[0])
     # A rough chamber area makes masses look odd in a model that predicts well, and so controls.
     findings = [Finding(doubt, "check_set_up", is_grave=not share <= _GOOD) for doubt in doubts]
     findings += [Finding(each, "check_set_up", True) for each in map_doubts(fit.robot, pressures)]
@@ -97,12 +116,18 @@ def verdict_on(
     if share > _GOOD / 3 and error > _FAR_BETTER * polynomial_error:
         text = "A polynomial does far better, so the robot file may describe another arm."
         findings.append(Finding(text, "check_set_up"))
-    findings += [*_coverage(fit.robot, pressures), *_dynamics(estimates)]
+    findings += _coverage(fit.robot, pressures)
+    loose = {each.name: _is_loose(each) for each in estimates}
+    if unfixed := _unfixed(loose):
+        listed = " or the ".join(filter(None, [", the ".join(unfixed[:-1]), unfixed[-1]]))
+        findings.append(Finding(f"The log does not fix the {listed}.", "steps"))
+    if loose.get("lag_rate") or loose.get("command_delay"):
+        findings.append(Finding("The log does not show how fast the valves answer.", "commands"))
     findings.sort(key=lambda finding: not finding.is_grave)
     highest = float(np.percentile(pressures, 99.5, axis=0).min())
     if not findings:
-        return Verdict("good", share, highest, findings)
-    return Verdict("poor" if findings[0].is_grave else "usable", share, highest, findings)
+        return Verdict("good", share, highest, findings, unfixed)
+    return Verdict("poor" if findings[0].is_grave else "usable", share, highest, findings, unfixed)
 
 
 def _coverage(robot: Robot, pressures: Array) -> Iterator[Finding]:
@@ -113,7 +138,14 @@ def _coverage(robot: Robot, pressures: Array) -> Iterator[Finding]:
     elif np.linalg.eigvalsh(np.atleast_2d(np.cov(pressures.T)))[0] < (0.02 * spans.max()) ** 2:
         yield Finding("Some chambers only ever change together.", "each_chamber")
     peak = float(np.percentile(pressures.max(axis=1), 99.5))
-    if peak < 0.8 * robot.max_pressure:
+    if (lowest := float(pressures.min())) < -max(peak, 0):
+        yield Finding(
+            f"The log goes down to {lowest / 1e3:.3g} kPa. The model fits a vacuum and can predict "
+            "it, but control does not command a vacuum: its commands go from 0 to max_pressure.",
+            "higher_pressures",
+            is_grave=True,
+        )
+    elif peak < 0.8 * robot.max_pressure:
         yield Finding(
             f"The log reaches only {peak / 1e3:.3g} of the {robot.max_pressure / 1e3:.3g} kPa in "
             "max_pressure. Beyond that the model is a guess and the chambers are untried.",
@@ -122,10 +154,12 @@ def _coverage(robot: Robot, pressures: Array) -> Iterator[Finding]:
         )
 
 
-def _dynamics(estimates: Sequence[FittedValue]) -> Iterator[Finding]:
-    loose = {each.name for each in estimates if each.status == "undetermined"}
-    loose |= {e.name for e in estimates if e.status == "uncertain" and e.deviation > e.value / 2}
-    if "damping_time" in loose:
-        yield Finding("The log does not show how the arm's swing dies away.", "steps")
-    if loose & {"lag_rate", "command_delay"}:
-        yield Finding("The log does not show how fast the valves answer.", "commands")
+def _is_loose(estimate: FittedValue) -> bool:
+    is_wide = estimate.status == "uncertain" and estimate.deviation > abs(estimate.value) / 2
+    return is_wide or estimate.status == "undetermined"
+
+
+def _unfixed(loose: Mapping[str, bool]) -> list[str]:
+    """A quantity is fixed if any of the parameters that can stand for it is."""
+    offered = {name: [loose[k] for k in keys if k in loose] for name, keys in _DYNAMICS.items()}
+    return [name for name, each in offered.items() if each and all(each)]

@@ -42,7 +42,7 @@ def _without_pressure_spikes(log: Log, pressures: Series) -> Log:
         return log
     for column, is_bad in zip(values.T, spikes.T, strict=True):
         column[is_bad] = np.interp(time[is_bad], time[~is_bad], column[~is_bad])
-    worst = max(pressures.values[spikes], key=abs)
+    worst = pressures.values[spikes][np.abs(pressures.values[spikes]).argmax()]
     note = (
         f"Left out {spikes.sum()} of the pressure readings in {log.path.name} as spikes, of up to "
         f"{worst / 1e3:.5g} kPa: {_moments(time, spikes.any(axis=1))}."

@@ -54,7 +54,8 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     options = LogOptions.from_arguments(args)
     first, *others = args.log + ([args.dynamic] if args.dynamic else [])
     alone = options.replace(pressures=None, pressures_offset=None)
-    logs = [read_log(first, options), *(read_log(path, alone) for path in others)]
+    logs = [read_log(first, options, configuration.camera)]
+    logs += [read_log(path, alone, configuration.camera) for path in others]
     out, report = new_file(args.out), new_file(args.out.with_suffix(".html"))
     identified = identify_from_logs(
         configuration.robot.replace(name=out.stem),

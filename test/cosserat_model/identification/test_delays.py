@@ -7,6 +7,7 @@ from cosserat_model.identification.estimates import FittedValue
 def stored(robot, **fitted):
     notes = []
     estimates = [FittedValue(name, "s", 0, value, 1e-4, "fitted") for name, value in fitted.items()]
+    robot = robot.replace(command_delay=min(fitted.get("command_delay", robot.command_delay), 1))
     robot = with_delays(robot, estimates, notes)
     return (robot.command_delay, robot.tip_delay), " ".join(notes)
 
@@ -22,6 +23,6 @@ def test_a_delay_that_the_log_does_not_show_stays(robot):
 
 
 def test_a_delay_past_the_limit_is_named(robot):
-    delays, notes = stored(robot, command_delay=0.2)
-    assert delays == (0.15, 0)
+    delays, notes = stored(robot, command_delay=1.2)
+    assert delays == (1.0, 0)
     assert "command_delay is at its limit" in notes

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
+from cosserat_model.identification.choice import fit_what_pays
 from cosserat_model.identification.descent import descend
 from cosserat_model.identification.experiments import Experiment, Poses
 from cosserat_model.identification.problem import Problem
 from cosserat_model.identification.uncertainty import (
     deviations,
     estimates_of,
-    without_undetermined,
 )
 from cosserat_model.identification.unknowns import Unknowns
 from cosserat_model.outputs import RodOutputs
@@ -43,6 +43,6 @@ def test_without_gravity_a_pose_says_nothing_of_the_tip_mass(robot):
     start = robot.replace(gravity=(0, 0, 0))
     measured = tips(start.replace(tip_mass=0.2, bending_compliance=40))
     solution = fitted(start, measured, ["tip_mass", "bending_compliance"])
-    mass, bending = estimates_of(without_undetermined(solution), solution.free)
+    mass, bending = estimates_of(fit_what_pays(solution.problem, solution.point, solution.offered))
     assert (mass.status, mass.value) == ("undetermined", robot.tip_mass)
     assert (bending.status, bending.value) == ("fitted", pytest.approx(40, rel=1e-4))

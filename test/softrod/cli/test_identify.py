@@ -156,7 +156,10 @@ def test_held_out_rows_take_no_part(softrod, robot, tmp_path):
     assert result["parameters"]["bending_compliance"]["value"] == pytest.approx(45, rel=1e-4)
     assert result["tip_error_mm"]["held_out"] == pytest.approx(20, abs=0.01)
     assert (
-        load_robot(tmp_path / "fit.yaml").replace(name="default", bending_compliance=49.9) == robot
+        load_robot(tmp_path / "fit.yaml").replace(
+            name="default", bending_compliance=49.9, fit_rejected=""
+        )
+        == robot
     )
 
 
