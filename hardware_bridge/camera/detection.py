@@ -63,22 +63,22 @@ class TagDetector:
         }
 
 
-def locate_edges(image: Array, expected: Array) -> tuple[Array, Array, Array]:
-    """Where the edges really lie that are `expected` (n, 3, 2), as `Tag.edges` in pixels.
+def locate_edges(image: Array, middle: Array, spans: Array) -> tuple[Array, Array, Array]:
+    """Where the edges really lie that are expected at the pixels `middle` (n, 2).
 
+    `spans` (n, 2, 2) lead from there to the middle of the white cell, and to the edge's end.
     Between the middles of two cells, the share of white tells where their edge is, whatever the
     blur. Returns a point (n, 2) on each edge, its normal (n, 2) towards white, and its contrast.
     """
-    window, origin = _window(image, expected.reshape(-1, 2), 12)
-    middle = expected[:, 0]
-    across, along = expected[:, 1] - middle, expected[:, 2] - middle
-    spans = np.stack([middle - origin, across, along], axis=1).astype(np.float32)
-    samples = cv2.remap(window.astype(np.float32), _GRID @ spans, None, cv2.INTER_LINEAR)
+    across, along = spans[:, 0], spans[:, 1]
+    window, origin = _window(image, middle, 2 + int(2 * np.abs(spans).max()))
+    frames = np.concatenate([(middle - origin)[:, None], spans], axis=1, dtype=np.float32)
+    samples = cv2.remap(window.astype(np.float32), _GRID @ frames, None, cv2.INTER_LINEAR)
     black, mean, bright = _READINGS @ samples.T
     contrast = np.maximum(bright - black, 1.0)
     white = np.minimum(np.maximum((mean - black) / contrast, 0), 1)
     normal = along[:, ::-1] * (1, -1) / np.hypot(*along.T)[:, None]
-    normal *= np.sign((normal * across).sum(axis=1))[:, None]
+    normal *= np.sign(np.einsum("ij,ij->i", normal, across))[:, None]
     return middle + (1 - 2 * white)[:, None] * across, normal, contrast / len(_ALONG)
 
 

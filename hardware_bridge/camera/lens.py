@@ -17,7 +17,7 @@ from cosserat_model.progress import progress_bar
 from hardware_bridge.camera.detection import TagDetector
 from hardware_bridge.camera.feeds import VideoFile, is_video_file, open_feed
 from hardware_bridge.camera.layout import Tag, board_tags
-from hardware_bridge.camera.pose_fit import Lens, refine_pose
+from hardware_bridge.camera.pose_fit import Lens, edge_fits
 from hardware_bridge.camera.settings import CameraSettings
 
 _MIN_TAGS, _MIN_VIEWS, _MAX_VIEWS = 12, 6, 25
@@ -146,7 +146,7 @@ def _calibrate(views: list[_BoardView]) -> tuple[Lens, Array, float, float]:
 def _sharpened(view: _BoardView, lens: Lens, pose: Array) -> _BoardView:
     """Each tag's corners from its own edges, which are ten times as exact as the detector's."""
     pixels = [
-        lens.project(tag.corners, refine_pose(view.image, lens, [tag], pose, rounds=2).pose)
+        lens.project(tag.corners, [*edge_fits(view.image, lens, [tag], pose)][-1].pose)
         for tag in view.tags
     ]
     return dataclasses.replace(view, pixels=np.array(pixels))

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import cv2
 import numpy as np
@@ -16,6 +17,8 @@ from hardware_bridge.camera.layout import CELLS, Tag
 _OUTLIER_RATIO = 3.0
 """An edge that misses by this many mean residuals has half its weight."""
 _MIN_RESIDUAL = 0.03  # pixels
+_MAX_STEPS, _CONVERGED_PIXELS, _CONVERGED_SHARE = 6, 0.15, 1e-3
+"""A fit has converged when a step moves no edge further, nor the distance by a larger share."""
 _MIN_CONTRAST = 10.0  # grey levels
 _EDGES_PER_INDEPENDENT_ERROR = 6.0
 """Neighbouring edges share their errors of blur, print and lens."""
@@ -48,7 +51,7 @@ class Lens:
         return pixels.reshape(-1, 2), slopes[:, :6].reshape(-1, 2, 6)
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, eq=False)
 class PoseFit:
     pose: Array
     covariance: Array
@@ -72,13 +75,15 @@ def find_pose(
     points = np.concatenate([tag.corners for tag in tags])
     pixels = np.concatenate([seen[tag.number] for tag in tags])
     cell = max(math.dist(*seen[tag.number][::2]) for tag in tags) / math.sqrt(2) / (CELLS - 2)
-    fits = [
-        refine_pose(image, lens, tags, start, rounds=1)
+    searches = [
+        edge_fits(image, lens, tags, start)
         for start in _poses_from_corners(lens, points, pixels, is_flat=len(tags) == 1)
         if np.abs(lens.project(points, start) - pixels).mean() < cell
     ]
-    fits = [refine_pose(image, lens, tags, fit.pose) for fit in _best(fits, _HOPELESS_RATIO)]
-    fits = _best(fits, _AMBIGUOUS_RATIO)
+    firsts = list(map(next, searches))
+    hopeful = _best(firsts, _HOPELESS_RATIO)
+    pairs = zip(firsts, searches, strict=True)
+    fits = _best([[fit, *rest][-1] for fit, rest in pairs if fit in hopeful], _AMBIGUOUS_RATIO)
     if len(fits) < 2:
         return fits[0] if fits else None
     if before is None:
@@ -94,41 +99,50 @@ def _best(fits: list[PoseFit], ratio: float) -> list[PoseFit]:
     return [fit for fit in fits if fit.residual <= ratio * least]
 
 
-def refine_pose(
-    image: Array, lens: Lens, tags: Sequence[Tag], pose: Array, rounds: int = 2
-) -> PoseFit:
-    """Gauss-Newton steps that lay the tags' edges on the picture's.
+def edge_fits(image: Array, lens: Lens, tags: Sequence[Tag], pose: Array) -> Iterator[PoseFit]:
+    """The fit after each Gauss-Newton step that lays the tags' edges on the picture's.
 
     Further unknowns take up what would pass for a smaller body, and so for distance: how far white
     spreads into black, how blur pushes close edges apart, and how askew each face was folded.
     """
-    edges = np.concatenate([tag.edges for tag in tags])
-    spans = lens.project(edges, pose)
-    spans -= spans[:, :1]
-    closeness = 1 / (spans[:, 1] ** 2).sum(axis=1, keepdims=True)
-    thin = np.concatenate([tag.thin_sides for tag in tags])
-    biases = np.hstack([np.ones_like(closeness), closeness, thin * closeness])
-    folded = len(tags) if len(tags) > 1 else 0
-    is_on_face = np.eye(len(tags), folded).repeat([len(tag.edges) for tag in tags], axis=0)
-    folding = np.tile(np.repeat([_FOLD_ANGLE, FOLD_SHIFT * tags[0].size], 3), folded)
-    ridge = np.diag(np.append(np.zeros(10), (_TYPICAL_EDGE_ERROR / folding) ** 2))
-    middles, askew = np.ascontiguousarray(edges[:, 0]), np.zeros((len(edges), 2))
-    for _ in range(rounds):
+    middles, offsets, thin, is_on_face, ridge = _edges_of(tuple(tags))
+    askew = np.zeros((len(middles), 2))
+    for _ in range(_MAX_STEPS):
         pixels, slopes = lens.linearise(middles, pose)
-        found, normal, contrast = locate_edges(image, spans + (pixels + askew)[:, None])
+        spans = offsets @ (slopes[:, :, 3:] @ rotation_of(pose)).transpose(0, 2, 1)
+        found, normal, contrast = locate_edges(image, pixels + askew, spans)
         usual = contrast.mean()
         if not usual > _MIN_CONTRAST:
-            return PoseFit(pose, np.eye(6), math.inf)
+            yield PoseFit(pose, np.eye(6), math.inf)
+            return
         by_pose = (normal[:, None] @ slopes)[:, 0]
-        by_face = (is_on_face[:, :, None] * by_pose[:, None]).reshape(len(edges), -1)
+        by_face = (is_on_face * by_pose[:, None]).reshape(len(middles), -1)
+        blur = thin / (spans[:, :1, 0] ** 2 + spans[:, :1, 1] ** 2)
         step, covariance, residual = _robust_least_squares(
-            np.hstack([by_pose, biases, by_face]),
-            (normal * (found - pixels)).sum(axis=1),
+            np.concatenate([by_pose, thin[:, :1], blur, by_face], axis=1),
+            np.einsum("ij,ij->i", normal, found - pixels),
             np.minimum(contrast / usual, 1.0) ** 2,
             ridge,
         )
         pose, askew = pose + step[:6], normal * (by_face @ step[10:])[:, None]
-    return PoseFit(pose, covariance[:6, :6], residual)
+        yield PoseFit(pose, covariance[:6, :6], residual)
+        if (
+            abs(step[5]) < _CONVERGED_SHARE * pose[5]
+            and np.abs(by_pose @ step[:6]).max() < _CONVERGED_PIXELS
+        ):
+            return
+
+
+@functools.lru_cache(maxsize=64)
+def _edges_of(tags: tuple[Tag, ...]) -> tuple[Array, Array, Array, Array, Array]:
+    """What `edge_fits` needs of these tags in every picture."""
+    edges = np.concatenate([tag.edges for tag in tags])
+    thin = np.insert(np.concatenate([tag.thin_sides for tag in tags]).astype(float), 0, 1, axis=1)
+    folded = len(tags) if len(tags) > 1 else 0
+    is_on_face = np.eye(len(tags), folded).repeat([len(tag.edges) for tag in tags], axis=0)
+    folding = np.tile(np.repeat([_FOLD_ANGLE, FOLD_SHIFT * tags[0].size], 3), folded)
+    ridge = np.diag(np.append(np.zeros(10), (_TYPICAL_EDGE_ERROR / folding) ** 2))
+    return edges[:, 0].copy(), edges[:, 1:] - edges[:, :1], thin, is_on_face[:, :, None], ridge
 
 
 def _robust_least_squares(

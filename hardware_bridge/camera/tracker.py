@@ -15,14 +15,14 @@ from hardware_bridge.camera.pose_fit import (
     FOLD_SHIFT,
     Lens,
     PoseFit,
+    edge_fits,
     find_pose,
-    refine_pose,
     rotation_of,
 )
 from hardware_bridge.camera.settings import CameraSettings
 from hardware_bridge.devices import TrackedPose
 
-_SEARCH_MARGIN = 0.45
+_SEARCH_MARGIN = 0.35
 """Around where the cube was, as a share of its extent in the picture."""
 _BASE_AVERAGED_FRAMES = 60
 _BASE_MOVED_PIXELS = 0.3
@@ -123,7 +123,7 @@ class TagTracker:
         """Whether the base tag's edges are where they were. If so, they join the average."""
         if (mean := self._base) is None:
             return False
-        fit = refine_pose(image, self._lens, [self._base_tag], mean.pose, rounds=1)
+        fit = next(edge_fits(image, self._lens, [self._base_tag], mean.pose))
         step = fit.pose - mean.pose
         moved = np.abs(self._lens.linearise(self._base_tag.corners, mean.pose)[1] @ step).max()
         if moved > _BASE_MOVED_PIXELS or fit.residual > 2 * mean.residual:
