@@ -1,4 +1,7 @@
-"""Which readings of the pressure gauges are new, and how noisy each gauge is."""
+"""Which readings of the pressure gauges are new, and how noisy each gauge is.
+
+All pressures here are shares of the robot's range.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +13,6 @@ from cosserat_model.arrays import Array
 from cosserat_model.robot import Robot
 
 _UNKNOWN_NOISE, _LEAST_NOISE = 0.015, 5e-4
-"""As shares of the pressure range."""
 _FIRST_WEIGHT, _LAST_WEIGHT, _SETTLING = 0.5, 0.02, 0.9
 """A reading's weight in the running variance falls from the first to the last by this factor."""
 _LARGEST_SAMPLE = 9
@@ -24,12 +26,8 @@ class GaugeNoise:
     """
 
     def __init__(self, robot: Robot) -> None:
-        known = robot.per_chamber("gauge_noise").tolist()
-        self._least = (_LEAST_NOISE * robot.max_pressure) ** 2
-        self.variance = [
-            max((noise or _UNKNOWN_NOISE * robot.max_pressure) ** 2, self._least) for noise in known
-        ]
-        """Of each gauge, Pa²."""
+        known = (robot.per_chamber("gauge_noise") / robot.max_pressure).tolist()
+        self.variance = [max(noise or _UNKNOWN_NOISE, _LEAST_NOISE) ** 2 for noise in known]
         self._weights = [0.0 if noise else _FIRST_WEIGHT for noise in known]
         self._modelled = np.zeros(robot.chambers)
         self._last = [(math.nan,) * 3] * robot.chambers
@@ -57,5 +55,5 @@ class GaugeNoise:
             variance = self.variance[index]
             sample = min(difference * difference / 6, _LARGEST_SAMPLE * variance)
             variance += (_LAST_WEIGHT + self._weights[index]) * (sample - variance)
-            self.variance[index] = max(variance, self._least)
+            self.variance[index] = max(variance, _LEAST_NOISE**2)
             self._weights[index] *= _SETTLING

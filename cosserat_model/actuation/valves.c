@@ -30,7 +30,7 @@ void follow(const double *values, const double *start, const double *setpoints, 
         double vent_end = -expm1(-vent), vent_mean = 1 - vent_end / vent;
         double fill_delay = VALUE(COMMAND_DELAY) / step;
         double vent_delay = fill_delay + VALUE(VENT_DELAY) / step;
-        double gain = VALUE(LAG_GAIN), band = VALUE(DEAD_BAND), least = VALUE(PRESSURE_FLOOR);
+        double gain = VALUE(LAG_GAIN), band = larger(VALUE(DEAD_BAND), 0), least = VALUE(PRESSURE_FLOOR);
         for (long index = 0; index < steps; index++) {
             Delayed rise = delayed(setpoints, width, past + index, fill_delay);
             Delayed fall = delayed(setpoints, width, past + index, vent_delay);
