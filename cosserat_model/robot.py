@@ -51,7 +51,7 @@ PerChamber = float | tuple[float, ...]
 def delay(default: float | None, description: str) -> Any:
     """A setting for a delay."""
     limits = f", 0 to {LONGEST_DELAY:g} s"
-    return setting(default, description + limits, at_least=0, at_most=LONGEST_DELAY)
+    return setting(default, description + limits, unit="s", at_least=0, at_most=LONGEST_DELAY)
 
 
 def _of_sections(name: str) -> Any:
@@ -89,19 +89,27 @@ class Robot(Settings):
         at_least=2,
         at_most=200,
     )
-    max_pressure: float = setting(REQUIRED, "The largest command, gauge Pa", at_least=100)
+    max_pressure: float = setting(
+        REQUIRED, "The largest command, gauge Pa", unit="Pa", at_least=100, at_most=5e6
+    )
     max_pressure_assumed: bool = setting(
         False, "Nobody gave that limit for this actuator, so a bench asks before air flows"
     )
-    ramp_time: float = setting(0.05, "The least time for a command to cross that range, s", above=0)
+    ramp_time: float = setting(
+        0.05, "The least time for a command to cross that range, s", unit="s", above=0, at_most=10
+    )
     lag_rate: PerChamber = setting(10.94, "One over a valve's time constant, 1/s", above=0)
     vent_rate: PerChamber | None = setting(None, "That while venting; unset: `lag_rate`", above=0)
     lag_gain: PerChamber = setting(1.0, "Settled pressure per command", at_least=0.5, at_most=2)
     command_delay: PerChamber = setting(
-        0.0, "A valve's dead time, 0 to 1 s", at_least=0, at_most=LONGEST_DEAD_TIME
+        0.0, "A valve's dead time, 0 to 1 s", unit="s", at_least=0, at_most=LONGEST_DEAD_TIME
     )
     vent_delay: PerChamber = setting(
-        0.0, "Further dead time before it vents, 0 to 1 s", at_least=0, at_most=LONGEST_DEAD_TIME
+        0.0,
+        "Further dead time before it vents, 0 to 1 s",
+        unit="s",
+        at_least=0,
+        at_most=LONGEST_DEAD_TIME,
     )
     dead_band: PerChamber = setting(0.0, "The pressure error that a valve ignores, Pa", at_least=0)
     pressure_floor: PerChamber = setting(0.0, "The least pressure that it holds, Pa", at_least=0)

@@ -71,10 +71,15 @@ class Controller(abc.ABC):
         """What it has learned of the valves, by the robot's keys."""
         self.notice = ""
         """Why control may be poor."""
-        self.is_dodging = False
-        """Whether a moving obstacle is what moves the arm. That is no thrashing."""
+        self.in_the_way: Obstacle | None = None
+        """The obstacle that the last step had to avoid."""
         self.plan: Array = np.empty((0, 3))
         """Where the last step expects the tip to go, (points, 3)."""
+
+    @property
+    def is_dodging(self) -> bool:
+        """Whether the last step had to avoid a moving obstacle."""
+        return self.in_the_way is not None and any(self.in_the_way.velocity)
 
     def observe(self, time: float, pressures: ArrayLike | None, setpoints: ArrayLike) -> None:
         """Note a tick's measured pressures, and the setpoints that the valves hold from then on.

@@ -128,7 +128,7 @@ class Nempc(Controller):
             self._parents = self._parents[:1]
         if not math.isfinite(self._control_error):
             raise SolverError("no plan has a finite cost")
-        self.is_dodging = self._limits.clearance.is_dodging
+        self.in_the_way = self._limits.clearance.in_the_way
         return full * self._parents[0]
 
     def _needs_search(self) -> bool:

@@ -57,10 +57,17 @@ class NempcSettings(Settings):
         0.003, "The commands themselves, for an arm with over three chambers", at_least=0
     )
     obstacle_margin: float | None = setting(
-        None, "The gap to keep from obstacles, m; unset: 1.6 % of the arm's length", at_least=0
+        None,
+        "The gap to keep from obstacles, m; unset: 1.6 % of the arm's length",
+        unit="m",
+        at_least=0,
+        at_most=0.5,
     )
     force_limit: float | None = setting(
-        None, "Yield to a force on the tip above this, N; needs `ukf.tip_force`", above=0
+        None,
+        "Yield to a force on the tip above this, N; needs `ukf.tip_force`",
+        above=0,
+        at_most=1000,
     )
 
     def __post_init__(self) -> None:

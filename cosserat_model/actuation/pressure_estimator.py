@@ -24,33 +24,36 @@ RATE_FACTORS = (0.1, 5.0)
 
 
 class _Unknown(NamedTuple):
-    """Pressures are shares of the range. Factors are logarithms."""
+    """Standard deviations and limits. Pressures are shares of the range; factors are logarithms."""
 
-    deviation: float
-    """At the start."""
+    start: float
     drift: float
-    """Its deviation per tick, for each whole range that the pressures travel in that tick."""
+    """In one tick, for each whole range that the pressures travel in it."""
     walk: float = 0.0
-    """Its deviation after a second at rest."""
+    """In a second at rest."""
+    doubt: float = 0.0
+    """Added by each reading that is far from the model, and no spike."""
     low: float = -math.inf
     high: float = math.inf
 
 
 _OF_EACH = {
-    "pressure": _Unknown(0, 0.1, 2e-3),
-    "gauge offset": _Unknown(0.05, 0.04, 5e-4),
-    "factor on the gain": _Unknown(0.02, 0.002, 0, math.log(0.8), math.log(1.2)),
+    "pressure": _Unknown(0, 0.1, walk=2e-3),
+    "gauge offset": _Unknown(0.05, 0.04, walk=5e-4),
+    "factor on the gain": _Unknown(0.02, 0.002, low=-0.2, high=0.2),
 }
 _OF_ALL = {
-    "factor on both rates": _Unknown(0.5, 0.03, 0, *map(math.log, RATE_FACTORS)),
-    "factor on venting": _Unknown(0.4, 0.04, 0, *map(math.log, RATE_FACTORS)),
-    "added dead band": _Unknown(0.005, 5e-4, 0, high=0.05),
-    "added dead time, s": _Unknown(0.03, 0.003),
+    "factor on both rates": _Unknown(0.5, 0.03, 0, 0.15, *map(math.log, RATE_FACTORS)),
+    "factor on venting": _Unknown(0.4, 0.04, 0, 0.12, *map(math.log, RATE_FACTORS)),
+    "added dead band": _Unknown(0.005, 5e-4, high=0.05),
+    "added dead time, s": _Unknown(0.03, 0.003, doubt=0.03),
 }
-_SPIKE_SIGMAS, _LEAST_SPIKE, _LONGEST_SPIKE = 4, 0.02, 2
-"""A spike is this far off, in deviations and as a share of the range, for so many readings."""
 _FITTED = 0.25
-"""A robot with a `vent_rate` was fitted, so its valves start with this share of those deviations."""
+"""A robot with a `vent_rate` was fitted, so its valves start with this share of the deviations."""
+_FAR_SIGMAS, _LEAST_FAR = 4, 0.02
+"""A far reading is off by so many standard deviations, plus this share of the range."""
+_LONGEST_SPIKE, _ABSURD = 2, 2.0
+"""After so many spikes in a row a gauge is believed, unless it is off by so many ranges."""
 _DIFFERENCE, _COPIES = 1e-3, 8
 _FILL, _VENT, _GAIN, _DELAY, _, _BAND, _ = range(len(KEYS))
 
@@ -83,8 +86,9 @@ class PressureEstimator:
         self._means = self._nominal.table.mean(axis=1).tolist()
         self._gain_names = [f"lag_gain_{index + 1}" for index in range(count)]
         unknowns = [*np.repeat([*_OF_EACH.values()], count, axis=0), *_OF_ALL.values()]
-        deviation, drift, walk, self._low, self._high = np.array(unknowns).T
-        self._prior, self._drift, self._walk = deviation**2, drift**2, tick * walk**2
+        start, drift, walk, doubt, self._low, self._high = np.array(unknowns).T
+        self._prior, self._drift, self._walk = start**2, drift**2, tick * walk**2
+        self._doubt = doubt**2
         self._low[-2:] = -self._means[_BAND] / self._full, -self._means[_DELAY]
         self._high[-1] = LONGEST_DEAD_TIME - self._means[_DELAY]
         size, own = len(unknowns), np.arange(count)
@@ -106,7 +110,8 @@ class PressureEstimator:
         self._state, self._covariance = np.zeros(len(self._prior)), np.diag(self._prior)
         if self._robot.vent_rate is not None:
             self._covariance[2 * count :] *= _FITTED**2
-        self._gauges, self._far = GaugeNoise(self._robot), np.zeros(count)
+        self._gauges = GaugeNoise(self._robot)
+        self._believed, self._spikes = np.zeros((2, count))
         self._sent = np.zeros((kept, _COPIES, count))
         if setpoints is None:
             return self.step(0, measured, None)
@@ -114,7 +119,7 @@ class PressureEstimator:
         readings, held = (measured - self._known_offset) / self._full, self._sent[-1, 0]
         self._state[:count] = rest = self._nominal.settled(self._full * held) / self._full
         # Only a vented chamber has a known pressure, which then shows its gauge's offset.
-        is_unknown = (held > 0) | (abs(readings - rest) > 3 * _OF_EACH["gauge offset"].deviation)
+        is_unknown = (held > 0) | (abs(readings - rest) > 3 * _OF_EACH["gauge offset"].start)
         self._covariance[range(count), range(count)] = is_unknown & np.isfinite(readings)
         self._correct(readings)
         return self.pressures
@@ -208,25 +213,36 @@ class PressureEstimator:
         is_new = self._gauges.take(readings)
         if not np.count_nonzero(is_new):
             return
-        count, covariance, reads = self._count, self._covariance, self._reads
+        count, reads, noise = self._count, self._reads, np.diag(self._gauges.variance)
         surprise = np.where(is_new, readings - reads @ self._state, 0)
-        cross = reads @ covariance
-        spread = cross @ reads.T + np.diag(self._gauges.variance)
-        is_far = abs(surprise) > _SPIKE_SIGMAS * np.sqrt(spread.diagonal()) + _LEAST_SPIKE
-        self._far = (self._far + is_far) * (is_far | ~is_new)
-        is_used = is_new & ~is_far
+        cross = reads @ self._covariance
+        spread = cross @ reads.T + noise
+        limit = _FAR_SIGMAS * np.sqrt(spread.diagonal()) + _LEAST_FAR
+        is_far, is_used = abs(surprise) > limit, is_new
+        if np.count_nonzero(is_far):
+            # A gauge that stands still while the model moves is no spike, but a later valve.
+            is_spike = is_far & (abs(readings - self._believed) > limit)
+            is_spike &= (self._spikes < _LONGEST_SPIKE) | (abs(surprise) > _ABSURD)
+            is_used = is_new & ~is_spike
+            self._doubt_model(surprise * (is_far & is_used))
+            cross = reads @ self._covariance
+            spread = cross @ reads.T + noise
+        self._spikes = (self._spikes + is_new) * ~is_used
+        np.copyto(self._believed, readings, where=is_used)
         if np.count_nonzero(is_used) < count:
-            # What lasts is no spike: then the pressure has left the model.
-            has_left = is_far & (self._far > _LONGEST_SPIKE) & (abs(surprise) < 2)
-            jump, is_used = np.diag(np.where(has_left, surprise, 0) ** 2), is_used | has_left
-            for matrix in (covariance, cross, spread):
-                matrix[:count, :count] += jump
             cross *= is_used[:, None]
             spread = np.where(np.outer(is_used, is_used), spread, np.eye(count))
         gain = dposv(spread, cross)[1]
-        covariance -= cross.T @ gain
+        covariance = self._covariance - cross.T @ gain
         self._covariance = (covariance + covariance.T) / 2
         self._state = self._within_limits(self._state + surprise @ gain)
+
+    def _doubt_model(self, surprise: Array) -> None:
+        """The pressures have left the model by this much, so what it has learned may be wrong."""
+        if surprise.any():
+            added = self._doubt * (self._covariance.diagonal() < self._prior)
+            added[: self._count] = surprise**2
+            self._covariance += np.diag(added)
 
     def _within_limits(self, state: Array) -> Array:
         """The most likely such state. Clipping would keep what made up for the excess in others."""

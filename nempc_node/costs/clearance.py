@@ -10,17 +10,15 @@ import numpy as np
 from cosserat_model.arrays import Array
 from cosserat_model.robot import Robot
 from nempc_node.obstacles.distances import Surface, from_points
-from nempc_node.obstacles.obstacle import VELOCITY, Obstacle, as_rows, moved_on
+from nempc_node.obstacles.obstacle import Obstacle, as_rows, moved_on
 from nempc_node.rollout import Rollout
 from nempc_node.settings import NempcSettings
 
 _STIFFNESS = 100.0
 """Against the tip's weight. Stiffer would pass more of the sensors' noise on to the valves."""
 _BRAKING_TIME = 0.05
-_LAST_STAND = 10.0
+_INNER_MARGIN_WEIGHT = 10.0
 """At half the margin stands a second limit, with excesses that count this many times."""
-_FAST = 0.25
-"""An obstacle that moves this many of the arm's lengths a second may make it swing."""
 _SEEN = 0.5
 """Obstacles are measured up to this share of the arm's length away."""
 
@@ -37,21 +35,20 @@ class ClearanceLimit:
         self._far = self._margin + _SEEN * robot.length
         self._weight = math.sqrt(_STIFFNESS * settings.tip_weight) / robot.length
         self._braking = _BRAKING_TIME / tick
-        self._fast, self._sections = _FAST * robot.length, len(robot.sections)
+        self._sections = len(robot.sections)
         self.set_obstacles((), None)
 
     def set_obstacles(self, obstacles: Sequence[Obstacle], start: float | None) -> None:
         """As `Controller.set_obstacles`."""
         self._given = self._rows = as_rows(obstacles)
         self.obstacles, self._start = obstacles, start
-        self._goal_time, self.is_dodging = 0.0, False
-        """Whether a fast obstacle was in the way of the first plan, in any rollout of this tick."""
-        are_fast = np.linalg.norm(self._rows[:, VELOCITY], axis=1) > self._fast
-        self._fast_rows = np.flatnonzero(np.repeat(are_fast, self._sections))
+        self._goal_time = 0.0
+        self.in_the_way: Obstacle | None = None
+        """An obstacle whose margin the first plan broke, in a rollout of this tick."""
 
     def begin_tick(self, time: float, goal_time: float) -> None:
         """Move the obstacles on to the estimate's time, which is `goal_time` for the goal."""
-        self.is_dodging = False
+        self.in_the_way = None
         self._start = time if self._start is None else self._start
         self._rows, self._goal_time = moved_on(self._given, time - self._start), goal_time
 
@@ -69,6 +66,7 @@ class ClearanceLimit:
         distances = distances.T.reshape(-1, ticks, batch)
         later = distances[:, 1:]
         braked = later + self._braking * (later - distances[:, :-1])
-        soft, hard = self._margin - braked, _LAST_STAND * (self._margin / 2 - later)
-        self.is_dodging |= bool((soft[self._fast_rows, :, 0] > 0).any())
+        soft, hard = self._margin - braked, _INNER_MARGIN_WEIGHT * (self._margin / 2 - later)
+        if (excess := soft[..., 0].max(axis=1)).max() > 0:
+            self.in_the_way = self.obstacles[excess.argmax() // self._sections]
         return self._weight * np.stack([soft, hard])
