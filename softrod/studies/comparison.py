@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from cosserat_model.arrays import Array
-from cosserat_model.errors import InputError, SolverError
-from nempc_node.baselines.settings import valve_delay
+from cosserat_model.errors import SolverError
 from nempc_node.goal_keeper import WAYPOINTS_LEFT
 from nempc_node.obstacles.obstacle import Obstacle
 from softrod.arguments.task import Task
@@ -21,16 +19,13 @@ from softrod.loop.koopman_data import configured_koopman, steps_of_plant
 from softrod.loop.run_record import RunRecord
 from softrod.loop.simulation import simulate
 from softrod.runs.metrics import goal_in_words, run_metrics
+from softrod.studies.baseline_tuning import tune_baseline, tuned_settings
 from softrod.studies.tuning import TUNING_SEED
 from softrod.studies.workers import map_on_cores
 
-_TUNING_SECONDS = 10.0
-_STEP_SIZES = (1.0, 0.5)
-"""Of the search's rounds. Each round has a seed of its own."""
-_MOST_STEPS, _LEAST_GAIN = 8, 0.99
+_TUNING_SECONDS = 6.0
 
 Steps = tuple[Array, Array] | None
-Move = Callable[[Any, float], Any]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -71,9 +66,7 @@ class Standing:
             else None,
             "errors_mm": [run.get("mean_error_mm") for run in self.runs],
             "faults": [run["fault"] for run in self.runs if "fault" in run],
-            "settings": {
-                name: _value(self.configuration, name) for name in _moves(self.configuration)
-            },
+            "settings": tuned_settings(self.configuration),
         }
 
 
@@ -100,9 +93,10 @@ def compare(
     """`task_for` gives a seed's goal."""
     tasks = {seed: task_for(seed) for seed in seeds}
     if tune:
-        others = max(seeds) + TUNING_SEED + np.arange(len(_STEP_SIZES))
-        search = functools.partial(_tuned, {seed: task_for(seed) for seed in others.tolist()})
-        field = map_on_cores(search, field, "tuning", jobs)
+        other = max(seeds) + TUNING_SEED
+        field = map_on_cores(
+            functools.partial(_tuned, task_for(other), other), field, "tuning", jobs
+        )
     trials = [(each, tasks[seed], seed, seed == seeds[0]) for each in field for seed in seeds]
     results = iter(map_on_cores(_trial, trials, "running", jobs))
     standings = {}
@@ -111,6 +105,15 @@ def compare(
         configuration = each.configuration.replace(seed=seeds[0])
         standings[configuration.controller] = Standing(configuration, runs, records[0])
     return standings
+
+
+def _tuned(task: Task, seed: int, contender: Contender) -> Contender:
+    short = dataclasses.replace(task, duration=min(task.duration, _TUNING_SECONDS))
+
+    def run(configuration: Configuration) -> RunRecord:
+        return dataclasses.replace(contender, configuration=configuration).run(short, seed)
+
+    return dataclasses.replace(contender, configuration=tune_baseline(contender.configuration, run))
 
 
 def _trial(trial: tuple[Contender, Task, int, bool]) -> tuple[dict[str, Any], RunRecord | None]:
@@ -123,62 +126,3 @@ def _trial(trial: tuple[Contender, Task, int, bool]) -> tuple[dict[str, Any], Ru
     if metrics.get(WAYPOINTS_LEFT):
         metrics = {"fault": f"seed {seed}: {goal_in_words(metrics)[-1]}"}
     return metrics, record if keeps_record else None
-
-
-def _moves(configuration: Configuration) -> dict[str, Move]:
-    """The settings to tune, each with how it changes in a step of some size and sign."""
-    delay = valve_delay(configuration.robot, 1 / configuration.rate)
-    lead: dict[str, Move] = {"baseline.lead": lambda value, step: value + 0.1 * delay * step}
-    feedback: dict[str, Move] = {
-        "baseline.integral": lambda value, step: value * 2**step,
-        "baseline.proportional": lambda value, step: value + 0.15 * step,
-        "baseline.derivative": lambda value, step: value + 0.15 * delay * step,
-    }
-    koopman: dict[str, Move] = {
-        "koopman.effort_weight": lambda value, step: value * 4**step,
-        "koopman.delays": lambda value, step: value + round(4 * step),
-        "koopman.degree": lambda value, step: value + round(step),
-    }
-    tuned = {"nempc": {}, "feedforward": lead, "koopman": lead | koopman}
-    return tuned.get(configuration.controller, lead | feedback)
-
-
-def _value(configuration: Configuration, name: str) -> Any:
-    section, key = name.split(".")
-    baseline = configuration.baseline.for_robot(configuration.robot, 1 / configuration.rate)
-    return getattr(baseline if section == "baseline" else configuration.koopman, key)
-
-
-def _tuned(tasks: Mapping[int, Task], contender: Contender) -> Contender:
-    """A pattern search: each setting in turn goes up, or else down, while the error falls."""
-    best = contender.configuration
-    for size, (seed, task) in zip(_STEP_SIZES, tasks.items(), strict=True):
-        short = dataclasses.replace(task, duration=min(task.duration, _TUNING_SECONDS))
-        error = functools.cache(functools.partial(_error, contender, short, seed))
-        for name, move in _moves(best).items():
-            higher = _walk(best, name, move, size, error)
-            best = higher if higher != best else _walk(best, name, move, -size, error)
-    return dataclasses.replace(contender, configuration=best)
-
-
-def _walk(
-    best: Configuration, name: str, move: Move, step: float, error: Callable[[Configuration], float]
-) -> Configuration:
-    section, key = name.split(".")
-    for _ in range(_MOST_STEPS):
-        try:
-            moved = best.replace(**{section: {key: float(f"{move(_value(best, name), step):.3g}")}})
-        except InputError:  # the end of the setting's range
-            break
-        if not error(moved) < _LEAST_GAIN * error(best):
-            break
-        best = moved
-    return best
-
-
-def _error(contender: Contender, task: Task, seed: int, configuration: Configuration) -> float:
-    try:
-        record = dataclasses.replace(contender, configuration=configuration).run(task, seed)
-    except (InputError, SolverError, np.linalg.LinAlgError):
-        return math.inf
-    return float(run_metrics(record)["mean_error_mm"])
