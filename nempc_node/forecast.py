@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
 from cosserat_model.actuation.chambers import Chambers
+from cosserat_model.actuation.valves import ValveModel
 from cosserat_model.arrays import Array
 from cosserat_model.disturbance import DisturbedRod
 from cosserat_model.estimate import Estimate
@@ -20,6 +21,23 @@ from nempc_node.rollout import Rollout
 
 _LONGEST_GAP = 1.0
 """After a longer pause between steps, in s, hoses and creep count as settled."""
+
+
+class RollOut(Protocol):
+    def __call__(self, plans: Array, are_probes: bool = False) -> Rollout:
+        """`plans` (batch, horizon, chambers) are shares of the pressure range.
+
+        Probes are small changes to the first plan, which give its derivatives.
+        """
+
+
+def _follow_probes(valves: ValveModel, start: Array, rows: Array, tick: float, past: int) -> Array:
+    """As `ValveModel.follow`, but the batch differs from its first as if no dead band were there.
+
+    Inside the band a small change does nothing, so true derivatives would leave the plan stuck.
+    """
+    free = valves.replace(dead_band=0).follow(start, rows, tick, past)
+    return free + (valves.follow(start, rows[..., :1], tick, past) - free[..., :1])
 
 
 class Forecast:
@@ -47,11 +65,8 @@ class Forecast:
 
     def from_now(
         self, estimate: Estimate, valves: KnownValves, sent: Array, goal: Goal, goal_time: float
-    ) -> Callable[[Array], Rollout]:
-        """What rolls plans (batch, horizon, chambers) out, given as shares of the pressure range.
-
-        A rollout begins with the tick in which its plan reaches the valves.
-        """
+    ) -> RollOut:
+        """A rollout begins with the tick in which its plan reaches the first valve."""
         robot, horizon, chambers = self._robot, self._horizon, self._chambers
         damping_time = estimate.learned.get("damping_time", self._damping_time)
         compliance = np.minimum(
@@ -70,13 +85,14 @@ class Forecast:
             self._outputs.shifted(shift) if shift is not None and any(shift) else self._outputs
         )
 
-        def roll_out(plans: Array) -> Rollout:
+        def roll_out(plans: Array, are_probes: bool = False) -> Rollout:
             rows = np.empty((past + lead + horizon, robot.chambers, len(plans)))
             planned = rows[past + 1 : past + 1 + horizon]
             rows[: past + 1], planned[:] = sent[..., None], plans.transpose(1, 2, 0)
             planned *= robot.max_pressure
             rows[past + 1 + horizon :] = planned[-1]
-            ends, means = model.follow(start, rows, self._tick, past) + surplus
+            follow = _follow_probes if are_probes else ValveModel.follow
+            ends, means = follow(model, start, rows, self._tick, past) + surplus
             felt = chambers.foresee(ends, means, self._hose_time) + offsets
             commands = rows[past - 1 : past + 1 + horizon].astype(np.float32)
             states = self._rod.motion(estimate.state[:, None], felt, *rod)

@@ -13,8 +13,8 @@ from scipy.optimize import lsq_linear
 from cosserat_model.arrays import Array
 from nempc_node.soft_limits import excess_cost, limited_step
 
-_DIFFERENCE = 0.01
-"""As a share of the pressure range: far above single precision, and still nearly linear."""
+_DIFFERENCE = 0.002
+"""As a share of the pressure range: far above single precision, and seldom across a cost's kink."""
 _COLUMNS_AT_ONCE = 15
 """With the plan itself, these fill the widest vectors that processors have."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from nempc_node.costs.direction import DirectionCost
 from nempc_node.costs.effort import EffortCost
 from nempc_node.costs.shape import ShapeCost
 from nempc_node.costs.tip import TipCost
-from nempc_node.forecast import Forecast
+from nempc_node.forecast import Forecast, RollOut
 from nempc_node.gauss_newton import GaussNewton
 from nempc_node.goals import Goal
 from nempc_node.known_valves import KnownValves
@@ -141,11 +141,11 @@ class Nempc(Controller):
     def _is_leap(self) -> bool:
         return bool(np.abs(self._parents[0] - self._parents[1]).max() > _LEAP)
 
-    def _refine(self, roll_out: Callable[[Array], Rollout], time: float, allowed: Array) -> None:
+    def _refine(self, roll_out: RollOut, time: float, allowed: Array) -> None:
         """Move the plans on to the present, and put a Gauss-Newton step of the best before them."""
 
         def errors_of(plans: Array) -> tuple[Array, Array]:
-            rollout = roll_out(plans)
+            rollout = roll_out(plans, are_probes=True)
             self.plan = rollout.tips[..., 0].astype(float)
             return np.concatenate(self._errors(rollout)), self._limits.excesses(rollout)
 
@@ -167,7 +167,7 @@ class Nempc(Controller):
             plans[len(plans) - len(shorter) :] = shorter
         return plans
 
-    def _select(self, plans: Array, roll_out: Callable[[Array], Rollout], allowed: Array) -> None:
+    def _select(self, plans: Array, roll_out: RollOut, allowed: Array) -> None:
         """Keep the best of these plans as parents."""
         settings = self._settings
         plans = np.minimum(np.maximum(plans, allowed[0]), allowed[1])
