@@ -57,7 +57,6 @@ void beginOutputs() {
   Wire.begin();
   Wire.setClock(400000);
   Wire.setWireTimeout(2000, true);
-  for (uint8_t address : OUTPUTS) storeZero(address);
 }
 
 bool writeCode(uint8_t chamber, uint16_t code) {
@@ -205,6 +204,9 @@ void setup() {
   wdt_enable(WDTO_1S);
   beginOutputs();
   for (uint8_t chamber = 0; chamber < CHAMBERS; chamber++) writeCode(chamber, 0);
+#if USE_MCP4725
+  for (uint8_t address : OUTPUTS) storeZero(address);
+#endif
   Serial.begin(BAUD);
   wdt_enable(WDTO_120MS);
 }

@@ -24,7 +24,7 @@ class EmulatedBoard:
     """A `RegulatorEmulator`. The sketch's time passes in `advance`.
 
     A driver waits for the board as it opens the port, when simulated time may stand still. So
-    time also passes by itself while `advance` is not called and the outputs are zero.
+    time also passes by itself before the first `advance`, and in a pause while all is vented.
 
     Faults: set `silent` or `garbled_share`, or call `reset`, or `unplug` and then `plug_in`.
     """
@@ -80,7 +80,8 @@ class EmulatedBoard:
 
     def _idle(self) -> None:
         with self._lock:
-            if time.monotonic() - self._advanced > 5 * _IDLE_STEP and not any(self.outputs):
+            is_idle = time.monotonic() - self._advanced > 5 * _IDLE_STEP and not any(self.outputs)
+            if is_idle or not self._advanced:
                 self._run(_IDLE_STEP)
 
     def _run(self, seconds: float) -> None:
