@@ -36,7 +36,8 @@ class EmulatedBoard:
         self.silent = False
         self.garbled_share = 0.0
         """Of the bytes in both directions."""
-        self._gauges, self._advanced, self._random = self.outputs, 0.0, random.Random(0)
+        self._gauges: Row = self.outputs
+        self._advanced, self._random = 0.0, random.Random(0)
         self._folder = tempfile.TemporaryDirectory(prefix="softrod-")
         self._path = Path(self._folder.name, "board")
         self._ends: tuple[int, ...] = ()

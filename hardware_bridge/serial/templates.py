@@ -65,9 +65,9 @@ class LineTemplate:
         wanted = f"the robot has {len(self._names)} chambers"
         if "\n" in body or "\r" in body:
             raise ValueError("expected one line")
-        for name in self._names:
-            if fields.count(name) != 1:
-                raise ValueError(f"expected {{{name}}} once, since {wanted}")
+        for chamber in self._names:
+            if fields.count(chamber) != 1:
+                raise ValueError(f"expected {{{chamber}}} once, since {wanted}")
         for index, (literal, name, spec, conversion) in enumerate(self._parts):
             if name is not None and name not in self._names and not allows_others:
                 raise ValueError(f"{{{name}}} is no chamber: {wanted}")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import tempfile
 from pathlib import Path
 from typing import Literal
 
@@ -17,8 +18,11 @@ from softrod.loop import consent
 from softrod.loop.configuration import Configuration
 from softrod.loop.pressure_limit import assumed_limit_warning
 from softrod.ros.emulated_bench import EmulatedBench
-from softrod.ros.operation import record_pressures, up
+from softrod.ros.node_settings import FirstGoal
+from softrod.ros.operation import run_graph
+from softrod.ros.request import RunRequest
 from softrod.runs.outputs import Outcome
+from softrod.runs.tables import chamber_columns, write_csv
 
 Kind = Literal["bench", "emulated bench", "simulated plant"]
 
@@ -33,14 +37,14 @@ _PATIENT = {
 
 @dataclasses.dataclass(frozen=True)
 class Rig:
-    """Each run goes through `softrod up`, so behind all its safety logic, and ends at a fault."""
+    """Each run is a graph of nodes, with all their safety logic, and ends at a fault."""
 
     kind: Kind
     lockstep: bool = False
     agreed: bool = False
     """Whether --yes stands for the person."""
-    flags: tuple[object, ...] = ()
-    """Further ones for `up`."""
+    namespace: str = ""
+    network: bool = False
 
     @property
     def is_real(self) -> bool:
@@ -92,12 +96,14 @@ class Rig:
 
     def record(self, configuration: Configuration, commands: Series, out: Path) -> Outcome:
         """Send the commands in open loop."""
-        flags = self._words(out)
-        return record_pressures(flags, _vouched(configuration), commands.time, commands.values)
+        with tempfile.TemporaryDirectory(prefix="softrod-") as folder:
+            path = Path(folder, "pressures.csv")
+            write_csv(path, {"t_s": commands.time, **chamber_columns("p{}_pa", commands.values)})
+            return self._run(configuration, FirstGoal(goal=str(path)), out, open_loop=True)
 
     def track(self, configuration: Configuration, scenario: Path, out: Path) -> Outcome:
         """Close the loop."""
-        return up([*self._words(out), scenario], _vouched(configuration))
+        return self._run(configuration, FirstGoal(scenario=str(scenario)), out, open_loop=False)
 
     def unrecorded_delay(self, configuration: Configuration) -> float:
         """The part of the tracker's delay that a run's tip lacks: a simulation has the truth."""
@@ -109,15 +115,21 @@ class Rig:
     def _asks(self) -> bool:
         return self.kind != "simulated plant" and not self.agreed
 
-    def _words(self, out: Path) -> list[object]:
-        graph = {
-            "bench": ["bench", "--enable"],
-            "emulated bench": ["bench", "--enable", "--emulate", *["--lockstep"] * self.lockstep],
-            "simulated plant": ["sim", "--lockstep"],
-        }[self.kind]
-        return [*graph, *self.flags, "--end-on-fault", f"--out={out}"]
-
-
-def _vouched(configuration: Configuration) -> Configuration:
-    """The first step has asked about an assumed limit, so `up` need not ask again."""
-    return configuration.replace(robot={"max_pressure_assumed": False})
+    def _run(
+        self, configuration: Configuration, task: FirstGoal, out: Path, open_loop: bool
+    ) -> Outcome:
+        is_simulated = self.kind == "simulated plant"
+        request = RunRequest(
+            graph="sim" if is_simulated else "bench",
+            task=task,
+            out=out,
+            namespace=self.namespace,
+            network=self.network,
+            lockstep=self.lockstep or is_simulated,
+            emulate=self.kind == "emulated bench",
+            enable=True,
+            open_loop=open_loop,
+            end_on_fault=True,
+            agreed=True,
+        )
+        return run_graph(request, configuration)

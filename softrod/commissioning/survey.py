@@ -72,7 +72,7 @@ def _record_here(
     configuration: Configuration, commands: Series, bench: EmulatedBench | None = None
 ) -> Log:
     """In real time, or in lockstep with `bench`."""
-    tick, rows, tips = 1 / configuration.rate, [], {}
+    tick, rows, tips = 1 / configuration.rate, [], dict[float, Array]()
     now = time.time()
     with contextlib.ExitStack() as devices:
         tracker = backends.open_tracker(configuration, lambda: now, lockstep=bool(bench))

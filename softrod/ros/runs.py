@@ -1,4 +1,4 @@
-"""From the arguments of `up` to a graph that is ready to start, and from its bag to a report."""
+"""From a request to a graph that is ready to start, and from its bag to a report."""
 
 from __future__ import annotations
 
@@ -26,9 +26,8 @@ from softrod.arguments.obstacles import (
     obstacles_to_avoid,
     warn_of_rough_force_limit,
 )
-from softrod.arguments.path_options import PathOptions
 from softrod.arguments.task import names_a_goal, task_from_arguments
-from softrod.logs import LogOptions, check_pace
+from softrod.logs import check_pace
 from softrod.loop.assembly import (
     build_predictor,
     for_simulation,
@@ -47,8 +46,9 @@ from softrod.ros.arguments import add_graph_arguments
 from softrod.ros.emulated_bench import EmulatedBench
 from softrod.ros.given_pressures import given_pressures
 from softrod.ros.graphs import RESERVE_MB, Graph, NodeSpec
-from softrod.ros.node_settings import FirstGoal, Playback, as_parameters
+from softrod.ros.node_settings import FirstGoal, as_parameters
 from softrod.ros.processes import PARENT_VARIABLE
+from softrod.ros.request import RunRequest
 from softrod.runs.outputs import Outcome, new_folder, save
 
 _NAMESPACE = re.compile(r"([A-Za-z]\w*(/[A-Za-z]\w*)*)?", re.ASCII)
@@ -108,20 +108,25 @@ class _Plan:
     emulators: EmulatedBench | None = None
 
 
-def prepare(args: argparse.Namespace, configuration: Configuration) -> Run:
-    """Check the arguments of `softrod up`, and set the run up."""
-    namespace = args.namespace.strip("/")
+def prepare(request: RunRequest, configuration: Configuration) -> Run:
+    """Check the request, and set the run up."""
+    namespace, task = request.namespace.strip("/"), request.task
     if not _NAMESPACE.fullmatch(namespace):
-        raise InputError(f"--namespace {args.namespace}: expected a ROS name, such as left_arm")
-    is_bench = args.graph == "bench" and not args.emulate
-    only = args.only.split(",") if getattr(args, "only", None) else None
+        raise InputError(f"--namespace {request.namespace}: expected a ROS name, such as left_arm")
+    is_bench = request.graph == "bench" and not request.emulate
+    only = request.only.split(",") if request.only else None
     check_sensors(configuration.ukf.sensors, configuration.robot)
-    measured = named_obstacles(None, args.obstacle) if args.graph == "replay" else ()
-    if args.graph != "replay":
-        obstacles_to_avoid(args, configuration)
+    measured = named_obstacles(None, task.obstacles) if request.graph == "replay" else ()
+    if request.graph != "replay":
+        flags = {
+            "scenario": task.scenario,
+            "obstacle": task.obstacles,
+            "open_loop": request.open_loop,
+        }
+        obstacles_to_avoid(argparse.Namespace(**flags), configuration)
         warn_of_rough_force_limit(configuration)
     with contextlib.ExitStack() as resources:
-        plan = _PLANNERS[args.graph](args, configuration, resources)
+        plan = _PLANNERS[request.graph](request, configuration, resources)
         recorder = NodeSpec(graphs.RECORDER)
         names = [node.name for node in (*plan.nodes, recorder)]
         for name in set(only or ()) - set(names):
@@ -138,19 +143,19 @@ def prepare(args: argparse.Namespace, configuration: Configuration) -> Run:
             build_predictor(plan.configuration)
         pose_delay(plan.configuration)
         warn_of_robot(plan.configuration)
-        _check_disk(args.out)
+        _check_disk(request.out)
         claim = domains.claim_for_bench if is_bench else domains.claim_for_simulation
         environment = {
-            **({} if getattr(args, "network", False) else domains.this_computer_only()),
-            "ROS_DOMAIN_ID": str(claim(args.domain, resources)),
+            **({} if request.network else domains.this_computer_only()),
+            "ROS_DOMAIN_ID": str(claim(request.domain, resources)),
             "RCUTILS_CONSOLE_OUTPUT_FORMAT": "{name}: {message}",
             PARENT_VARIABLE: str(os.getpid()),
         }
-        folder = new_folder(args.out, f"up-{args.graph}")
+        folder = new_folder(request.out, f"up-{request.graph}")
         preset = (folder / "configuration.yaml").resolve()
         save(preset, format_configuration(plan.configuration))
         # A replay's stamps may loop, and a bag's receive times must not.
-        recording = {"use_sim_time": plan.lockstep and args.graph != "replay"}
+        recording = {"use_sim_time": plan.lockstep and request.graph != "replay"}
         recorder = NodeSpec(graphs.RECORDER, {"bag": str(preset.with_name("bag")), **recording})
         shared = {"preset": str(preset), "use_sim_time": plan.lockstep}
         clock = [graphs.OPERATOR] if plan.lockstep and plan.emulators else []
@@ -179,72 +184,74 @@ def prepare_from_flags(flags: Sequence[str]) -> Run:
     """`prepare`, from the words that follow `softrod up`."""
     args = up_parser().parse_args(flags)
     changes = [*args.set, *([f"predictor={args.predictor}"] if args.predictor else [])]
-    return prepare(args, load_configuration(args.robot, args.preset, changes))
+    configuration = load_configuration(args.robot, args.preset, changes)
+    return prepare(RunRequest.from_arguments(args), configuration)
 
 
-def _plan_sim(args: argparse.Namespace, configuration: Configuration, _: object) -> _Plan:
+def _plan_sim(request: RunRequest, configuration: Configuration, _: object) -> _Plan:
     engine_class(configuration.plant)
     check_plant_sensors(configuration.robot, configuration.plant, configuration.ukf.sensors)
-    if args.view and args.open_loop:
+    if request.view and request.open_loop:
         raise InputError("--view shows the filter's estimate, and --open-loop runs no filter")
-    is_endless = args.view and args.duration is None
-    if is_endless and not names_a_goal(args):
-        args = argparse.Namespace(**{**vars(args), "duration": _VIEWED_GOAL})
-    title, lasting = _task(args, configuration)
+    task = request.task
+    is_endless = request.view and task.duration is None
+    if not names_a_goal(task._arguments()):
+        task = task.replace(
+            scenario=DEFAULT_SCENARIO, duration=_VIEWED_GOAL if is_endless else task.duration
+        )
+    title, lasting = _describe(task, request.open_loop, configuration)
     duration = None if is_endless else lasting
-    scenario = args.scenario if names_a_goal(args) else DEFAULT_SCENARIO
-    session = {"autostart": True, "duration": duration, "end_on_fault": args.end_on_fault}
+    session = {"autostart": True, "duration": duration, "end_on_fault": request.end_on_fault}
     loop = graphs.loop_nodes(
-        {**_first_goal(args, scenario, duration), "valves.soft_start": 0.0}, args.open_loop
+        {**_parameters(task, duration), "valves.soft_start": 0.0}, request.open_loop
     )
-    nodes = graphs.sim_nodes(loop, session, configuration.valves.grace, args.lockstep)
-    nodes = graphs.with_poses(nodes, args.open_loop or _uses_poses(configuration))
-    if args.view:
+    nodes = graphs.sim_nodes(loop, session, configuration.valves.grace, request.lockstep)
+    nodes = graphs.with_poses(nodes, request.open_loop or _uses_poses(configuration))
+    if request.view:
         import_extra("viser", "view")
         nodes = [*nodes, NodeSpec("viewer")]
     configuration = for_simulation(configuration).replace(valves=configuration.valves)
-    title = f"ROS 2 simulation{' in lockstep' * args.lockstep}: {title}"
-    return _Plan(title, configuration, nodes, args.lockstep, duration)
+    title = f"ROS 2 simulation{' in lockstep' * request.lockstep}: {title}"
+    return _Plan(title, configuration, nodes, request.lockstep, duration)
 
 
 def _plan_bench(
-    args: argparse.Namespace, configuration: Configuration, resources: contextlib.ExitStack
+    request: RunRequest, configuration: Configuration, resources: contextlib.ExitStack
 ) -> _Plan:
-    if args.emulate and (args.network or args.only):
+    if request.emulate and (request.network or request.only):
         raise InputError("--emulate keeps to this computer: leave out --network and --only")
-    if args.lockstep and not args.emulate:
+    if request.lockstep and not request.emulate:
         raise InputError("--lockstep needs --emulate: a real bench does not wait")
     backends.check_choice(configuration)
-    has_valves = not args.only or graphs.VALVES in args.only.split(",")
-    if has_valves and not args.emulate and configuration.valves.backend == "ethercat":
+    has_valves = not request.only or graphs.VALVES in request.only.split(",")
+    if has_valves and not request.emulate and configuration.valves.backend == "ethercat":
         load_calibration(configuration.ethercat, configuration.robot, configuration.valves)
-    title, duration = "live goals", args.duration
-    if names_a_goal(args):
-        title, duration = _task(args, configuration)
-    elif args.open_loop:
+    title, duration = "live goals", request.task.duration
+    if names_a_goal(request.task._arguments()):
+        title, duration = _describe(request.task, request.open_loop, configuration)
+    elif request.open_loop:
         raise InputError("--open-loop needs a scenario, such as excitation, or --goal FILE")
     elif duration is not None:
         Scenario(signal="setpoint", duration=duration)
     configuration = with_delay(configuration, configuration.mocap.delay_at(configuration.rate))
-    if has_valves and not args.emulate:
+    if has_valves and not request.emulate and not request.agreed:
         confirm_bench(configuration)
     emulators = None
-    if args.emulate:
-        emulators = EmulatedBench(configuration, stepped=args.lockstep)
+    if request.emulate:
+        emulators = EmulatedBench(configuration, stepped=request.lockstep)
         configuration = resources.enter_context(contextlib.closing(emulators)).configuration
     nodes = graphs.bench_nodes(
-        graphs.loop_nodes(_first_goal(args, args.scenario, duration), args.open_loop),
-        {"autostart": args.enable, "duration": duration, "end_on_fault": args.end_on_fault},
+        graphs.loop_nodes(_parameters(request.task, duration), request.open_loop),
+        {"autostart": request.enable, "duration": duration, "end_on_fault": request.end_on_fault},
         has_force_sensor=configuration.force_sensor.address is not None,
     )
     nodes = graphs.with_poses(nodes, _uses_poses(configuration))
-    title = f"{'Emulated bench' if args.emulate else 'Bench'}: {title}"
-    return _Plan(title, configuration, nodes, args.lockstep, duration, emulators)
+    title = f"{'Emulated bench' if request.emulate else 'Bench'}: {title}"
+    return _Plan(title, configuration, nodes, request.lockstep, duration, emulators)
 
 
-def _plan_replay(args: argparse.Namespace, configuration: Configuration, _: object) -> _Plan:
-    options = LogOptions.from_arguments(args)
-    playback = Playback(file=str(args.log), speed=args.speed, laps=args.laps, log=options)
+def _plan_replay(request: RunRequest, configuration: Configuration, _: object) -> _Plan:
+    playback = request.playback
     log = playback.load().in_base_frame(configuration.robot)
     configuration, (pressures,) = with_sensors_of(log, configuration), log.require("pressures")
     sensor_series(log, configuration, tell=True)
@@ -253,10 +260,15 @@ def _plan_replay(args: argparse.Namespace, configuration: Configuration, _: obje
     check_pace(pressures, as_motion=True)
     warn_outside_training(configuration, pressures.values)
     nodes = graphs.with_poses(graphs.replay_nodes(as_parameters(playback)), log.tip is not None)
-    return _Plan(f"ROS 2 replay: {args.log.name}", with_delay(configuration, 0.0), nodes, True)
+    return _Plan(
+        f"ROS 2 replay: {Path(str(playback.file)).name}",
+        with_delay(configuration, 0.0),
+        nodes,
+        True,
+    )
 
 
-_PLANNERS: dict[str, Callable[[argparse.Namespace, Configuration, contextlib.ExitStack], _Plan]] = {
+_PLANNERS: dict[str, Callable[[RunRequest, Configuration, contextlib.ExitStack], _Plan]] = {
     "sim": _plan_sim,
     "bench": _plan_bench,
     "replay": _plan_replay,
@@ -267,24 +279,18 @@ def _uses_poses(configuration: Configuration) -> bool:
     return any(sensor in FROM_POSE for sensor in configuration.ukf.sensors)
 
 
-def _task(args: argparse.Namespace, configuration: Configuration) -> tuple[str, float]:
+def _describe(task: FirstGoal, is_open: bool, configuration: Configuration) -> tuple[str, float]:
     """The title and duration of what the nodes will load for themselves, once it is checked."""
-    if args.open_loop:
-        _, duration, title = given_pressures(args, configuration)
+    if is_open:
+        _, duration, title = given_pressures(task._arguments(), configuration)
         return f"{title}, in open loop", duration
-    task = task_from_arguments(args, configuration)
-    return task.title, task.duration
+    checked = task_from_arguments(task._arguments(), configuration)
+    return checked.title, checked.duration
 
 
-def _first_goal(
-    args: argparse.Namespace, scenario: str | None, lasting: float | None
-) -> dict[str, Any]:
+def _parameters(task: FirstGoal, lasting: float | None) -> dict[str, Any]:
     """A run that ends with its goal file says so, since the goal then need not come to rest."""
-    options, file = LogOptions.from_arguments(args), args.goal and str(args.goal)
-    task = FirstGoal(scenario=scenario, goal=file, duration=lasting or args.duration, log=options)
-    return as_parameters(
-        task.replace(path=PathOptions.from_arguments(args), obstacles=args.obstacle)
-    )
+    return as_parameters(task.replace(duration=lasting or task.duration))
 
 
 def _check_disk(out: Path | None) -> None:

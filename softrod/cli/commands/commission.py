@@ -62,8 +62,7 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
         kind = "simulated plant"
     if args.network and kind != "bench":
         raise InputError("--network is for a real bench: a rehearsal keeps to this computer")
-    flags = (f"--namespace={args.namespace}", *["--network"] * args.network)
-    rig = Rig(kind, args.lockstep, args.yes, flags)
+    rig = Rig(kind, args.lockstep, args.yes, args.namespace, args.network)
     rig.refuse_unless_ready(configuration)
     folder = Folder(args.out, kind, configuration)
     commissioning = Commissioning(configuration, rig, folder, args.more, args.jobs)

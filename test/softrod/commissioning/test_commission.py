@@ -40,14 +40,13 @@ ROUGH = load_robot().replace(
 
 
 class Lab:
-    """Stands in for `up`. `spoil` may change each recording's columns, and return a status."""
+    """Stands in for ROS. `spoil` may change each recording's columns, and return a status."""
 
     def __init__(self, folder, patch):
         self.folder, self.peaks, self.loops = folder, [], []
         self.spoil = lambda columns: 0
         self.describe(TRUTH, ROUGH)
-        patch.setattr(rig, "record_pressures", self.record)
-        patch.setattr(rig, "up", self.track)
+        patch.setattr(rig, "run_graph", self.run_graph)
         patch.setattr(rig, "check_bench", lambda *_: [Check("base frame", "failed", "Far off.")])
         patch.setattr(levels, "_STEPS_PER_CHAMBER", 0.5)
         patch.setattr(levels, "_WAVES", 2.0)
@@ -62,7 +61,14 @@ class Lab:
         robots += ["--set", f"plant.robot={self.folder / 'truth.yaml'}"]
         return ["commission", *more, *robots, "--jobs", 1, "--out", self.folder / "out"]
 
-    def record(self, flags, configuration, times, commands):
+    def run_graph(self, request, configuration):
+        assert request.end_on_fault
+        request.out.mkdir()
+        return (self.record if request.open_loop else self.track)(request, configuration)
+
+    def record(self, request, configuration):
+        commands = request.task.pressures(configuration)
+        times = np.arange(len(commands)) / configuration.rate
         run = record_open_loop(build_plant(configuration), commands)
         self.peaks.append(run.true_pressures.max())
         pose = run.tip, run.orientation
@@ -71,22 +77,16 @@ class Lab:
         )
         columns = {name: values for name, values in columns.items() if np.isfinite(values).all()}
         columns |= chamber_columns("command{}_pa", commands.copy())
-        status, log = self.spoil(columns), self._out(flags) / "sensors.csv"
+        status, log = self.spoil(columns), request.out / "sensors.csv"
         write_csv(log, columns)
         return Outcome({"log": log, "faults": [], "duration_s": times[-1]}, "", status or 0)
 
-    def track(self, flags, configuration):
+    def track(self, request, configuration):
         self.loops.append(configuration)
-        scenario, out = load_scenario(flags[-1]), self._out(flags)
+        scenario, out = load_scenario(request.task.scenario), request.out
         goal = scenario.make_goal(configuration.robot, configuration.rate, 0)
         record = simulate(configuration, goal, scenario.duration)
         return Outcome(write_run(out, record, configuration, "", {"faults": [], "folder": out}), "")
-
-    def _out(self, flags):
-        assert "--end-on-fault" in flags
-        (name,) = (str(flag).split("/")[-1] for flag in flags if str(flag).startswith("--out="))
-        (out := self.folder / "out" / name).mkdir()
-        return out
 
 
 class Terminal(io.StringIO):

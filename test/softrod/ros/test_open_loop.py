@@ -3,18 +3,21 @@
 import numpy as np
 import pytest
 
-from softrod.logs import read_log
+from softrod.commissioning.rig import Rig
+from softrod.logs import Series, read_log
 from softrod.loop.configuration import load_configuration
 from softrod.ros import run_outcome
-from softrod.ros.operation import record_pressures, up
+from softrod.ros.node_settings import FirstGoal
+from softrod.ros.operation import run_graph
+from softrod.ros.request import RunRequest
 
 
 def test_a_bench_of_seven_chambers_records_given_pressures_with_no_network(tmp_path):
     changes = ["robot.sections.1.length=0.11", "robot.base_position=1,2,3", "valves.soft_start=0"]
     configuration = load_configuration("two_section", changes=changes)
     levels = np.linspace(10e3, 40e3, 7)
-    flags = ["bench", "--emulate", "--lockstep", "--enable", "--out", tmp_path]
-    outcome = record_pressures(flags, configuration, [0, 0.3, 0.9], [0 * levels, levels, levels])
+    sent = Series(np.array([0, 0.3, 0.9]), np.outer([0, 1, 1], levels))
+    outcome = Rig("emulated bench", lockstep=True).record(configuration, sent, tmp_path)
     assert (outcome.status, outcome.values["faults"]) == (0, [])
     log = read_log(outcome.values["log"])
     assert len(log.commands) == 64
@@ -26,11 +29,12 @@ def test_a_bench_of_seven_chambers_records_given_pressures_with_no_network(tmp_p
 
 
 def test_a_fault_ends_a_recording_and_a_starved_run_is_repeated(tmp_path, monkeypatch, capsys):
-    """The valves are far slower than the robot file says, as with no air supply."""
+    """The valves are slower than any that are plausible, as with no air supply."""
     monkeypatch.setattr(run_outcome, "is_starved", lambda *_: True)
-    configuration = load_configuration(changes=["plant.lag_rate=0.5", "valves.grace=10"])
-    flags = ["sim", "random_steps", "--open-loop", "--end-on-fault", "--or-lockstep"]
-    outcome = up([*flags, "--duration", 300, "--out", tmp_path], configuration)
+    configuration = load_configuration(changes=["plant.lag_rate=0.1", "valves.grace=10"])
+    task = FirstGoal(scenario="random_steps", duration=300)
+    flags = {"open_loop": True, "end_on_fault": True, "or_lockstep": True}
+    outcome = run_graph(RunRequest(graph="sim", task=task, out=tmp_path, **flags), configuration)
     assert "too busy" in capsys.readouterr().out and "Ran in lockstep" in outcome.text
     values = outcome.values
     assert (values["real_time_folder"], values["folder"]) == (tmp_path, tmp_path / "lockstep")

@@ -177,6 +177,6 @@ def test_a_user_s_own_transport_profile_is_left_alone(monkeypatch, variable):
 
 
 def test_the_assembly_loads_no_part_that_is_not_built():
-    parts = "{'hardware_bridge.plant', 'ukf_node.filter', 'nempc_node.nempc', 'scipy'}"
+    parts = "{'hardware_bridge.plant.plant', 'ukf_node.filter', 'nempc_node.nempc', 'scipy'}"
     code = f"import sys, softrod.loop.assembly; sys.exit(sorted({parts} & set(sys.modules)) or 0)"
     subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)

@@ -10,13 +10,18 @@ from ros_common import senses, topics, wire
 from softrod import load_configuration, read_log, read_run
 from softrod.logs import bag_messages
 from softrod.loop.replay import replay
-from softrod.ros.operation import up
+from softrod.ros.operation import operate
+from softrod.ros.runs import up_parser
 from softrod.runs.report.page import Page
 
 
 @pytest.fixture(autouse=True)
 def no_report(monkeypatch):
     monkeypatch.setattr("softrod.runs.run_folder.run_report", lambda *_: Page("left out"))
+
+
+def up(flags, configuration):
+    return operate(up_parser().parse_args(list(map(str, flags))), configuration)
 
 
 def test_an_imu_is_read_as_rclpy_writes_it(robot):
