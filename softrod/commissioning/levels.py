@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.ndimage import median_filter
-from scipy.signal import lfilter
 from scipy.stats import median_abs_deviation
 
 from cosserat_model import excitation
-from cosserat_model.arrays import Array
 from cosserat_model.robot import Robot
 from cosserat_model.settings import REQUIRED, Settings, setting
+from softrod.commissioning.pacing import TipResponse
 from softrod.logs import Log, Series
 from softrod.loop.scenarios import tick_times
 from softrod.studies.trial import tracking_scenario
@@ -26,9 +24,6 @@ _HIGHEST_MEASURED = 0.98
 _NEAR_ENOUGH = 0.9
 _SLOT = 2.5
 """Seconds for each chamber's pulse, before any stretching."""
-_QUICK_ENOUGH, _MOST_STRETCH = 0.4, 4.0
-"""A response time above the first, s, stretches the recording in proportion, up to the second."""
-_DEAD_TIMES, _TIME_CONSTANTS = np.linspace(0, 1, 11), np.geomspace(0.03, 1.5, 12)
 _SMOOTHING = 0.5  # s
 _STEPS_PER_CHAMBER, _WAVES, _FADE = 3, 8.0, 1.5
 _STILL, _WILD = 0.002, 3.0
@@ -63,11 +58,6 @@ def next_peak(limit: float, responses: Sequence[Response]) -> float | None:
     return next((peak for peak in peaks if reached < _NEAR_ENOUGH * peak), None)
 
 
-def stretch_for(response_time: float) -> float:
-    """How many times longer than usual a recording must be, for each step to settle."""
-    return round(min(max(response_time / _QUICK_ENOUGH, 1.0), _MOST_STRETCH), 1)
-
-
 def signal(robot: Robot, rate: float, peak: float, seed: int, stretch: float = 1.0) -> Series:
     """Commands from zero to zero: each chamber alone, all together, random steps, then waves."""
     patterns, slowed = np.vstack([np.eye(robot.chambers), np.ones(robot.chambers)]), stretch * rate
@@ -95,34 +85,13 @@ def was_cut_short(log: Log, sent: Series) -> bool:
     return bool(log.duration < sent.time[-1] - _FADE / 2 or vented.sum() * commands.period > 0.1)
 
 
-def pulse_response(log: Log) -> tuple[float, Array]:
-    """From the first pulses of `signal`: the tip's response time, s, and its move per chamber, m.
-
-    They are those of the linear model that fits best: a dead time, a lag, and a move for each
-    chamber. The response time is the sum of dead time and time constant. No gauge is needed.
-    """
-    tip, commands = log.require("tip", "commands")
-    together = commands.time[np.argmax((commands.values > 0).all(axis=1))]
-    times = np.arange(0, together or commands.time[-1], commands.period)
-    shares, tips = commands.at(times) / commands.values.max(), tip.at(times)
-    fits = []
-    for dead_time, constant in itertools.product(_DEAD_TIMES, _TIME_CONSTANTS):
-        kept = math.exp(-commands.period / constant)
-        lagged = Series(times, lfilter([1 - kept], [1, -kept], shares, axis=0))
-        inputs = np.column_stack([lagged.at(times - dead_time), np.ones(len(times))])
-        moves = np.linalg.lstsq(inputs, tips, rcond=None)[0]
-        fits.append((np.sum((inputs @ moves - tips) ** 2), dead_time + constant, moves[:-1]))
-    _, response_time, moves = min(fits, key=lambda fit: fit[0])
-    return float(response_time), np.linalg.norm(moves, axis=1)
-
-
 def response_in(log: Log, peak: float) -> Response:
     """Of a whole recording of `signal`."""
     return Response(
         seconds=log.duration,
         commanded=peak,
         measured=_highest(log.pressures) if log.pressures else peak,
-        moves=tuple(pulse_response(log)[1]),
+        moves=tuple(peak * np.linalg.norm(TipResponse.fitted_to(log).moves, axis=1)),
     )
 
 

@@ -19,10 +19,11 @@ from softrod.commissioning import gates, levels
 from softrod.commissioning.base_frame import gravity_complaint
 from softrod.commissioning.findings import Check
 from softrod.commissioning.folder import Folder, StepResult
+from softrod.commissioning.pacing import TipResponse, within_view
 from softrod.commissioning.rig import Rig
 from softrod.fitting.outcome import identify_from_logs
 from softrod.fitting.report import fit_page
-from softrod.logs import read_log
+from softrod.logs import Series, read_log
 from softrod.logs.screening import screen
 from softrod.loop import consent, scenarios
 from softrod.loop.assembly import with_predictor_chosen
@@ -150,8 +151,7 @@ class Commissioning:
 
     def _record_up_to(self, peak: float) -> None:
         configuration, out = self.configuration, self.folder.unused("recording")
-        robot, seed = configuration.robot, configuration.seed + len(self._responses)
-        sent = levels.signal(robot, configuration.rate, peak, seed, self._stretch())
+        robot, sent = configuration.robot, self._commands_up_to(peak)
         print(
             f"Next, the arm moves for {sent.time[-1]:.0f} s in open loop, at up to "
             f"{peak / 1e3:.3g} of the {robot.max_pressure / 1e3:g} kPa allowed."
@@ -172,17 +172,21 @@ class Commissioning:
         moves = ", ".join(f"{1e3 * move:.1f}" for move in response.moves)
         print(f"Reached {response.measured / 1e3:.3g} kPa. The chambers moved the tip {moves} mm.")
 
-    def _stretch(self) -> float:
-        """From how slowly the tip answered in the last recording."""
-        if not (takes := self.folder.takes()):
-            return 1.0
-        response_time = levels.pulse_response(screen(read_log(takes[-1].log)))[0]
-        if (stretch := levels.stretch_for(response_time)) > 1:
+    def _commands_up_to(self, peak: float) -> Series:
+        """Suited to how the tip answered in the last recording."""
+        configuration, takes = self.configuration, self.folder.takes()
+        robot, seed = configuration.robot, configuration.seed + len(takes)
+        answer = TipResponse.fitted_to(screen(read_log(takes[-1].log))) if takes else None
+        if answer and answer.stretch > 1:
             print(
-                f"The tip takes {response_time:.2g} s to answer a command, so each step is held "
-                f"{stretch:g} times as long."
+                f"The tip takes {answer.seconds:.2g} s to answer a command, so each step is held "
+                f"{answer.stretch:g} times as long."
             )
-        return stretch
+        sent = levels.signal(robot, configuration.rate, peak, seed, answer.stretch if answer else 1)
+        if configuration.mocap.source != "camera":
+            return sent
+        answer = answer or TipResponse.guessed_for(robot, peak)
+        return within_view(sent, robot, answer.moves, configuration.camera)
 
     def _fit(self) -> str:
         start, seed = self.configuration.robot, self.configuration.seed

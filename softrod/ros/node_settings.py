@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from cosserat_model.errors import InputError
 from cosserat_model.settings import Settings, setting
 from softrod.arguments.path_options import PathOptions
-from softrod.logs import Log, LogOptions, read_log
+from softrod.logs import Log, LogOptions, read_log, show_notes
 
 if TYPE_CHECKING:
     from cosserat_model.arrays import Array
@@ -42,7 +42,7 @@ class FirstGoal(Settings):
     def load(self, configuration: Configuration) -> Goal | None:
         from softrod.arguments.task import names_a_goal, read_task
 
-        if not names_a_goal(args := self._arguments()):
+        if not names_a_goal(args := self.arguments()):
             return None
         return read_task(args, configuration, goes_on=self.duration is None).goal
 
@@ -60,9 +60,10 @@ class FirstGoal(Settings):
 
         if self.scenario is None and self.goal is None:
             raise InputError("parameter scenario or goal: name the pressures to send")
-        return given_pressures(self._arguments(), configuration)[0]
+        return given_pressures(self.arguments(), configuration)[0]
 
-    def _arguments(self) -> argparse.Namespace:
+    def arguments(self) -> argparse.Namespace:
+        """As the flags of `add_task_arguments` would give them."""
         return argparse.Namespace(
             scenario=self.scenario,
             goal=self.goal and Path(self.goal),
@@ -85,6 +86,7 @@ class Playback(Settings):
         if self.file is None:
             raise InputError("parameter file: name the log to play")
         log = read_log(self.file, self.log)
+        show_notes(log)
         log.require("pressures")
         return log
 

@@ -195,7 +195,7 @@ def _plan_sim(request: RunRequest, configuration: Configuration, _: object) -> _
         raise InputError("--view shows the filter's estimate, and --open-loop runs no filter")
     task = request.task
     is_endless = request.view and task.duration is None
-    if not names_a_goal(task._arguments()):
+    if not names_a_goal(task.arguments()):
         task = task.replace(
             scenario=DEFAULT_SCENARIO, duration=_VIEWED_GOAL if is_endless else task.duration
         )
@@ -227,7 +227,7 @@ def _plan_bench(
     if has_valves and not request.emulate and configuration.valves.backend == "ethercat":
         load_calibration(configuration.ethercat, configuration.robot, configuration.valves)
     title, duration = "live goals", request.task.duration
-    if names_a_goal(request.task._arguments()):
+    if names_a_goal(request.task.arguments()):
         title, duration = _describe(request.task, request.open_loop, configuration)
     elif request.open_loop:
         raise InputError("--open-loop needs a scenario, such as excitation, or --goal FILE")
@@ -282,9 +282,9 @@ def _uses_poses(configuration: Configuration) -> bool:
 def _describe(task: FirstGoal, is_open: bool, configuration: Configuration) -> tuple[str, float]:
     """The title and duration of what the nodes will load for themselves, once it is checked."""
     if is_open:
-        _, duration, title = given_pressures(task._arguments(), configuration)
+        _, duration, title = given_pressures(task.arguments(), configuration)
         return f"{title}, in open loop", duration
-    checked = task_from_arguments(task._arguments(), configuration)
+    checked = task_from_arguments(task.arguments(), configuration)
     return checked.title, checked.duration
 
 

@@ -81,7 +81,7 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     new_file(args.out)
     robot = configuration.robot
     if args.log:
-        pressures, tips = _steady_poses(log_from_arguments(args.log, args), robot)
+        pressures, tips = _steady_poses(_spatial_log(args), robot)
     else:
         pressures, tips = survey(configuration, args.emulate)
     fit = fit_base_frame(robot, pressures, tips)
@@ -109,7 +109,7 @@ def _calibrate_imu(args: argparse.Namespace, configuration: Configuration) -> Ou
     if not args.log or args.pressurise:
         raise InputError("calibrate imu needs a log with pressures, tip positions and the IMU")
     new_file(args.out)
-    found = find_mountings(log_from_arguments(args.log, args), configuration)
+    found = find_mountings(_spatial_log(args), configuration)
     is_enough = any(sees_whole_arm(name, configuration.robot) for name in found)
     ukf: dict[str, list[Any]] = {
         "sensors": ["tip_position"] * (not is_enough) + list(found),
@@ -137,6 +137,13 @@ def _calibrate_lens(args: argparse.Namespace, configuration: Configuration) -> O
     out = save(args.out, format_yaml({"format_version": FORMAT_VERSION, "camera": fit.values}))
     values = {"out": out, **fit.values, "residual_px": fit.residual, "views": fit.views}
     return Outcome(values, f"{fit.summary}\nWrote {out}: pass it as --preset.")
+
+
+def _spatial_log(args: argparse.Namespace) -> Log:
+    log = log_from_arguments(args.log, args)
+    if log.missing_axis is not None:
+        raise InputError(f"{args.log}: calibrate needs all three axes of the tip. Use identify.")
+    return log
 
 
 def _steady_poses(log: Log, robot: Robot) -> tuple[Array, Array]:

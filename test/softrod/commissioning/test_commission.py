@@ -12,8 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cosserat_model.robot import format_robot, load_robot
+from cosserat_model.states import reach
+from hardware_bridge.camera.settings import CameraSettings
 from softrod.cli import main
-from softrod.commissioning import gates, levels, rig, steps
+from softrod.commissioning import gates, levels, pacing, rig, steps
 from softrod.commissioning.findings import Check
 from softrod.logs import read_log
 from softrod.loop.assembly import build_plant
@@ -44,7 +46,7 @@ class Lab:
 
     def __init__(self, folder, patch):
         self.folder, self.peaks, self.loops = folder, [], []
-        self.spoil = lambda columns: 0
+        self.spoil, self.hoses = lambda columns: 0, 1
         self.describe(TRUTH, ROUGH)
         patch.setattr(rig, "run_graph", self.run_graph)
         patch.setattr(rig, "check_bench", lambda *_: [Check("base frame", "failed", "Far off.")])
@@ -69,7 +71,7 @@ class Lab:
     def record(self, request, configuration):
         commands = request.task.pressures(configuration)
         times = np.arange(len(commands)) / configuration.rate
-        run = record_open_loop(build_plant(configuration), commands)
+        run = record_open_loop(build_plant(configuration), commands * self.hoses)
         self.peaks.append(run.true_pressures.max())
         pose = run.tip, run.orientation
         columns = sensor_columns(
@@ -218,7 +220,7 @@ def test_slow_valves_with_poor_gauges_or_none_get_longer_recordings(lab, softrod
     lab.describe(TRUTH.replace(**slow, damping_time=0.02), ROUGH)
     first, second = softrod(*lab.words("sim"), status=130)["recordings"]
     log = read_log(first["log"])
-    assert levels.pulse_response(log)[0] == pytest.approx(0.3 + 1 / 2, abs=0.15)
+    assert pacing.TipResponse.fitted_to(log).seconds == pytest.approx(0.3 + 1 / 2, abs=0.15)
     assert second["seconds"] > 1.6 * first["seconds"]
     assert second["measured"] == pytest.approx(lab.peaks[1], abs=2500)
     blind = levels.response_in(dataclasses.replace(log, pressures=None), 15e3)
@@ -250,9 +252,29 @@ def test_signals_rise_by_levels_from_zero_to_zero(name, limit, gain, seed):
     assert max(gain, 1) * seen[-1].commanded > 0.85 * limit
 
 
-def freeze_tip(columns, rows=slice(None)):
+@pytest.mark.parametrize("name", ["default", "two_section"])
+def test_a_camera_gets_recordings_that_it_can_follow(name):
+    robot = load_robot(name)
+    moves, peak = pacing.TipResponse.guessed_for(robot, 20e3).moves, 0.95 * robot.max_pressure
+    sent = levels.signal(robot, 70, peak, 0)
+    gentle = pacing.within_view(sent, robot, moves, CameraSettings()).values
+    assert gentle[[0, -1]].max() < 1 and gentle.min() == 0 and gentle.max() == pytest.approx(peak)
+    speeds = [70 * np.abs(np.diff(rows @ moves[:, :2], axis=0)) for rows in (sent.values, gentle)]
+    assert speeds[0].max() > 2 and speeds[1].max() < 0.3
+    assert np.linalg.norm(gentle @ moves[:, :2], axis=1).max() < 0.6 * reach(robot)
+
+
+def test_a_kinked_hose_ends_it_at_the_first_level(lab, softrod):
+    lab.hoses = [1, 0.1, 1]
+    assert (
+        "Chamber 2 moves the tip by" in softrod(*lab.words("sim"), status=1)["steps"][1]["detail"]
+    )
+    assert len(lab.peaks) == 1
+
+
+def freeze_tip(columns):
     for axis in "xyz":
-        columns[f"tip_{axis}_m"][rows] = columns[f"tip_{axis}_m"][0]
+        columns[f"tip_{axis}_m"][:] = columns[f"tip_{axis}_m"][0]
 
 
 def vent_by_hand(columns):
@@ -269,7 +291,6 @@ def in_centimetres(columns):
     ("spoil", "words"),
     [
         (freeze_tip, "stand still"),
-        (lambda columns: freeze_tip(columns, slice(175, 350)), "Chamber 2 moves the tip by"),
         (vent_by_hand, "vented before the end"),
         (in_centimetres, "unit of length"),
     ],
