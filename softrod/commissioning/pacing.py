@@ -22,7 +22,7 @@ _QUICK_ENOUGH, _MOST_STRETCH = 0.4, 4.0
 _DEAD_TIMES, _TIME_CONSTANTS = np.linspace(0, 1, 11), np.geomspace(0.03, 1.5, 12)
 _FARTHEST = 0.55
 """Of the reach: one camera loses the tip of an arm that bends much further."""
-_BLUR, _USUAL_EXPOSURE = 0.05, 0.008
+_BLUR, _USUAL_EXPOSURE = 0.025, 0.008
 """In one exposure, the tip may move by this share of its cube's edge; the exposure if unset, s."""
 
 

@@ -260,7 +260,7 @@ def test_a_camera_gets_recordings_that_it_can_follow(name):
     gentle = pacing.within_view(sent, robot, moves, CameraSettings()).values
     assert gentle[[0, -1]].max() < 1 and gentle.min() == 0 and gentle.max() == pytest.approx(peak)
     speeds = [70 * np.abs(np.diff(rows @ moves[:, :2], axis=0)) for rows in (sent.values, gentle)]
-    assert speeds[0].max() > 2 and speeds[1].max() < 0.3
+    assert speeds[0].max() > 2 and speeds[1].max() < 0.15
     assert np.linalg.norm(gentle @ moves[:, :2], axis=1).max() < 0.6 * reach(robot)
 
 
