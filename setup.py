@@ -93,6 +93,7 @@ EXTRAS = {
         "pytest>=8",
         "pytest-xdist>=3.5",
         "ruff",
+        "setuptools>=70.1",  # a test builds a plug-in offline
     ],
 }
 

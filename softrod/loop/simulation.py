@@ -25,6 +25,7 @@ from softrod.loop.assembly import build_plant, for_simulation
 from softrod.loop.configuration import Configuration
 from softrod.loop.loop import Loop
 from softrod.loop.obstacle_record import with_obstacles
+from softrod.loop.robot_warnings import buckling
 from softrod.loop.run_record import (
     DIRECTION_ERROR,
     ESTIMATED_PRESSURE,
@@ -65,8 +66,8 @@ def simulate(
     for now in simulation.run(goal.times[-1] if duration is None else duration, progress):
         if loop.error and not isinstance(loop.error, SolverError):
             raise loop.error
-        if loop.fault:
-            raise SolverError(f"at t = {now:.2f} s: {loop.fault}")
+        if simulation.fault:
+            raise SolverError(f"at t = {now:.2f} s: {simulation.fault}")
     return simulation.record()
 
 
@@ -98,7 +99,7 @@ class Simulation:
             for number, sensor in enumerate(own_sensors, 1)
         }
         self._random = np.random.default_rng([configuration.seed, 11])
-        self._obstacles, self._fault, self._fault_time = obstacles, "", np.nan
+        self._obstacles, self.fault, self._fault_time = obstacles, "", np.nan
         self._rows = collections.defaultdict[str, list[ArrayLike]](list)
         self._learned = list[dict[str, float]]()
         loop.set_goal(goal, start=0.0)
@@ -123,8 +124,9 @@ class Simulation:
             yield now
             plant.step(held)
             held = setpoints
-        for notice in filter(None, [loop.health.notice, loop.controller.notice] * progress):
-            print(notice, file=sys.stderr)
+        if progress and not self.fault:  # after a fault they would only tell of its effects
+            for notice in filter(None, [loop.health.notice, loop.controller.notice]):
+                print(notice, file=sys.stderr)
 
     def record(self) -> RunRecord:
         """The ticks so far."""
@@ -139,8 +141,15 @@ class Simulation:
             **_direction_column(rows.pop("direction"), pointing(rows.pop("turn"))),
             **unseen_column(rows.pop("unseen"), self._configuration.mocap.timeout),
         }
-        record = RunRecord(**rows, columns=columns, fault=self._fault, fault_time=self._fault_time)
+        record = RunRecord(**rows, columns=columns, fault=self.fault, fault_time=self._fault_time)
         return with_obstacles(record, robot, [(0.0, self._obstacles)])
+
+    def _explained(self, fault: str) -> str:
+        """Filter and controller can only guess at a cause. An arm that buckles is a known one."""
+        is_a_guess = self._loop.health.problem or isinstance(self._loop.error, SolverError)
+        if is_a_guess and (cause := buckling(self._configuration)):
+            return f"{fault.partition(':')[0].rstrip('.')}. {cause}"
+        return fault
 
     def _own_readings(self) -> Iterator[Measurement]:
         """What each sensor expects of the true rod, with its noise."""
@@ -158,7 +167,7 @@ class Simulation:
             "pressures": gauges,
             "commands": loop.command,
             "tip": plant.tip,
-            "goal": np.full(3, np.nan) if self._fault else loop.goal_tip,
+            "goal": np.full(3, np.nan) if self.fault else loop.goal_tip,
             "states": estimate.state,
             "bending_compliance": estimate.bending_compliance,
             "tick_seconds": seconds,
@@ -172,8 +181,8 @@ class Simulation:
         for name, value in row.items():
             self._rows[name].append(np.array(value))
         self._learned.append(loop.figures)
-        if loop.fault and not self._fault:
-            self._fault, self._fault_time = loop.fault, now
+        if loop.fault and not self.fault:
+            self.fault, self._fault_time = self._explained(loop.fault), now
 
 
 def _as_stamp(time: float) -> float:
