@@ -57,12 +57,7 @@ FLAWS = {
 # From the paper's preset, each step gives these keys their defaults. The last gives all the rest.
 STEPS = {
     "+ tip and smoothness in the cost": {"nempc": ["shape_tip_share", "smoothness_weight"]},
-    "+ a Gauss-Newton step, and few plans": {
-        "nempc": [
-            "refine", "population", "parent_share", "stranger_share",
-            "mutation_chance", "mutation_decades", "mutation_noise",
-        ]
-    },
+    "+ a Gauss-Newton step, and few plans": {"nempc": ["refine", "population"]},
     "+ mass and pressure offsets in the filter": {"ukf": ["disturbance"]},
     "+ a horizon of one swing": {"nempc": ["horizon", "segments"]},
     "+ delays and damping, fitted and learned": {

@@ -6,10 +6,11 @@ drawn at a few knots, and joined by straight lines.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cosserat_model.arrays import Array
-from nempc_node.settings import NempcSettings
 
 STRANGER_DEVIATION = 0.3
 """Strangers scatter this far around the last command. No mutation is larger."""
@@ -18,6 +19,23 @@ _SWING = 0.25
 _SHORTER = np.array([0.5, 0.25, 0.1, 0.03])[:, None, None]
 _CROWDING = 1.3
 """Knots lie closer at a plan's start, which is the part that is carried out."""
+
+
+class Breeding(NamedTuple):
+    parent_share: float
+    """Of the population: the best plans, which are kept to breed."""
+    stranger_share: float
+    """Of the population: new random plans."""
+    mutation_chance: float
+    """Of each value of a child."""
+    mutation_noise: float
+    """The largest mutation per unit of control error, as a share of the range."""
+    mutation_decades: float
+    """The sizes of mutations spread down from the largest over this many decades."""
+
+
+BESIDE_NEWTON = Breeding(0.1, 0.1, 0.5, 2.0, 2.5)
+AS_IN_PAPER = Breeding(0.3897, 0.101, 0.145, 0.2, 0.0)
 
 
 def knot_weights(segments: int, horizon: int) -> Array:
@@ -32,15 +50,16 @@ def breed(
     knots: Array,
     last_command: Array,
     control_error: float,
-    settings: NempcSettings,
+    population: int,
+    breeding: Breeding,
     random: np.random.Generator,
 ) -> Array:
     """The next population: the parents, their mutated children, and strangers."""
     shape = knots.shape[1], parents.shape[2]
-    strangers = round(settings.stranger_share * settings.population)
-    count = max(0, settings.population - len(parents) - strangers)
+    strangers = round(breeding.stranger_share * population)
+    count = max(0, population - len(parents) - strangers)
     children = crossover(parents, count, random)
-    children += knots @ mutations((count, *shape), control_error, settings, random)
+    children += knots @ mutations((count, *shape), control_error, breeding, random)
     newcomers = last_command + STRANGER_DEVIATION * random.standard_normal((strangers, *shape))
     return np.concatenate([parents, children, knots @ newcomers])
 
@@ -78,10 +97,10 @@ def crossover(parents: Array, count: int, random: np.random.Generator) -> Array:
 def mutations(
     shape: tuple[int, ...],
     control_error: float,
-    settings: NempcSettings,
+    breeding: Breeding,
     random: np.random.Generator,
 ) -> Array:
     """Gaussian noise that grows with the control error: explore when far, settle when near."""
-    largest = min(STRANGER_DEVIATION, settings.mutation_noise * control_error)
-    sizes = largest * 10 ** (-settings.mutation_decades * random.random((shape[0], 1, 1)))
-    return sizes * random.standard_normal(shape) * (random.random(shape) < settings.mutation_chance)
+    largest = min(STRANGER_DEVIATION, breeding.mutation_noise * control_error)
+    sizes = largest * 10 ** (-breeding.mutation_decades * random.random((shape[0], 1, 1)))
+    return sizes * random.standard_normal(shape) * (random.random(shape) < breeding.mutation_chance)

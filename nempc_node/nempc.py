@@ -74,6 +74,7 @@ class Nempc(Controller):
         ]
         self._other_terms: list[CostTerm] = [EffortCost(robot, settings, horizon), *costs]
         self._limits = Limits(robot, settings, predictor.tick, horizon)
+        self._breeding = evolution.BESIDE_NEWTON if settings.refine else evolution.AS_IN_PAPER
         self._knots = evolution.knot_weights(settings.segments_for(horizon), horizon)
         self._newton = GaussNewton(self._knots, robot.chambers)
         _keep_memory(16 * robot.state_size * (horizon + 1) * settings.population)
@@ -161,7 +162,8 @@ class Nempc(Controller):
         settings, parents, random = self._settings, self._parents, self._random
         if self._newton.is_held:
             return evolution.ways_round(parents, last, settings.population, random)
-        plans = evolution.breed(parents, self._knots, last, self._control_error, settings, random)
+        sizes = self._control_error, settings.population, self._breeding
+        plans = evolution.breed(parents, self._knots, last, *sizes, random)
         if settings.refine:  # at a kink in a user's cost, only a part of the step may pay
             shorter = evolution.careful(parents, last)[2 : settings.population // 2]
             plans[len(plans) - len(shorter) :] = shorter
@@ -169,7 +171,6 @@ class Nempc(Controller):
 
     def _select(self, plans: Array, roll_out: RollOut, allowed: Array) -> None:
         """Keep the best of these plans as parents."""
-        settings = self._settings
         plans = np.minimum(np.maximum(plans, allowed[0]), allowed[1])
         try:
             rollout = roll_out(plans)
@@ -181,7 +182,8 @@ class Nempc(Controller):
             costs += excess_cost(self._limits.excesses(rollout))
         if self._newton.is_held:
             costs += self._limits.outlook(rollout)
-        ranking = np.argsort(costs)[: max(1, round(settings.parent_share * settings.population))]
+        kept = round(self._breeding.parent_share * self._settings.population)
+        ranking = np.argsort(costs)[: max(kept, 1)]
         self._parents = plans[ranking]
         self._control_error = math.sqrt(costs[ranking[0]] / self._horizon)
         self.plan = rollout.tips[..., ranking[0]].astype(float)

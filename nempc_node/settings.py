@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Literal
+from collections.abc import Mapping
+from typing import ClassVar, Literal
 
 from cosserat_model.errors import InputError
 from cosserat_model.robot import Robot
@@ -11,7 +12,8 @@ from cosserat_model.settings import Settings, setting
 from cosserat_model.swing import swing_period
 
 NEEDS_FORCE = "nempc.force_limit: needs the estimate of the force, so set ukf.tip_force=true"
-_SWINGS = 0.9
+LONGEST_HORIZON = 500
+_PERIODS = 0.9
 _HORIZONS = (20, 140)
 
 
@@ -19,9 +21,17 @@ _HORIZONS = (20, 140)
 class NempcSettings(Settings):
     """Weights multiply squared errors that are relative to the robot's typical sizes."""
 
+    RETIRED: ClassVar[Mapping[str, str]] = dict.fromkeys(
+        ("parent_share", "stranger_share", "mutation_chance", "mutation_noise", "mutation_decades"),
+        "the evolution breeds in one fixed way, or as in the paper with nempc.refine=false",
+    )
+
     population: int = setting(32, "Plans in a generation", at_least=4, at_most=100_000)
     horizon: int | None = setting(
-        None, "Ticks that a plan looks ahead; unset: one swing of the rod", at_least=2, at_most=500
+        None,
+        "Ticks that a plan looks ahead; unset: one oscillation period",
+        at_least=2,
+        at_most=LONGEST_HORIZON,
     )
     segments: int | None = setting(
         None, "Straight pieces of a change to a plan; unset: up to 4", at_least=1
@@ -29,17 +39,8 @@ class NempcSettings(Settings):
     evolve: Literal["needed", "always", "never"] = setting(
         "needed", "When a tick breeds a generation; needed: while the best plan misses its goal"
     )
-    parent_share: float = setting(0.1, "The best plans, kept to breed", above=0, at_most=0.5)
-    stranger_share: float = setting(0.1, "New random plans", at_least=0, at_most=0.45)
-    mutation_chance: float = setting(0.5, "Of each value of a child", at_least=0, at_most=1)
-    mutation_noise: float = setting(
-        2.0, "Largest mutation per unit of control error, as a share of the range", above=0
-    )
-    mutation_decades: float = setting(
-        2.5, "Mutation sizes spread down from the largest over this many decades", at_least=0
-    )
-    refine: bool = setting(True, "Shift plans with time, and add a Gauss-Newton step of the best")
-    adapt_lag: bool = setting(True, "Learn the valves' dead time and lag from the pressures")
+    refine: bool = setting(True, "Improve the best plan by Gauss-Newton; false: the paper's search")
+    adapt_lag: bool = setting(True, "Plan with the valves as the gauges show them to be")
     tip_weight: float = setting(200.0, "Tip position, for tip goals", above=0)
     tip_velocity_weight: float = setting(0.6, "Tip velocity, for tip goals", at_least=0)
     direction_weight: float = setting(10.0, "Tip direction, for goals with one", at_least=0)
@@ -80,11 +81,11 @@ class NempcSettings(Settings):
             raise InputError("evolve: 'never' needs refine, or nothing would search")
 
     def horizon_for(self, robot: Robot, tick: float) -> int:
-        """One swing of the rod, from when the last valve has answered.
+        """About one oscillation period, from when the last valve has answered.
 
         A shorter look leaves the loop almost no margin for delay.
         """
-        swing = min(max(round(_SWINGS * swing_period(robot) / tick), _HORIZONS[0]), _HORIZONS[1])
+        swing = min(max(round(_PERIODS * swing_period(robot) / tick), _HORIZONS[0]), _HORIZONS[1])
         dead_times = robot.per_chamber("command_delay")
         waiting = round(((dead_times + robot.vent_delay).max() - dead_times.min()) / tick)
         return self.horizon or max(swing + waiting, (self.segments or 0) + 1)

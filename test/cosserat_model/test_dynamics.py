@@ -7,8 +7,8 @@ from scipy import signal
 from scipy.integrate import solve_ivp
 
 from cosserat_model import excitation, parameters
+from cosserat_model.actuation.valves import ValveModel
 from cosserat_model.errors import SolverError
-from cosserat_model.lag import PressureLag
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.predictor import roll_out
 from cosserat_model.reference import ReferenceIntegrator
@@ -212,7 +212,7 @@ def test_lag_is_the_papers_transfer_function(robot):
     commands = np.random.default_rng(0).uniform(0, 70e3, 30)
     fine = np.append(np.repeat(commands, 200), 0)
     _, expected, _ = signal.lsim(([11], [1, 10.94]), fine, np.arange(6001) / 14000, interp=False)
-    ends, means = PressureLag(robot, 1 / 70).follow(0.0, commands)
+    ends, means = ValveModel.of(robot).follow([0] * 3, np.outer(commands, [1] * 3), 1 / 70)[..., 0]
     assert ends == pytest.approx(expected[200::200], rel=1e-6)
     middles = (expected[1:] + expected[:-1]) / 2
     assert means == pytest.approx(middles.reshape(30, 200).mean(axis=1), rel=1e-5)

@@ -7,7 +7,6 @@ from scipy.optimize import minimize
 from cosserat_model.errors import InputError
 from nempc_node import evolution, gauss_newton
 from nempc_node.goals import Goal
-from nempc_node.settings import NempcSettings
 
 seeds = st.integers(0, 2**32)
 
@@ -29,10 +28,10 @@ def test_children_take_each_chamber_whole_from_a_parent():
 
 
 def test_a_population_keeps_its_parents_and_scatters_strangers():
-    settings = NempcSettings(population=2000, stranger_share=0.25)
+    breeding = evolution.BESIDE_NEWTON._replace(stranger_share=0.25)
     parents = np.full((10, 2, 3), 0.2)
     plans = evolution.breed(
-        parents, np.eye(2), np.full(3, 0.7), 0.0, settings, np.random.default_rng(0)
+        parents, np.eye(2), np.full(3, 0.7), 0.0, 2000, breeding, np.random.default_rng(0)
     )
     assert len(plans) == 2000
     assert (plans[:1500] == 0.2).all()
@@ -40,9 +39,9 @@ def test_a_population_keeps_its_parents_and_scatters_strangers():
 
 
 def test_mutation_grows_with_the_control_error():
-    settings = NempcSettings(mutation_chance=1, mutation_decades=0, mutation_noise=2)
+    breeding = evolution.BESIDE_NEWTON._replace(mutation_chance=1, mutation_decades=0)
     sizes = [
-        evolution.mutations((999, 2, 3), error, settings, np.random.default_rng(0)).std()
+        evolution.mutations((999, 2, 3), error, breeding, np.random.default_rng(0)).std()
         for error in (1e-3, 1e-2, 10)
     ]
     assert sizes == pytest.approx([2e-3, 2e-2, 0.3], rel=0.05)

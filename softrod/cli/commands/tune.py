@@ -19,7 +19,7 @@ _TRIALS = {"ukf": 100, "nempc": 40, "ddpinn": 16}
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "The same command resumes a search, or joins it from another machine."
     parser.add_argument("part", choices=list(_TRIALS), help="what to tune")
-    parser.add_argument("--trials", type=int, metavar="N", help=f"per stage; default: {_TRIALS}")
+    parser.add_argument("--trials", type=int, metavar="N", help=f"default: {_TRIALS}")
     parser.add_argument(
         "--storage", metavar="URL", help="Optuna's; default: tuning.db beside --out"
     )

@@ -26,12 +26,12 @@ def test_the_swarm_improves_a_bad_filter_and_resumes_from_its_storage(softrod, t
     assert tuned.moment_noise == second["changes"]["moment_noise"]
 
 
-def test_the_controller_is_tuned_in_two_stages(softrod, tmp_path):
+def test_the_controller_is_tuned_in_what_acts_in_every_tick(softrod, tmp_path):
     options = ["--trials", 2, "--set", "nempc.population=8", "--out", tmp_path / "tuned.yaml"]
-    result, studies = softrod("tune", "nempc", *options), trials_in(tmp_path)
-    assert "parent_share" in studies["nempc-search"][1].params
-    assert "moment_weight" in studies["nempc-weights"][1].params
-    assert result["cost"] == pytest.approx(min(trial.value for trial in studies["nempc-weights"]))
+    result, trials = softrod("tune", "nempc", *options), trials_in(tmp_path)["nempc"]
+    assert {"smoothness_weight", "horizon"} <= trials[1].params.keys()
+    assert trials[0].value == pytest.approx(1) != trials[1].value
+    assert result["cost"] == pytest.approx(min(trial.value for trial in trials))
     assert load_configuration(presets=[result["file"]]).nempc.population == 8
 
 
