@@ -24,7 +24,7 @@ _LONG_STEP = 1e6
 """Seconds. An implicit step so long is an iteration of Newton's method on the statics."""
 _NEWTON_ITERATIONS, _NEWTON_TOLERANCE = 8, 1e-5
 _LARGEST_STEP = 0.3
-_ITERATIONS = 60
+_ITERATIONS, _LEAST_DAMPING = 60, 1e-12
 _OUTLOOK = 10
 """A search is expected to gain at most this many times what its last step promised."""
 
@@ -134,14 +134,14 @@ def descend(
     axes, poses = targets.shape[1], RestPoses(*(np.array(part) for part in poses))
     misses = np.linalg.norm(targets - poses.tips[:, :axes], axis=1)
     size = np.linalg.norm(poses.jacobians, axis=(1, 2))
-    caution, rows = np.full(len(targets), 0.1), np.flatnonzero(np.isfinite(misses))
+    caution, rows = np.full(len(targets), 0.1), np.flatnonzero(misses > tolerance)
     for _ in range(_ITERATIONS):
         if not len(rows):
             break
         now = poses.take(rows)
         jacobians, errors = now.jacobians[:, :axes], targets[rows] - now.tips[:, :axes]
         # What Gauss-Newton leaves out of the Hessian grows with the miss, so the damping does too.
-        damping = caution[rows] * misses[rows] * size[rows]
+        damping = size[rows] * (caution[rows] * misses[rows] + _LEAST_DAMPING * size[rows])
         trial = model.poses(bounded_step(jacobians, errors, now.shares, damping), now.states)
         reached = np.linalg.norm(targets[rows] - trial.tips[:, :axes], axis=1)
         moves = np.einsum("bij,bj->bi", jacobians, trial.shares - now.shares)

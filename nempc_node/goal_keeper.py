@@ -72,25 +72,26 @@ class GoalKeeper:
 
     def step(self, estimate: Estimate, pressures: Array) -> Array:
         """As `Controller.step`, whose `SolverError` may also come from the watch."""
-        self._now, here = estimate.time, self._as_goal(estimate)
+        self._now, tip = estimate.time, estimated_tip(self._outputs, estimate)
         if self._rest is None:
-            self._rest, self._armed_at, self._is_outdated = here, self._now, True
+            self._rest, self._armed_at = self._as_goal(estimate), self._now
+            self._is_outdated = True
         while self._waiting and self._waiting[0][1] < self._now + self._tick / 2:
             self._begin(*self._waiting.pop(0))
         if math.isnan(self._start):
             self._start = self._now
-        since, tip = self._now - self._start, here.tips[0]
+        since = self._now - self._start
         if self._goal is not None:
             self._note_reach(self._with_reach(self._goal))
             if self._journey is None:
-                self._journey = Journey(self._goal, here, since, _REACHED * reach(self._robot))
+                here, tolerance = self._as_goal(estimate), _REACHED * reach(self._robot)
+                self._journey = Journey(self._goal, here, since, tolerance)
             self._journey.advance(since, tip)
         self._hand_over(self._rest)
         command = self._controller.step(estimate, pressures)
         if self._watch and self._followed is not None:
-            if self._controller.is_dodging:
-                self._watch.reset()
-            if problem := self._watch.check(self._now, tip, self._followed.tips_at(since), command):
+            goal, obstacle = self._followed.tips_at(since), self._controller.in_the_way
+            if problem := self._watch.check(self._now, tip, goal, command, obstacle):
                 raise SolverError(problem)
         return command
 
@@ -135,7 +136,8 @@ class GoalKeeper:
         self._note_reach(goal)
 
     def _with_reach(self, goal: Goal) -> Goal:
-        if goal.out_of_reach is not None or abs(self._now - self._checked_at) < _CHECK_PERIOD:
+        is_busy = self._rest is not None and abs(self._now - self._checked_at) < _CHECK_PERIOD
+        if goal.out_of_reach is not None or is_busy:
             return goal
         self._checked_at = self._now
         return goal.with_reach(self._robot)
@@ -158,10 +160,18 @@ class GoalKeeper:
 
     def _as_goal(self, estimate: Estimate) -> Goal:
         """The goal of staying as the arm is."""
-        tip, turn = self._outputs.pose(estimate.state, estimate.bending_compliance)
-        if (shift := estimate.vector("base_shift")) is not None:
-            tip = tip + shift
+        tip = estimated_tip(self._outputs, estimate)
+        turn = self._outputs.pose(estimate.state, estimate.bending_compliance)[1]
         return Goal(np.zeros(1), tip[None], estimate.state[None], pointing(turn)[None])
+
+
+def estimated_tip(outputs: RodOutputs, estimate: Estimate) -> Array:
+    """In the frame of the goals, which stays where it was when the base has moved."""
+    tip, shift = (
+        outputs.tip(estimate.state, estimate.bending_compliance),
+        estimate.vector("base_shift"),
+    )
+    return tip if shift is None else tip + shift
 
 
 def out_of_reach_in_words(millimetres: float) -> str:

@@ -12,6 +12,7 @@ from cosserat_model.robot import Robot
 from nempc_node.baselines.constant_curvature import ConstantCurvature
 from nempc_node.baselines.settings import BaselineSettings
 from nempc_node.controller import Controller
+from nempc_node.goal_keeper import estimated_tip
 from nempc_node.goals import Goal
 
 _DAMPING = 1e-4
@@ -44,9 +45,7 @@ class StaticControl(Controller):
 
     def _plan(self, estimate: Estimate, goal: Goal, goal_time: float) -> Array:
         now, ahead = goal.tips_at([goal_time, goal_time + self._lead])
-        tip = self._outputs.tip(estimate.state, estimate.bending_compliance)
-        if (shift := estimate.vector("base_shift")) is not None:
-            tip = tip + shift
+        tip = estimated_tip(self._outputs, estimate)
         self._step_towards(target := ahead + self._feedback(now - tip))
         # Anti-windup: what the pressures cannot give is taken out of the integral again.
         self._integral += self._integral_gain * self._tick * (self._poses.tips[0] - target)

@@ -32,7 +32,14 @@ UNTIL_DETECTABLE = {
 def bench(tmp_path_factory):
     folder = tmp_path_factory.mktemp("bench")
     with contextlib.closing(Bench("tracking", *FLAGS, "--out", str(folder))) as running:
-        for topic in (topics.TICK, topics.PLAN, topics.SHAPE, topics.TIP, topics.POSE):
+        for topic in (
+            topics.TICK,
+            topics.PLAN,
+            topics.SHAPE,
+            topics.TIP,
+            topics.POSE,
+            topics.GOAL_STATUS,
+        ):
             running.operator.watch(topic)
         yield running
 
@@ -40,6 +47,10 @@ def bench(tmp_path_factory):
 def goal_now(bench):
     assert bench.operator.await_tick(PATIENCE, topics.TICK)
     return np.array(bench.operator.newest[topics.TICK.name].position[:3])
+
+
+def goal_status(bench):
+    return getattr(bench.operator.newest.get(topics.GOAL_STATUS.name), "data", "")
 
 
 def send_goal(bench, topic, message, tip):
@@ -157,6 +168,28 @@ def test_what_the_loop_has_learned_is_on_diagnostics(bench, robot):
     assert figures["lag_rate"] != pytest.approx(robot.lag_rate)
 
 
+def test_a_trajectory_waits_for_its_stamp_and_arrives_when_it_is_due(bench):
+    hold_goal(bench, [30e3, 20e3, 10e3])
+    operator, before = bench.operator, goal_now(bench)
+    publisher = operator.node.advertise(topics.GOAL_TRAJECTORY)
+    operator.wait(publisher.get_subscription_count, PATIENCE)
+
+    def tick_until(is_done):
+        return any(bench.tick() or operator.wait(is_done, 0.02) for _ in range(300))
+
+    assert tick_until(lambda: goal_status(bench) == "reached")
+    start, after = operator.time + 0.3, before + np.array([0, 0.02, 0])
+    message = trajectory(["tip_x", "tip_y", "tip_z"], after)
+    message.header.stamp, message.points[0].time_from_start.sec = messages.to_stamp(start), 1
+    publisher.publish(message)
+    assert tick_until(lambda: goal_status(bench) == "moving")
+    assert operator.time >= start or np.array_equal(goal_now(bench), before)
+    assert tick_until(lambda: operator.time >= start + 0.5)
+    assert np.linalg.norm(goal_now(bench) - (before + after) / 2) < 5e-3
+    assert tick_until(lambda: goal_status(bench) == "reached")
+    assert operator.time >= start + 1 - 1e-6
+
+
 def test_a_bad_goal_is_refused_with_a_diagnostic(bench):
     hold_goal(bench, [40e3, 12e3, 20e3])
     operator, before, heard = bench.operator, goal_now(bench), []
@@ -169,6 +202,7 @@ def test_a_bad_goal_is_refused_with_a_diagnostic(bench):
 
     assert operator.wait(is_refused, PATIENCE)
     operator.node.destroy_subscription(listener)
+    assert operator.wait(lambda: goal_status(bench).startswith("refused: it is 150 m"), PATIENCE)
     bench.tick()
     assert np.array_equal(goal_now(bench), before)
     assert operator.status == "armed"

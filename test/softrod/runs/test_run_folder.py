@@ -1,3 +1,4 @@
+import base64
 import csv
 import dataclasses
 import json
@@ -166,6 +167,22 @@ def test_an_arm_has_columns_and_plots_for_each_chamber_and_section(tmp_path):
     stored, configuration = read_run(tmp_path)
     np.testing.assert_equal(stored.bending_compliance, compliance)
     assert configuration == arm
+
+
+def test_a_fault_comes_first_and_pressures_show_without_gauges(tmp_path):
+    run = bending_run(10)
+    run = dataclasses.replace(
+        run,
+        pressures=np.nan * run.pressures,
+        columns={f"est_p{n + 1}_pa": column for n, column in enumerate(run.pressures.T)},
+        fault="<chamber 2> has burst.",
+        fault_time=0.1,
+    )
+    write_run(tmp_path, run, CONFIGURATION)
+    html = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert html.index("Fault: &lt;chamber 2&gt; has burst. (at 0.10 s)") < html.index("<dl")
+    picture = re.search(r'alt="Gauge pressure[^"]*" src="[^,]*,([^"]*)', html)[1]
+    assert re.findall(r">(gauge|estimate)<", base64.b64decode(picture).decode()) == ["estimate"]
 
 
 USE_THE_REPLAY = """<script>
