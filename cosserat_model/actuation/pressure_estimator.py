@@ -39,7 +39,7 @@ class _Unknown(NamedTuple):
 
 _OF_EACH = {
     "pressure": _Unknown(0, 0.1, walk=2e-3),
-    "gauge offset": _Unknown(0.05, 0.04, walk=5e-4),
+    "gauge offset": _Unknown(0.05, 0.005, walk=5e-4),
     "factor on the gain": _Unknown(0.02, 0.002, low=-0.2, high=0.2),
 }
 _OF_ALL = {
