@@ -167,10 +167,8 @@ class GoalKeeper:
 
 def estimated_tip(outputs: RodOutputs, estimate: Estimate) -> Array:
     """In the frame of the goals, which stays where it was when the base has moved."""
-    tip, shift = (
-        outputs.tip(estimate.state, estimate.bending_compliance),
-        estimate.vector("base_shift"),
-    )
+    tip = outputs.tip(estimate.state, estimate.bending_compliance)
+    shift = estimate.vector("base_shift")
     return tip if shift is None else tip + shift
 
 

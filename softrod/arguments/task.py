@@ -3,41 +3,27 @@
 from __future__ import annotations
 
 import argparse
-import contextlib
 import dataclasses
 import math
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
-from cosserat_model.interpolation import interpolate
-from cosserat_model.robot import Robot
 from cosserat_model.shipped import shipped_names
-from cosserat_model.states import reach
-from cosserat_model.workspace import workspace_of
 from nempc_node.goal_keeper import out_of_reach_in_words
-from nempc_node.goals import LOOK_AHEAD, Goal, pointing
+from nempc_node.goals import Goal
+from softrod.arguments.goal_files import goal_from_log, in_goal_frame, read_waypoints
 from softrod.arguments.obstacles import add_obstacle_argument
-from softrod.arguments.path_options import DWELL, SPEED, PathOptions, add_path_arguments
+from softrod.arguments.path_options import PathOptions, add_path_arguments
 from softrod.logs import (
-    Log,
     LogOptions,
     add_log_arguments,
     log_from_arguments,
-    read_log,
-    show_notes,
 )
-from softrod.logs.plausibility import check_chambers
-from softrod.loop import paths
 from softrod.loop.configuration import Configuration
 from softrod.loop.scenarios import DEFAULT_SCENARIO, SIZED, Scenario, load_scenario
-
-_SETTLING = 10.0
-"""The model moves on for at most this long under a file's last pressures, s."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -123,79 +109,15 @@ def read_task(
     if args.duration is not None:
         Scenario(signal="setpoint", duration=args.duration)
     if options.waypoints:
-        goal = _read_waypoints(options, LogOptions.from_arguments(args), configuration)
+        goal = read_waypoints(options, LogOptions.from_arguments(args), configuration)
         return Task(goal, args.duration or goal.times[-1], Path(options.waypoints).stem)
     if args.goal is None:
         scenario = scenario_from_arguments(args)
         goal = scenario.make_goal(robot, rate, configuration.seed)
         return Task(goal, scenario.duration, Path(args.scenario or DEFAULT_SCENARIO).stem)
-    log = _in_base_frame(log_from_arguments(args.goal, args), args.log_frame, robot)
+    log = in_goal_frame(log_from_arguments(args.goal, args), args.log_frame, robot)
     duration = args.duration or float(np.ptp((log.tip or log.require("pressures")[0]).time))
     if not duration and not goes_on:
         raise InputError(f"{args.goal}: has one row, so say how long to hold it with --duration")
     goal = goal_from_log(log, configuration, math.inf if goes_on else duration)
     return Task(goal, duration, args.goal.stem)
-
-
-def goal_from_log(log: Log, configuration: Configuration, duration: float) -> Goal:
-    """A tip goal if the log has tips, or else a shape goal, for a run of this duration."""
-    robot = configuration.robot
-    series = log.tip or log.require("pressures")[0]
-    times = series.time - series.time[0]
-    with _naming(log.path):
-        if log.tip is None:
-            check_chambers({"pressures": series}, robot)
-            until = min(duration + LOOK_AHEAD, times[-1] + _SETTLING)
-            return Goal.from_pressures(robot, times, series.values, configuration.rate, until)
-        whole = _tip_goal(log, robot)
-    used = np.append(times[times < duration], min(duration, times[-1]))
-    out_of_reach = (
-        dataclasses.replace(whole, tips=whole.tips_at(used)).with_reach(robot).out_of_reach
-    )
-    rows = whole.tips if whole.directions is None else np.hstack([whole.tips, whole.directions])
-    outlasts = duration > times[-1] + 1 / configuration.rate
-    times, rows = (paths.brought_to_rest if outlasts else paths.continued)(times, rows)
-    directions = None if whole.directions is None else _unit(rows[:, 3:])
-    return Goal(times, rows[:, :3], None, directions, out_of_reach=out_of_reach)
-
-
-def _unit(vectors: Array) -> Array:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-9)
-
-
-def _read_waypoints(
-    options: PathOptions, reading: LogOptions, configuration: Configuration
-) -> Goal:
-    robot, path = configuration.robot, Path(str(options.waypoints))
-    if path.is_file() and not path.stat().st_size:
-        raise InputError(f"{path}: is empty. Expected rows of tip_x_mm, tip_y_mm, tip_z_mm")
-    # The rows' order is all that counts, so any rate will do for their times.
-    log = _in_base_frame(read_log(path, reading.replace(rate=1)), reading.frame, robot)
-    log.require("tip")
-    show_notes(dataclasses.replace(log, notes=tuple(n for n in log.notes if "--rate" not in n)))
-    speed = options.speed_mm_s / 1e3 if options.speed_mm_s else SPEED * reach(robot)
-    dwell = DWELL if options.dwell is None else options.dwell
-    with _naming(path):
-        return paths.waypoints(robot, configuration.rate, _tip_goal(log, robot), speed, dwell)
-
-
-def _in_base_frame(log: Log, frame: str | None, robot: Robot) -> Log:
-    """Unlike a recording, a goal is in the base frame unless the user says otherwise."""
-    return log.in_base_frame(robot) if frame == "tracker" else log
-
-
-def _tip_goal(log: Log, robot: Robot) -> Goal:
-    (tip,), directions = log.require("tip"), None
-    if turns := log.orientation:
-        directions = interpolate(turns.time, pointing(turns.values), tip.time)
-    # A planar file's goal lies in the plane of the resting tip.
-    tips = np.where(np.isnan(tip.values), workspace_of(robot).rest, tip.values)
-    return Goal.from_tips(tip.time - tip.time[0], tips, directions).check_distance(robot)
-
-
-@contextlib.contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None

@@ -25,8 +25,8 @@ _TOO_FAST = 1.25
 _TICKS_OF_A_LAP = 10
 _SETTLING, _SPARE_SECONDS = 5, 3.0
 """Waypoints are given so many valve delays each to be reached, and so much time more in all."""
-_END_FIT, _END_RAMP = 0.1, 0.3
-"""A goal's last motion is measured over the first of these times, and dies down over the second."""
+_BRAKING = 0.3
+"""A path's last so many seconds are slowed down to a stop."""
 
 
 def _outline(shape: str, angles: Array) -> Array:
@@ -138,18 +138,9 @@ def waypoints(robot: Robot, rate: float, points: Goal, speed: float, dwell: floa
 
 def brought_to_rest(times: Array, rows: Array) -> tuple[Array, Array]:
     """The same path to the same end, whose last moments take twice as long and end at rest."""
-    if not (span := min(_END_RAMP, times[-1] - times[0])):
+    if not (span := min(_BRAKING, times[-1] - times[0])):
         return times, rows
     begin, share = times[-1] - span, np.linspace(0, 1, 43)
     slowed = interpolate(times, rows, begin + span * share * (2 - share))
     kept = times < begin - 1e-9
     return np.append(times[kept], begin + 2 * span * share), np.vstack([rows[kept], slowed])
-
-
-def continued(times: Array, rows: Array) -> tuple[Array, Array]:
-    """The path with its last motion carried on, so that a plan near its end does not brake."""
-    before, after = np.linspace(-_END_FIT, 0, 15), np.linspace(0, 3 * _END_RAMP, 64)[1:]
-    moves = interpolate(times, rows, times[-1] + before) - rows[-1]
-    parabola = np.linalg.lstsq(before[:, None] ** [1, 2], moves, rcond=None)[0]
-    beyond = rows[-1] + (_END_RAMP * np.tanh(after / _END_RAMP))[:, None] ** [1, 2] @ parabola
-    return np.append(times, times[-1] + after), np.vstack([rows, beyond])

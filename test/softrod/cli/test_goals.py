@@ -89,6 +89,12 @@ def test_a_goal_file_ends_without_a_jump_in_speed(tmp_path, duration):
     assert duration == 3 or goal.tips_at(3.3) == pytest.approx(tips[-1])
 
 
+def test_a_step_at_the_end_of_a_goal_file_is_not_carried_on(tmp_path):
+    rows = [[0, 0, 0, 0.17], [1, 0, 0, 0.17], [1.02, 0.03, 0, 0.17]]
+    goal = task("--goal", table(tmp_path / "step.csv", TIPS, rows)).goal
+    assert goal.tips[:, 0].max() == pytest.approx(0.03)
+
+
 def test_only_what_is_used_of_a_goal_file_is_computed(tmp_path):
     file = table(tmp_path / "long.csv", "t_s,p1_pa,p2_pa,p3_pa", [[0, 0, 0, 0], [14e3, 3e4, 0, 0]])
     assert task("--goal", file, "--duration", 1).goal.times[-1] == pytest.approx(4)
