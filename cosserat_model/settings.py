@@ -53,8 +53,19 @@ def inherited(default: Any) -> Any:
     )
 
 
+class _AcceptsRetired(type):
+    """Lets a constructor take the retired keys too, of which the user is told."""
+
+    def __call__(cls, *arguments: Any, **values: Any) -> Any:
+        for key, reason in getattr(cls, "RETIRED", {}).items():
+            if key in values:
+                del values[key]
+                note_once(f"The setting {key} no longer has an effect: {reason}.")
+        return super().__call__(*arguments, **values)
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Settings:
+class Settings(metaclass=_AcceptsRetired):
     """Checks each field against its annotation and bounds on construction.
 
     Annotations may be bool, int, float, str, Literal, tuple, another Settings, or `X | None`.
@@ -85,17 +96,9 @@ class Settings:
                 raise InputError(f"{key}: unknown key. {suggestion(str(key), known)}")
 
     @classmethod
-    def _current(cls, values: Mapping[str, Any]) -> dict[str, Any]:
-        """The checked keys without the retired ones, of which the user is told."""
-        cls.check_keys(values)
-        for key in values.keys() & cls.RETIRED.keys():
-            note_once(f"The setting {key} no longer has an effect: {cls.RETIRED[key]}.")
-        return {key: value for key, value in values.items() if key not in cls.RETIRED}
-
-    @classmethod
     def from_mapping(cls: type[S], values: Mapping[str, Any]) -> S:
         """Build from parsed YAML. Unknown and missing keys are errors."""
-        values = cls._current(values)
+        cls.check_keys(values)
         missing = [
             field.name
             for field in dataclasses.fields(cls)
@@ -117,9 +120,9 @@ class Settings:
 
     def replace(self: S, **changes: Any) -> S:
         """A validated copy. A mapping given for a nested section changes only its own keys."""
-        changes = self._current(changes)
+        self.check_keys(changes)
         for name, change in changes.items():
-            section = getattr(self, name)
+            section = getattr(self, name, None)
             if isinstance(section, Settings) and isinstance(change, Mapping):
                 try:
                     changes[name] = section.replace(**{str(key): change[key] for key in change})

@@ -9,6 +9,8 @@ import math
 import operator
 from typing import NamedTuple
 
+import numpy as np
+
 from cosserat_model.arrays import Array
 from cosserat_model.robot import Robot
 from cosserat_model.states import reach
@@ -24,8 +26,11 @@ _LASTING = 0.7
 """The share of any stretch's travel that each later one must keep."""
 _DRIVEN = 0.25
 """The share of the pressure range that the commands must travel in each stretch."""
-_SMOOTHING = 0.12
-"""Velocities are averaged over this share of the oscillation period, against a camera's noise."""
+_SMOOTHING = 0.08
+"""Tip and goal pass two lags of this share of the oscillation period. An estimate may jitter on a
+camera's noise, but no arm moves that fast."""
+_PASSED = 1 / (1 + (2 * math.pi * _SMOOTHING) ** 2)
+"""The share of a swing that gets through them."""
 _BLOCKED = 0.5
 """An obstacle is named as the cause if it was in the way for this share of the time."""
 
@@ -62,10 +67,12 @@ class ThrashingWatch:
         self._stretch = max(_WINDOW, _LEAST_SWINGS * swing) / _STRETCHES
         # A slow arm makes only a part of its half swing in one stretch.
         part = min(2 * self._stretch / swing, 1.0)
-        self._far = part * (share or math.inf) * reach(robot)
+        self._far = _PASSED * part * (share or math.inf) * reach(robot)
         self._driven = part * _DRIVEN * robot.max_pressure
         self._readings: collections.deque[_Odometer] = collections.deque()
         self._last: list[list[float]] = []
+        self._lags = np.zeros((2, 2, 3))
+        """The outputs of the first and the second lag, for tip and goal."""
         self._obstacle: Obstacle | None = None
 
     def reset(self) -> None:
@@ -78,7 +85,7 @@ class ThrashingWatch:
 
         Returns the problem, if any.
         """
-        self._add(time, [each.tolist() for each in (tip - goal, tip, goal, command)], obstacle)
+        self._add(time, np.array([tip, goal]), command, obstacle)
         readings, start = self._readings, time - _STRETCHES * self._stretch
         while len(readings) > 1 and readings[1].time <= start:
             readings.popleft()
@@ -92,7 +99,7 @@ class ThrashingWatch:
         )
         if not (whole.error > _STRETCHES * self._far and is_unasked and self._lasts()):
             return ""
-        speed = f"at {whole.error / whole.time:.2f} m/s"
+        speed = f"at {whole.error / _PASSED / whole.time:.2f} m/s"
         if self._obstacle and whole.blocked_time > _BLOCKED * whole.time:
             shape = "sphere" if self._obstacle.radius else "box"
             place = ", ".join(f"{1e3 * each:.0f}" for each in self._obstacle.position)
@@ -107,19 +114,27 @@ class ThrashingWatch:
             "and 'margins'"
         )
 
-    def _add(self, time: float, now: list[list[float]], obstacle: Obstacle | None) -> None:
-        readings, last = self._readings, self._last
-        self._last, self._obstacle = now, obstacle or self._obstacle
-        if not readings or time <= readings[-1].time:
+    def _add(self, time: float, points: Array, command: Array, obstacle: Obstacle | None) -> None:
+        readings, lags, last = self._readings, self._lags, self._last
+        step = time - readings[-1].time if readings else 0.0
+        velocities = np.zeros((2, 3))
+        if step > 0:
+            share = -math.expm1(-step / (_SMOOTHING * self._period))
+            lags[0] += share * (points - lags[0])
+            velocities = share / step * (lags[0] - lags[1])
+            lags[1] += step * velocities
+        else:
+            lags[:] = points
+        tip, goal = lags[1]
+        self._last = now = [each.tolist() for each in (tip - goal, tip, goal, command, *velocities)]
+        self._obstacle = obstacle or self._obstacle
+        if step <= 0:
             self.reset()
             readings.append(_Odometer(time))
-            now += [[0.0] * 3] * 2
             return
-        step, memory = time - readings[-1].time, _SMOOTHING * self._period
-        for new, old, velocity in zip(now[1:3], last[1:3], last[4:], strict=True):
-            parts = zip(new, old, velocity, strict=True)
-            now.append([(a - b + memory * before) / (step + memory) for a, b, before in parts])
-        blocked = (step * math.hypot(*obstacle.velocity), step) if obstacle else (0.0, 0.0)
+        blocked = (
+            (_PASSED * step * math.hypot(*obstacle.velocity), step) if obstacle else (0.0, 0.0)
+        )
         moves = (*map(math.dist, now, last), *blocked)
         readings.append(_Odometer(time, *map(operator.add, readings[-1][1:], moves)))
 

@@ -8,6 +8,7 @@ robot:                      # rough values of the parts, to start from before `i
   dead_band: 1000
   pressure_floor: 2500
   tip_delay: 0.07
+  pressure_map: {hysteresis: 0.35, hysteresis_span: 18000, creep: 0.1}
 valves:
   gauges: false
 plant:

@@ -10,11 +10,6 @@ nempc:
   horizon: 8
   segments: 1
   evolve: always
-  parent_share: 0.3897
-  stranger_share: 0.101
-  mutation_chance: 0.145
-  mutation_decades: 0
-  mutation_noise: 0.2
   refine: false
   adapt_lag: false
   shape_tip_share: 0

@@ -58,6 +58,10 @@ def true_robot(robot: Robot, settings: PlantSettings) -> Robot:
             raise InputError(f"has {base.chambers} chambers, and the loop's has {robot.chambers}")
     except InputError as error:
         raise InputError(f"plant.robot: {error}") from None
+    # A fitted map describes the same creep and hysteresis, which must not act twice.
+    own["pressure_map"] = {
+        key: 0 for key in ("creep", "hysteresis") if np.any(getattr(settings, key))
+    }
     try:
         return base.replace(**own, tip_mass=base.tip_mass + settings.fixed_payload)
     except InputError as error:

@@ -1,6 +1,10 @@
+import dataclasses
+from typing import ClassVar
+
 import pytest
 
 from cosserat_model.errors import InputError
+from cosserat_model.settings import Settings, setting
 from softrod.loop.configuration import load_configuration
 
 
@@ -21,6 +25,16 @@ def test_a_value_that_would_switch_a_check_off_is_refused_with_its_likely_unit(c
     with pytest.raises(InputError) as raised:
         load_configuration(changes=[change])
     assert change.partition("=")[0] in str(raised.value) and hint in str(raised.value)
+
+
+def test_a_retired_key_is_taken_everywhere_with_a_note(capsys):
+    @dataclasses.dataclass(frozen=True, kw_only=True)
+    class Part(Settings):
+        RETIRED: ClassVar = {"old": "it is learned now"}
+        new: int = setting(1, "A number")
+
+    assert Part(old=3) == Part().replace(old=3) == Part.from_mapping({"old": 3}) == Part()
+    assert "old no longer has an effect: it is learned now" in capsys.readouterr().err
 
 
 def test_generous_values_pass():

@@ -107,6 +107,7 @@ def test_each_chamber_of_a_preset_has_its_own_valve(preset, name):
     configuration = load_configuration(name, [preset])
     actual = true_robot(configuration.robot, configuration.plant)
     assert len(set(actual.vent_rate)) == actual.chambers
+    assert actual.pressure_map.hysteresis == actual.pressure_map.creep == 0
 
 
 @pytest.mark.parametrize(
