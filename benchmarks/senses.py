@@ -67,7 +67,7 @@ def imu(args: argparse.Namespace) -> str:
     return text_table([*header, "Worst run"], rows)
 
 
-def _pushed(configuration: Configuration, motion: str, size: float) -> RunRecord:
+def pushed(configuration: Configuration, motion: str, size: float) -> RunRecord:
     """A push in a random direction: across the line from base to goal, or else a level one."""
     seconds, robot = PUSH_START + PUSH_SECONDS, configuration.robot
     scenario, is_across = PUSH_CASES[motion]
@@ -94,7 +94,7 @@ def push(args: argparse.Namespace) -> str:
         for seed, size in enumerate(np.linspace(0.15, 0.5, args.seeds), args.first_seed):
             ukf = {"sensors": sensors, "tip_force": True}
             try:
-                record = _pushed(DEFAULT.replace(seed=seed, ukf=ukf), motion, size)
+                record = pushed(DEFAULT.replace(seed=seed, ukf=ukf), motion, size)
             except softrod.SolverError:
                 continue
             counted = record.time >= PUSH_START + SETTLING_SECONDS
