@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from cosserat_model.arrays import Array
+from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.measurement import kind_and_section
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.predictor import as_argument
@@ -15,7 +15,6 @@ from cosserat_model.robot import Robot
 from cosserat_model.states import reach, tip_noise, typical_sizes
 from ukf_node.parameters import Parameter
 from ukf_node.quaternions import IDENTITY, between, inverse, levelling, product, turn
-from ukf_node.scatter import Scatter
 from ukf_node.sensors import Sensor
 from ukf_node.settings import UkfSettings
 
@@ -24,7 +23,6 @@ Values = Mapping[str, Array]
 
 _WRENCH_NOISE = 0.02
 """As a share of the typical shear force and moment. It is mostly the model's error."""
-_DOUBT_STEP, _DOUBT_ALONE = 0.1, 0.2
 
 
 class Channel(abc.ABC):
@@ -38,12 +36,15 @@ class Channel(abc.ABC):
     """Whether the loop may run on it."""
     metres_per_unit = 1.0
     """About how far the tip is off per unit of the first three misses."""
+    learns_noise = False
+    """Whether the noise may turn out larger than assumed."""
 
-    def __init__(self, robot: Robot, section: int | None = None) -> None:
+    def __init__(self, robot: Robot, deviations: ArrayLike, section: int | None = None) -> None:
         self._outputs, self._section = RodOutputs(robot), section
         self.parameters: list[Parameter] = []
-        self.variances: Array = np.empty(0)
-        """Of the misses."""
+        self.noise = np.diag(np.square(deviations, dtype=float))
+        """The assumed covariance of the misses."""
+        self._value_noise = np.asarray(deviations, dtype=float)
         self._zero: Array | None = None
 
     def start(self) -> None:
@@ -54,8 +55,9 @@ class Channel(abc.ABC):
         """Which of the misses this reading gives."""
         return np.isfinite(reading)
 
-    def observe(self, innovation: Array, sees_position: bool) -> None:  # noqa: B027
-        """Take note of a reading's first three innovations, and of whether positions arrive."""
+    def scaled(self, reading: Array) -> Array:
+        """Its values in units of their noise, with zeros for those that are missing."""
+        return np.where(np.isfinite(reading), reading / self._value_noise, 0)
 
     def learned(self, values: Values) -> dict[str, float]:
         """What is worth telling of its parameters."""
@@ -79,17 +81,8 @@ class Position(Channel):
     size = 3
 
     def __init__(self, robot: Robot, section: int | None, noise: float | None) -> None:
-        super().__init__(robot, section)
-        self._noise, self._learns = noise or tip_noise(robot), noise is None
-        self.variances = np.full(3, self._noise**2)
-
-    def start(self) -> None:
-        self._scatter, self.variances[:3] = Scatter(self._noise), self._noise**2
-
-    def observe(self, innovation: Array, sees_position: bool) -> None:
-        if self._learns:
-            self._scatter.observe(innovation)
-            self.variances[:3] = self._scatter.noise**2
+        super().__init__(robot, [noise or tip_noise(robot)] * 3, section)
+        self.learns_noise = noise is None
 
     def misses(self, states: Array, values: Values, reading: Array) -> Array:
         return self._pose(states, values)[0] + values["base_shift"] - reading
@@ -98,26 +91,13 @@ class Position(Channel):
 class Orientation(Channel):
     """A tracked body's quaternion. Its axes are arbitrary, so the first reading defines them."""
 
-    size = 4
+    size, learns_noise = 4, True
 
     def __init__(self, robot: Robot, section: int | None, name: str, settings: UkfSettings) -> None:
-        super().__init__(robot, section)
-        self.variances, self.metres_per_unit = np.full(3, settings.angle_noise**2), reach(robot) / 2
-        self._mounting, self._least = f"{name}_mounting", settings.angle_noise**2
+        super().__init__(robot, [settings.angle_noise] * 3, section)
+        self._value_noise = np.full(4, settings.angle_noise / 2)
+        self._mounting, self.metres_per_unit = f"{name}_mounting", reach(robot) / 2
         self.parameters = [_angles(self._mounting, 3, settings.mounting_deviation, 1e-6)]
-
-    def start(self) -> None:
-        super().start()
-        self.variances[:] = self._least
-
-    def observe(self, innovation: Array, sees_position: bool) -> None:
-        """A load that the model lacks sets angle and position at odds, and the position must win.
-
-        So beside one, an angle counts as being as uncertain as it has lately been wrong. Alone it
-        gives way a little, or the filter would chase the twist and higher modes of a push.
-        """
-        wrong = (1 if sees_position else _DOUBT_ALONE) * (innovation @ innovation) / 3
-        self.variances += _DOUBT_STEP * (max(wrong, self._least) - self.variances)
 
     def present(self, reading: Array) -> Array:
         return np.full(3, 0.9 < np.linalg.norm(reading) < 1.1)
@@ -163,10 +143,9 @@ class BaseWrench(Channel):
     size, is_tracked, sees_shape, metres_per_unit = 6, False, False, 0.0
 
     def __init__(self, robot: Robot) -> None:
-        super().__init__(robot)
         sizes = typical_sizes(robot)
         noise = _WRENCH_NOISE * np.repeat([sizes.shear_force, sizes.moment], 3)
-        self.variances = noise**2
+        super().__init__(robot, noise)
         self.parameters = [
             Parameter(name="wrench_zero", start=np.zeros(6), size=noise, deviation=1, drift=1e-3)
         ]
@@ -187,10 +166,9 @@ class OwnSensor(Channel):
     sees_shape, metres_per_unit = False, 0.0
 
     def __init__(self, robot: Robot, sensor: Sensor) -> None:
-        super().__init__(robot)
+        super().__init__(robot, np.atleast_1d(sensor.noise))
         self._sensor, self.is_tracked = sensor, not hasattr(sensor, "name")
-        self.variances = np.array(sensor.noise, float, ndmin=1) ** 2
-        self.size = len(self.variances)
+        self.size = len(self.noise)
 
     def misses(self, states: Array, values: Values, reading: Array) -> Array:
         compliance = values["bending_compliance"] * np.ones((len(states), 1))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -17,11 +16,12 @@ from cosserat_model.measurement import Measurement, check_sensors
 from cosserat_model.predictor import Predictor
 from cosserat_model.robot import LONGEST_DELAY, Robot
 from ukf_node.channels import Position, channels_of
-from ukf_node.correction import Correction
+from ukf_node.correction import RobustFilter
 from ukf_node.drive import Drive
 from ukf_node.findings import Findings
 from ukf_node.health import FilterHealth
 from ukf_node.inbox import ROUNDING, Inbox
+from ukf_node.lost_chamber import LostChamber
 from ukf_node.model import RodModel
 from ukf_node.sensors import Sensor
 from ukf_node.settings import UkfSettings
@@ -46,6 +46,7 @@ class ShapeFilter:
     _drive: Drive
     _learned: dict[str, float]
     _behind: int
+    _lost_chamber: LostChamber | None = None
 
     def __init__(
         self,
@@ -115,12 +116,17 @@ class ShapeFilter:
         if not 0 <= time - self._time <= _LONGEST_GAP:
             self._start(self._valves.reset(measured, sent))
             self._time, self._seen, self._problem_until = time, time, -math.inf
+            self._lost_chamber = None
+            if sent is not None:
+                self._lost_chamber = LostChamber(self._robot, self._model, self._core.mean)
         else:
             ticks = round((time - self._time) / self._tick)
             estimated = self._valves.step(ticks, measured, sent)
             if ticks:
                 self._drive.follow(estimated, ticks, self._learned["hose_time"])
                 self._time, self._behind = time, self._behind + ticks
+        if self._lost_chamber and np.isfinite(measured).all():
+            self._lost_chamber = None  # gauges show that sooner
         if time > self._problem_until:
             self.health.problem = ""
         try:
@@ -129,8 +135,10 @@ class ShapeFilter:
                 return self._present(time)
         except (SolverError, np.linalg.LinAlgError) as error:
             self.health.divergences += 1
-            self.health.problem = f"the filter diverged and restarted: {error}"
-            self._problem_until = time + _PROBLEM_SECONDS
+            self._report(
+                f"the filter diverged and restarted: {error}. Does the robot file fit this arm, "
+                "and is the base frame right?"
+            )
             self._start(self._drive.measured)
             return self._present(time)
 
@@ -141,16 +149,18 @@ class ShapeFilter:
 
     def _start(self, pressures: Array) -> None:
         robot, tick = self._robot, self._tick
-        self._core = self._model.at_rest(pressures)
+        self._run = RobustFilter(
+            robot, tick, self._settings, self._model, self._channels, pressures
+        )
+        self._core = self._run.core
         self._previous_mean, self._behind = self._core.mean, 0
         kept = self._waiting_ticks + math.ceil((_LONGEST_GAP + LONGEST_DELAY) / tick) + 2
         self._drive, self._inbox = Drive(robot, tick, pressures, kept), Inbox(tick)
-        self._correction = Correction(robot, tick, self._settings, self._model, self._channels)
-        self._learned = self._findings.of(
-            self._model.split(self._core.mean[None])[1], self._core, self._correction.touch
-        )
-        if pressures.max() > 0.05 * robot.max_pressure:  # then it is hardly at rest
-            self._correction.gate.notice_surprise()
+        values = self._model.split(self._core.mean[None])[1]
+        self._learned = self._findings.of(values, self._core, self._run.tip_force)
+
+    def _report(self, problem: str) -> None:
+        self.health.problem, self._problem_until = problem, self._time + _PROBLEM_SECONDS
 
     def _usable(self, measurement: Measurement) -> Iterator[Measurement]:
         """The measurement with checked arrays, as one for each sensor of which it tells."""
@@ -169,7 +179,7 @@ class ShapeFilter:
         elif values.shape != (channel.size,):
             raise InputError(f"{sensor}: expected {ends[-1]} values, got shape {values.shape}")
         elif channel.present(values).any() and math.isfinite(measurement.captured):
-            covariance = _checked_covariance(measurement, len(channel.variances))
+            covariance = _checked_covariance(measurement, len(channel.noise))
             yield Measurement(sensor, values, measurement.captured, covariance)
 
     def _take(self, measurements: Sequence[Measurement]) -> None:
@@ -197,13 +207,12 @@ class ShapeFilter:
         return self._has_tracker and not self._channels[sensor].is_tracked
 
     def _advance_until(self, ticks_ago: int) -> None:
-        core, model, correction = self._core, self._model, self._correction
         while self._behind > ticks_ago:
-            self._previous_mean, self._behind = core.mean, self._behind - 1
+            self._previous_mean, self._behind = self._core.mean, self._behind - 1
             drive = self._drive.at(self._behind + self._learned["tip_delay"] / self._tick)
-            noise = model.process_noise(core.covariance, correction.gate.freshness)
-            core.predict(functools.partial(model.moved, drive=drive), noise)
-            correction.follow(core, drive[0], drive[2])
+            self._run.predict(drive)
+            if self._lost_chamber:
+                self._lost_chamber.predict(self._core.mean, drive)
 
     def _correct(self, measurement: Measurement) -> bool:
         sensor, reading = measurement.sensor, measurement.values
@@ -220,14 +229,23 @@ class ShapeFilter:
             early = (age - later) / self._tick - self._behind
             return (missed - early * (missed[0] - missed[-1]))[:-1]
 
-        return self._correction.apply(self._core, measurement, misses, present, self.health)
+        is_used = self._run.update(measurement, misses, present, self.health)
+        if (repeats := self._run.repeats[sensor]).is_frozen:
+            self._report(
+                f"the sensor {sensor} is frozen: it has not changed for "
+                f"{measurement.captured - repeats.since:.1f} s, while the arm should have moved"
+            )
+        elif self._lost_chamber and channel.sees_shape and is_used:
+            seen = self._core.mean, sensor, channel, reading, measurement.captured
+            if problem := self._lost_chamber.observe(*seen):
+                self._report(problem)
+        return is_used
 
     def _present(self, time: float) -> Estimate:
         self.health.repairs += self._core.repairs
         self._core.repairs = 0
-        point = self._core.mean[None]
-        states, values = self._model.split(point)
-        self._learned = self._findings.of(values, self._core, self._correction.touch)
+        states, values = self._model.split(self._core.mean[None])
+        self._learned = self._findings.of(values, self._core, self._run.tip_force)
         self.health.notice = self._unknown or self.health.notice or self._findings.notice(values)
         ticks, state = self._behind + self._learned["tip_delay"] / self._tick, states[0]
         if ticks < _SLIVER:
@@ -236,7 +254,7 @@ class ShapeFilter:
         else:
             steps = math.ceil(ticks - ROUNDING)
             drives = np.array([self._drive.at(ticks - step) for step in range(1, steps + 1)])
-            before, after = self._model.motion(point, drives)[-2:, :, 0].astype(float)
+            before, after = self._model.motion(states, values, drives)[-2:, :, 0].astype(float)
             state = after + (steps - ticks) * (before - after)
         if not np.abs(state / self._model.typical).max() < _ABSURD:
             raise SolverError("its estimate has left all bounds")

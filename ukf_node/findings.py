@@ -10,9 +10,8 @@ import numpy as np
 from cosserat_model.robot import Robot
 from cosserat_model.states import reach
 from ukf_node.channels import Channel, Values
-from ukf_node.parameters import Parameters
-from ukf_node.rules import LEAST_SHIFT
-from ukf_node.touch import Touch
+from ukf_node.parameters import LEAST_SHIFT, Parameters
+from ukf_node.touch import TipForce
 from ukf_node.unscented import UnscentedFilter
 
 
@@ -25,7 +24,7 @@ class Findings:
         self._load = parameters.places(["load"])
         self._load_size = parameters.size[self._load]
 
-    def of(self, values: Values, core: UnscentedFilter, touch: Touch | None) -> dict[str, float]:
+    def of(self, values: Values, core: UnscentedFilter, touch: TipForce | None) -> dict[str, float]:
         """`Estimate.learned`, from the mean's parameters."""
         learned = {name: values[name].item() for name in ("hose_time", "tip_delay", "damping_time")}
         vectors = {name: values[name][0] for name in self._vectors}

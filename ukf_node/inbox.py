@@ -8,7 +8,7 @@ from cosserat_model.measurement import Measurement
 
 ROUNDING = 1e-3
 """Stamps this share of a tick apart are the same moment."""
-_SILENCE = 0.25
+SILENCE = 0.25
 """A sensor that has sent nothing for this long is not waited for, s."""
 
 
@@ -39,7 +39,7 @@ class Inbox:
 
         Of a sensor's readings within one tick, only the newest is used.
         """
-        latencies = [late for heard, late in self._heard.values() if now - heard < _SILENCE]
+        latencies = [late for heard, late in self._heard.values() if now - heard < SILENCE]
         wait, chosen, later = max([0, *latencies]), {}, []
         for each in sorted(self._waiting, key=lambda each: each.captured):
             if (ticks := self._ticks_ago(each, now)) >= wait:

@@ -21,10 +21,12 @@ Evidence = Literal["bend", "motion", "any"]
 _OFFSET_BEND, _OFFSET_SHARES = 0.6, (0.2, 1.0)
 """An offset may bend its section by this many radians, within these shares of max_pressure.
 Beyond that, something other than a load is wrong."""
-_LARGEST_SHIFT = 0.35
-"""Of the base, as a share of the rod's reach. A larger one is a wrong frame."""
+LEAST_SHIFT, _LARGEST_SHIFT = 0.025, 0.35
+"""Of the base, as shares of the reach. Less is the model's error, and more is a wrong frame."""
 _DAMPING_RANGE = (0.15, 6.0)
 """As multiples of the robot's."""
+_DRIFT = 2e-3
+"""Of the mass, the delays and the damping in a tick, per uncertainty at the start."""
 _AT_RANGE_END = (
     "The rod's compliance or load is at the end of the predictor's range. Fit the robot again, or "
     "use the physics predictor, whose range is wider than a network's."
@@ -73,7 +75,7 @@ def model_parameters(
             low=0,
             high=LONGEST_DELAY,
             deviation=settings.delay_deviation,
-            drift=settings.delay_noise,
+            drift=_DRIFT * settings.delay_deviation,
             evidence="motion",
             is_free=settings.adapt_delays,
             at_high=f"robot.{name} was learned up to its limit of {LONGEST_DELAY:g} s. {advice}",
@@ -100,7 +102,7 @@ def model_parameters(
             low=MASS_RATIOS[0],
             high=MASS_RATIOS[1],
             deviation=settings.mass_deviation,
-            drift=settings.mass_noise,
+            drift=_DRIFT * settings.mass_deviation,
             evidence="bend",
             is_free=settings.disturbance,
         ),
@@ -111,7 +113,7 @@ def model_parameters(
             low=-offset,
             high=offset,
             deviation=5 * settings.offset_noise,
-            drift=0,  # `Correction` gives it one that depends on what the sensors see
+            drift=0,  # `ProcessNoise` gives it one that depends on what the sensors see
             is_free=settings.disturbance,
         ),
         Parameter(
@@ -121,7 +123,7 @@ def model_parameters(
             low=-2 * force,
             high=2 * force,
             deviation=settings.force_noise,
-            drift=0,  # `Correction` gives it one that depends on the shape
+            drift=0,  # `ProcessNoise` gives it one that depends on the shape
             is_free=settings.tip_force,
         ),
         Parameter(
@@ -141,7 +143,7 @@ def model_parameters(
             low=_DAMPING_RANGE[0] * damping,
             high=_DAMPING_RANGE[1] * damping,
             deviation=settings.damping_deviation,
-            drift=settings.damping_noise,
+            drift=_DRIFT * settings.damping_deviation,
             evidence="motion",
             is_free=settings.adapt_delays,
             at_high="robot.damping_time was learned up to its limit. Fit the robot again.",

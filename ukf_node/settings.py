@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Mapping
+from typing import ClassVar
 
 from cosserat_model.errors import InputError
 from cosserat_model.measurement import kind_and_section
@@ -17,6 +19,11 @@ class UkfSettings(Settings):
     For the default robot the noise levels and sigma-point spread are the paper's.
     """
 
+    RETIRED: ClassVar[Mapping[str, str]] = {
+        f"{name}_noise": f"the process noise is in proportion to ukf.{name}_deviation"
+        for name in ("mass", "delay", "damping")
+    }
+
     sensors: tuple[str, ...] = setting(
         ("tip_position",),
         "Any of tip_position, tip_orientation, imu, base_wrench, and marker_N or imu_N at the end "
@@ -24,7 +31,7 @@ class UkfSettings(Settings):
     )
     tip_force: bool = setting(False, "Estimate a force on the tip")
     force_noise: float = setting(1.5e-3, "Its process noise, as a share of 3 EI / length²", above=0)
-    angle_noise: float = setting(3e-3, "Of an orientation or an IMU, rad", above=0)
+    angle_noise: float = setting(3e-3, "Of an orientation or an IMU, rad", above=0, at_most=1)
     imu_mounting_deg: tuple[float, ...] = setting(
         (), "A rotation vector for each IMU, from its section's end to its own axes"
     )
@@ -42,6 +49,8 @@ class UkfSettings(Settings):
         None,
         "The tracker's standard deviation, m; unset: 0.129 % of the length, or more if it scatters",
         above=0,
+        at_most=0.05,
+        unit="m",
     )
     disturbance: bool = setting(
         True, "Estimate a mass ratio and a pressure offset per chamber as well"
@@ -50,7 +59,6 @@ class UkfSettings(Settings):
         0.2, "With those, how much of the rod's own noise is left", above=0
     )
     mass_deviation: float = setting(0.1, "The mass ratio's uncertainty at the start", above=0)
-    mass_noise: float = setting(3e-4, "Process noise of the mass ratio", above=0)
     offset_noise: float = setting(1e-4, "Of the offsets, as a share of max_pressure", above=0)
     offset_share: float = setting(
         0.05, "More, per change of pressure, at first; it adapts", at_least=0
@@ -60,16 +68,18 @@ class UkfSettings(Settings):
     delay_deviation: float = setting(
         0.015, "The tracker's delay's uncertainty at the start, s", above=0
     )
-    delay_noise: float = setting(1e-5, "Its process noise, s. The hoses' is a quarter", above=0)
     damping_deviation: float = setting(
         0.4, "The damping's uncertainty at the start, as a share", above=0
     )
-    damping_noise: float = setting(1e-3, "Its process noise", above=0)
     nodes: int = setting(
         3, "Nodes a section from which the uncertainty is interpolated", at_least=2
     )
-    outlier_gate: float = setting(8.0, "Skip a position this many deviations off", above=0)
-    max_latency: float = setting(0.06, "The oldest reading still used, s", at_least=0, at_most=1)
+    outlier_gate: float = setting(
+        8.0, "A position this many deviations off is an outlier or a push", above=0, at_most=1000
+    )
+    max_latency: float = setting(
+        0.06, "The oldest reading still used, s", at_least=0, at_most=1, unit="s"
+    )
     alpha: float = setting(0.1, "Spread of the sigma points", above=0, at_most=1)
     beta: float = setting(1.097, "Weight of the central point in the covariance", at_least=0)
     kappa: float = setting(10.13, "Secondary spread of the sigma points", at_least=0)

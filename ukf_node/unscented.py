@@ -13,7 +13,6 @@ from cosserat_model.arrays import Array
 from cosserat_model.errors import SolverError
 
 BatchMap = Callable[[Array], Array]
-_ASIDE = 0.99
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,20 +58,20 @@ class UnscentedFilter:
         mean, deviations = self._centred(function(self._points(self._root())))
         return mean, deviations.T @ (self._covariance_weights * deviations)
 
-    def predict(self, transition: BatchMap, noise_variances: Array) -> None:
-        """Move one step."""
+    def predict(self, transition: BatchMap, noise: Array) -> None:
+        """Move one step. `noise` is variances, or a matrix."""
         self.mean, deviations = self._centred(transition(self._points(self._root())))
         if self._projection is not None:
             deviations = deviations @ self._projection.T
         self.covariance = deviations.T @ (self._covariance_weights * deviations)
-        self.covariance.flat[:: len(self.covariance) + 1] += noise_variances
+        self.covariance += _matrix(noise)
 
     def compare(self, measurement: Array, model: BatchMap, noise: Array) -> Comparison:
-        """Hold a measurement against freshly drawn points. `noise` is variances, or a matrix."""
+        """Hold a measurement against freshly drawn points, which include the process noise."""
         root = self._root()
         expected, deviations = self._centred(model(self._points(root)))
         covariance = deviations.T @ (self._covariance_weights * deviations)
-        covariance += np.diag(noise) if noise.ndim == 1 else noise
+        covariance += _matrix(noise)
         opposed = deviations[1 : len(root) + 1] - deviations[len(root) + 1 :]
         innovation, inverse = measurement - expected, np.linalg.inv(covariance)
         gain = root @ (opposed @ inverse) * (0.5 / math.sqrt(self._spread))
@@ -86,13 +85,6 @@ class UnscentedFilter:
         if held is not None and len(held):
             offset[held] = learned[held[:, None], held] = 0
         self.mean, self.covariance = self.mean + self._spanned(offset), self.covariance - learned
-
-    def set_aside(self, places: Array) -> Array:
-        """Take nearly all uncertainty that goes with these coordinates out, and return it."""
-        part = self.covariance[:, places]
-        aside = _ASIDE * part @ np.linalg.solve(part[places], part.T)
-        self.covariance = self.covariance - aside
-        return aside
 
     def constrain(self, places: Array, low: Array, high: Array) -> None:
         """Move the mean to the likeliest point at which these coordinates are within bounds.
@@ -138,3 +130,7 @@ class UnscentedFilter:
         root = vectors * np.sqrt(np.maximum(values, 1e-12 * np.abs(values).max()))
         self.covariance = root @ root.T
         return root
+
+
+def _matrix(noise: Array) -> Array:
+    return np.diag(noise) if noise.ndim == 1 else noise

@@ -11,7 +11,7 @@ from cosserat_model.arrays import Array
 from cosserat_model.robot import Robot
 from cosserat_model.states import reach
 from softrod.loop.run_record import BASE_SHIFT, FORCE, FORCE_STD, UNSEEN, RunRecord
-from ukf_node.rules import LEAST_SHIFT
+from ukf_node.parameters import LEAST_SHIFT
 
 _LEAST_DEFLECTION = 0.025
 """A push would move the tip by this share of the reach at least. Less may be the model's error."""

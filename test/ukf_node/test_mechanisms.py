@@ -10,12 +10,12 @@ from cosserat_model.measurement import Measurement
 from cosserat_model.states import StateLayout
 from cosserat_model.statics import equilibrium
 from ukf_node import quaternions
+from ukf_node.adaptive_noise import ModelError, SensorNoise
+from ukf_node.gate import ValidationGate, as_three_values
 from ukf_node.inbox import Inbox
-from ukf_node.learning import LearningGate
-from ukf_node.mismatch import Mismatch
-from ukf_node.rules import Divergence, FirstReadings, Outliers, as_three_values
-from ukf_node.scatter import Scatter
-from ukf_node.touch import Touch
+from ukf_node.learning import Excitation
+from ukf_node.repeats import Repeats
+from ukf_node.touch import TipForce
 from ukf_node.unscented import UnscentedFilter
 
 TICK = 1 / 70
@@ -32,77 +32,72 @@ def test_distances_of_any_size_are_compared_by_their_chance(values, chance):
     [
         ([1, 50, 1], [1]),
         ([1, 7, 12, 20], []),
-        ([1, 50, 50, 50, 50, 1, 50], [1, 2, 3]),
+        ([1, 50, 50, 50, 50, 1, 50], [1, 2, 6]),
+        ([1, 1e4, 1e4, 1e4, 1e4, 1], [1, 2, 3, 4]),
         ([90, 1, float("nan")], [2]),
     ],
 )
 def test_only_sudden_and_brief_misses_are_outliers(distances, rejected):
-    outliers = Outliers(8)
-    assert [k for k, each in enumerate(distances) if outliers.rejects(each, each)] == rejected
-
-
-def test_a_repeated_reading_never_passes_for_a_push():
-    outliers = Outliers(8)
-    assert not outliers.rejects(1, 1, is_repeat=True)
-    assert all(outliers.rejects(50, 50, is_repeat=True) for _ in range(10))
-
-
-def test_catching_up_is_no_divergence_unless_it_starts_again_and_again():
-    divergence = Divergence(0.1)
-    for miss in (0.09, 0.06, 0.04, 0.025, 0.016, 0.01):
-        divergence.check(miss)
-    for miss in (0.09, 0.05) * 3:
-        divergence.check(miss)
-    with pytest.raises(SolverError):
-        divergence.check(0.09)
+    gate = ValidationGate(8)
+    assert [k for k, each in enumerate(distances) if not gate.admits(each, each, 0)] == rejected
 
 
 def test_a_tip_that_stays_far_off_is_divergence():
-    divergence = Divergence(reach=0.1)
-    for miss in [0.02] * 3 + [0.01] + [0.02] * 3:
-        divergence.check(miss)
+    gate = ValidationGate(8)
+    for miss in [0.2] * 6 + [0.1] + [0.2] * 6:
+        gate.admits(1, 1, miss)
     with pytest.raises(SolverError):
-        divergence.check(0.02)
+        gate.admits(1, 1, 0.2)
 
 
-@pytest.mark.parametrize(("distances", "disputes"), [([1, 9, 9], [1]), ([1, 1, 1, 9], [])])
-def test_only_the_first_readings_dispute_rest_and_only_once(distances, disputes):
-    first = FirstReadings(8)
-    assert [k for k, each in enumerate(distances) if first.dispute_rest(each)] == disputes
+def test_a_repeat_is_used_only_while_it_brings_the_estimate_nearer():
+    repeats, same = Repeats(8), np.ones(3)
+    used = [repeats.is_informative(same, size, 0) for size in (5, 3, 4, 50, 2)]
+    assert used == [True, True, False, False, True]
 
 
-def test_the_gate_opens_with_bending_and_closes_at_rest_or_a_push(robot):
-    gate, typical = LearningGate(robot, TICK, has_offsets=True), StateLayout(robot).typical
+@given(step=st.floats(0.1, 100), speed=st.floats(0, 500), every=st.integers(1, 14))
+def test_a_coarse_or_slow_sensor_that_follows_the_model_is_never_frozen(step, speed, every):
+    repeats = Repeats(8)
+    for value in (-step, 0.0):
+        repeats.is_informative(np.array([value]), 0, 0)
+    for tick in range(140):
+        reading = step * round(speed * TICK * (tick - tick % every) / step)
+        repeats.is_informative(np.array([reading]), abs(speed * TICK * tick - reading), tick * TICK)
+        assert not repeats.is_frozen
+
+
+def test_parameters_are_learned_in_motion_and_held_at_rest_or_after_a_push(robot):
+    excitation, typical = Excitation(robot, TICK, has_offsets=True), StateLayout(robot).typical
     straight, bent = (equilibrium(robot, [p, 0, 0]) / typical for p in (0, 30e3))
-    gate.follow(straight)
-    assert set(gate.lacking) == {"bend", "motion"}
-    gate.follow(bent)
-    assert gate.lacking == ()
-    gate.notice_surprise()
-    assert set(gate.lacking) == {"bend", "motion"}
-    for state in [straight, bent] * 35:
-        gate.notice_surprise()
-        gate.follow(state)
-    assert gate.lacking == ("bend",)
+    excitation.follow(straight)
+    assert set(excitation.lacking) == {"bend", "motion"}
+    excitation.follow(bent)
+    assert excitation.lacking == ()
+    excitation.notice_push()
+    assert set(excitation.lacking) == {"bend", "motion"}
+    for state in [bent, straight] * 35:
+        excitation.follow(state)
+    assert excitation.lacking == ("bend",)
     for _ in range(70):
-        gate.follow(bent)
-    assert set(gate.lacking) == {"bend", "motion"}
+        excitation.follow(bent)
+    assert set(excitation.lacking) == {"bend", "motion"}
 
 
-def test_the_mismatch_grows_with_a_steady_miss_and_shrinks_with_noise():
-    noisy, biased = Mismatch(0.1), Mismatch(0.1)
-    for noise in np.random.default_rng(0).normal(size=(200, 3)):
+def test_the_model_error_grows_with_a_steady_miss_and_shrinks_with_noise():
+    noisy, biased = ModelError(), ModelError()
+    for noise in np.random.default_rng(0).normal(size=(300, 3)):
         noisy.observe("tip_position", noise)
         biased.observe("tip_position", noise + 1.5)
-    assert noisy.share < 0.03 < 0.5 < biased.share
+    assert noisy.factor < 0.3 < 5 < biased.factor
 
 
-def test_the_scatter_is_a_noisy_trackers_and_ignores_a_bias():
-    noisy, biased = Scatter(1.0), Scatter(1.0)
-    for noise in np.random.default_rng(0).normal(size=(300, 3)):
-        noisy.observe(9 * noise)
-        biased.observe(noise + 50)
-    assert (noisy.noise, biased.noise) == (pytest.approx(6, rel=0.25), 1)
+def test_a_trackers_noise_is_learned_by_axis_and_a_bias_is_no_noise():
+    learned, factors = SensorNoise(3, by_differences=True), []
+    for noise in np.random.default_rng(0).normal(size=(600, 3)):
+        learned.observe(noise * [20, 5, 1] + 50)
+        factors.append(learned.factors)
+    assert np.median(factors, axis=0) == pytest.approx([13, 3.3, 1], rel=0.2)
 
 
 def test_a_bound_on_one_part_of_a_known_sum_moves_the_other():
@@ -133,7 +128,7 @@ def test_a_prompt_sensor_waits_for_a_late_one_until_that_falls_silent():
 def test_a_load_is_a_force_unless_it_comes_with_the_pressures_or_creeps(
     robot, seconds, with_pressure, is_force
 ):
-    touch, state = Touch(robot, TICK, 3.3, is_measured=False), equilibrium(robot)
+    touch, state = TipForce(robot, TICK, 3.3, is_measured=False), equilibrium(robot)
     for share in np.minimum(np.arange(round(70 * (seconds + 1))) * TICK / seconds, 1):
         load = share * np.array([0.2, 0, 0])
         touch.follow(load, share * with_pressure * np.array([50e3, 0, 0]), state, 49.9)
