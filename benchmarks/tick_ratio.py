@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import inspect
 import json
 import os
 import subprocess
@@ -24,7 +25,7 @@ _TURN_TICKS, _WARM_UP_TURNS = 35, 2
 
 
 def serve(sections: int, predictor_name: str, seconds: float) -> None:
-    """Run a turn for each line of input. This uses only the API that every release has."""
+    """Run a turn for each line of input. It runs on the API of every release."""
     import softrod
 
     configuration = softrod.load_configuration("default" if sections == 1 else "two_section")
@@ -43,11 +44,15 @@ def serve(sections: int, predictor_name: str, seconds: float) -> None:
     pressures = robot.max_pressure * np.minimum(times, 1) * (0.5 + 0.25 * waves)
     path = softrod.Goal.from_pressures(robot, times[:, 0], pressures)
     controller.set_goal(softrod.Goal.from_tips(path.times, path.tips), start=0.0)
+    takes_setpoints = "setpoints" in inspect.signature(estimator.step).parameters
     for _ in sys.stdin:
         rows = []
         for _ in range(_TURN_TICKS):
             readings, started = plant.sense(), time.process_time()
-            estimate = estimator.step(plant.time, readings.pressures, readings.pose.position)
+            told = {"setpoints": command} if takes_setpoints else {}
+            estimate = estimator.step(
+                plant.time, readings.pressures, readings.pose.position, **told
+            )
             coming = controller.step(estimate, readings.pressures)
             spent = time.process_time() - started
             rows.append([spent, float(np.linalg.norm(plant.tip - path.tips_at(plant.time)))])

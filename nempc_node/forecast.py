@@ -19,6 +19,8 @@ from nempc_node.goals import Goal
 from nempc_node.known_valves import KnownValves
 from nempc_node.rollout import Rollout
 
+_LEAST_BAND = 1e-3
+"""A probe reaches across a dead band below this share of the range by itself."""
 _LONGEST_GAP = 1.0
 """After a longer pause between steps, in s, hoses and creep count as settled."""
 
@@ -76,6 +78,7 @@ class Forecast:
         lead = 1 + math.floor(min(model["command_delay"].tolist()) / self._tick)
         sent = sent[-model.memory(self._tick) - 2 :]
         past, surplus = len(sent) - 1, np.reshape(valves.offsets, (-1, 1))
+        has_dead_band = max(model["dead_band"].tolist()) > _LEAST_BAND * robot.max_pressure
         times = goal_time + self._tick * np.arange(lead, lead + horizon + 1)
         mass_ratio, offsets = estimate.disturbance[0], estimate.disturbance[1:, None]
         offsets = offsets if np.count_nonzero(offsets) else offsets[:1]  # suits any arm
@@ -91,7 +94,7 @@ class Forecast:
             rows[: past + 1], planned[:] = sent[..., None], plans.transpose(1, 2, 0)
             planned *= robot.max_pressure
             rows[past + 1 + horizon :] = planned[-1]
-            follow = _follow_probes if are_probes else ValveModel.follow
+            follow = _follow_probes if are_probes and has_dead_band else ValveModel.follow
             ends, means = follow(model, start, rows, self._tick, past) + surplus
             felt = chambers.foresee(ends, means, self._hose_time) + offsets
             commands = rows[past - 1 : past + 1 + horizon].astype(np.float32)
