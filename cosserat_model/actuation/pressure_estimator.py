@@ -3,20 +3,24 @@
 An extended Kalman filter. Beside each pressure it estimates the gauge's offset and the valve's
 gain. For all valves together it learns how rates, dead band and dead time differ from the robot
 file's. Without gauges it is the valve model.
+
+Its steps are in pressure_estimator.c. In the constants, pressures are shares of the robot's range.
 """
 
 from __future__ import annotations
 
+import ctypes
+import functools
 import math
 from collections.abc import Mapping
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 
-from cosserat_model.actuation.gauges import GaugeNoise
 from cosserat_model.actuation.valves import KEYS, ValveModel
 from cosserat_model.arrays import Array
+from cosserat_model.native.compiler import build
 from cosserat_model.robot import LONGEST_DEAD_TIME, Robot
 
 RATE_FACTORS = (0.1, 5.0)
@@ -24,7 +28,7 @@ RATE_FACTORS = (0.1, 5.0)
 
 
 class _Unknown(NamedTuple):
-    """Standard deviations and limits. Pressures are shares of the range; factors are logarithms."""
+    """Standard deviations and limits. Factors are logarithms."""
 
     start: float
     drift: float
@@ -50,12 +54,38 @@ _OF_ALL = {
 }
 _FITTED = 0.25
 """A robot with a `vent_rate` was fitted, so its valves start with this share of the deviations."""
-_FAR_SIGMAS, _LEAST_FAR = 4, 0.02
-"""A far reading is off by so many standard deviations, plus this share of the range."""
-_LONGEST_SPIKE, _ABSURD = 2, 2.0
-"""After so many spikes in a row a gauge is believed, unless it is off by so many ranges."""
-_DIFFERENCE, _COPIES = 1e-3, 8
+_UNKNOWN_NOISE, _FIRST_WEIGHT = 0.015, 0.5
+"""What is assumed of a gauge whose noise is not known, and how much its first reading tells."""
+_CONSTANTS = {
+    "LEAST_NOISE": 5e-4,
+    "SETTLING": 0.9,  # a reading's weight in the running variance falls by this factor,
+    "LAST_WEIGHT": 0.02,  # down to this
+    "LARGEST_SAMPLE": 9,  # times the variance, so that a spike does not pass for noise
+    "FAR_SIGMAS": 4,  # a far reading is off by so many standard deviations,
+    "LEAST_FAR": 0.02,  # plus this
+    "LONGEST_SPIKE": 2,  # after so many in a row, a gauge is believed
+    "ABSURD": 3,  # a larger reading is never believed
+    "DIFFERENCE": 1e-3,
+}
 _FILL, _VENT, _GAIN, _DELAY, _, _BAND, _ = range(len(KEYS))
+
+
+class _Filter(ctypes.Structure):
+    """As in pressure_estimator.c."""
+
+    ARRAYS = "valves", "setpoints", "readings", "state", "covariance", "unknowns", "gauges"
+    _fields_ = (
+        *((name, ctypes.c_long) for name in ("count", "size", "kept")),
+        ("tick", ctypes.c_double),
+        *((name, ctypes.c_void_p) for name in ARRAYS),
+    )
+
+
+@functools.cache
+def _library() -> ctypes.CDLL:
+    constants = [f"#define {name} {value}\n" for name, value in _CONSTANTS.items()]
+    files = [Path(__file__).with_name(name) for name in ("valves.c", "pressure_estimator.c")]
+    return build("".join([*constants, *(file.read_text() for file in files)]), np.float64)
 
 
 def remembered_setpoints(robot: Robot, tick: float) -> int:
@@ -79,49 +109,50 @@ class PressureEstimator:
     """Without setpoints, the estimate is the last reading less the robot's `gauge_offset`."""
 
     def __init__(self, robot: Robot, tick: float) -> None:
-        self._robot, self._tick, self._full = robot, tick, robot.max_pressure
-        self._count = count = robot.chambers
-        self._known_offset = robot.per_chamber("gauge_offset")
-        self._nominal = ValveModel.of(robot)
-        self._means = self._nominal.table.mean(axis=1).tolist()
+        self._robot, self._full, self._count = robot, robot.max_pressure, (count := robot.chambers)
+        self._known_offset, self._nominal = robot.per_chamber("gauge_offset"), ValveModel.of(robot)
+        self._means = means = self._nominal.table.mean(axis=1).tolist()
         self._gain_names = [f"lag_gain_{index + 1}" for index in range(count)]
-        unknowns = [*np.repeat([*_OF_EACH.values()], count, axis=0), *_OF_ALL.values()]
-        start, drift, walk, doubt, self._low, self._high = np.array(unknowns).T
-        self._prior, self._drift, self._walk = start**2, drift**2, tick * walk**2
-        self._doubt = doubt**2
-        self._low[-2:] = -self._means[_BAND] / self._full, -self._means[_DELAY]
-        self._high[-1] = LONGEST_DEAD_TIME - self._means[_DELAY]
-        size, own = len(unknowns), np.arange(count)
-        self._reads = np.eye(count, size) + np.eye(count, size, count)
-        self._transition = np.eye(size)
-        self._slots = own, np.array([own, own + 2 * count, *np.full((count, 4), range(-4, 0)).T])
-        # The valves, in shares of the range, and the copies that `_predict` describes.
-        self._copies = np.repeat(self._nominal.table[:, None], _COPIES, axis=1)
-        self._copies[_BAND:] /= self._full
-        self._copies[[_GAIN, _FILL, _VENT, _VENT], [2, 3, 3, 4]] *= 1 + _DIFFERENCE
-        self._copies[_BAND, 5] += _DIFFERENCE
-        self._nudges = _DIFFERENCE * np.eye(_COPIES, 1, -1)
+        *others, band, delay = _OF_ALL.values()
+        band = band._replace(low=-means[_BAND] / self._full)
+        delay = delay._replace(low=-means[_DELAY], high=LONGEST_DEAD_TIME - means[_DELAY])
+        each = [unknown for unknown in _OF_EACH.values() for _ in range(count)]
+        # The kernel holds the addresses of these, so they are only ever changed in place.
+        self._unknowns = np.array([*each, *others, band, delay], float)
+        size, kept = len(self._unknowns), remembered_setpoints(robot, tick)
+        self._valves = self._nominal.table.copy()
+        self._valves[_BAND:] /= self._full
+        self._setpoints, self._readings = np.zeros((count, kept)), np.zeros(count)
+        self._state, self._covariance = np.zeros(size), np.zeros((size, size))
+        self._gauges = np.zeros((count, 8))
+        addresses = [getattr(self, f"_{name}").ctypes.data for name in _Filter.ARRAYS]
+        self._filter = ctypes.pointer(_Filter(count, size, kept, tick, *addresses))
+        self._kernel = _library()
         self.reset(np.zeros(count), None)
 
     def reset(self, measured: Array, setpoints: Array | None) -> Array:
         """Start again, as after a long time under `setpoints`. Returns the pressures."""
-        count, kept = self._count, remembered_setpoints(self._robot, self._tick)
-        self._has_setpoints = setpoints is not None
-        self._state, self._covariance = np.zeros(len(self._prior)), np.diag(self._prior)
-        if self._robot.vent_rate is not None:
-            self._covariance[2 * count :] *= _FITTED**2
-        self._gauges = GaugeNoise(self._robot)
-        self._believed, self._spikes = np.zeros((2, count))
-        self._sent = np.zeros((kept, _COPIES, count))
+        self._state[:], self._has_setpoints = 0, setpoints is not None
         if setpoints is None:
             return self.step(0, measured, None)
-        self._hold(setpoints, kept)
-        readings, held = (measured - self._known_offset) / self._full, self._sent[-1, 0]
-        self._state[:count] = rest = self._nominal.settled(self._full * held) / self._full
+        held, count = np.where(np.isfinite(setpoints), setpoints, 0), self._count
+        self._setpoints[:] = held[:, None] / self._full
+        self._state[:count] = rest = self._nominal.settled(held) / self._full
+        self._readings[:] = (measured - self._known_offset) / self._full
+        deviations = self._unknowns[:, 0].copy()
+        if self._robot.vent_rate is not None:
+            deviations[2 * count :] *= _FITTED
         # Only a vented chamber has a known pressure, which then shows its gauge's offset.
-        is_unknown = (held > 0) | (abs(readings - rest) > 3 * _OF_EACH["gauge offset"].start)
-        self._covariance[range(count), range(count)] = is_unknown & np.isfinite(readings)
-        self._correct(readings)
+        is_off = abs(self._readings - rest) > 3 * _OF_EACH["gauge offset"].start
+        deviations[:count] = is_off | ((held > 0) & np.isfinite(self._readings))
+        self._covariance[:] = np.diag(deviations**2)
+        for gauge, noise in zip(self._gauges, self._robot.per_chamber("gauge_noise"), strict=True):
+            variance, weight = (
+                (noise / self._full or _UNKNOWN_NOISE) ** 2,
+                _FIRST_WEIGHT * (not noise),
+            )
+            gauge[:] = variance, weight, np.nan, 0, 0, 0, np.nan, np.nan
+        self._kernel.correct(self._filter)
         return self.pressures
 
     def step(self, ticks: int, measured: Array, setpoints: Array | None) -> Array:
@@ -129,20 +160,20 @@ class PressureEstimator:
 
         `setpoints` are in force from then on. A NaN among them stands for the one before.
         """
-        readings = (measured - self._known_offset) / self._full
+        readings, history = self._readings, self._setpoints
+        readings[:] = (measured - self._known_offset) / self._full
         if setpoints is None:
             self._has_setpoints = False
             np.copyto(self._state[: self._count], readings, where=np.isfinite(readings))
         elif not self._has_setpoints:
             return self.reset(measured, setpoints)
         else:
-            for tick in range(ticks):
-                if tick:
-                    self._hold(np.full(self._count, np.nan), 1)
-                self._predict()
+            for _ in range(ticks):
+                self._kernel.predict(self._filter)
+                history[:, :-1] = history[:, 1:]
             if ticks:
-                self._correct(readings)
-            self._hold(setpoints, min(ticks, 1))
+                self._kernel.correct(self._filter)
+            np.copyto(history[:, -1], setpoints / self._full, where=np.isfinite(setpoints))
         return self.pressures
 
     @property
@@ -169,85 +200,3 @@ class PressureEstimator:
             "dead_band": max(self._means[_BAND] + band * self._full, 0.0),
             **dict(zip(self._gain_names, gains.tolist(), strict=True)),
         }
-
-    def _hold(self, setpoints: Array, ticks: int) -> None:
-        """Move the history on by `ticks`, and end it with these setpoints."""
-        sent = self._sent
-        held = np.where(np.isfinite(setpoints), setpoints / self._full, sent[-1, 0])
-        sent[: len(sent) - ticks] = sent[ticks:]
-        sent[-max(ticks, 1) :] = held
-
-    def _predict(self) -> None:
-        """One tick of the valve model.
-
-        Its derivatives come from copies with a little more pressure, gain, rate, rate of venting
-        and dead band, and two whose dead time is a standard deviation shorter and longer. So wide
-        a difference still finds a step that came several ticks late.
-        """
-        state, covariance, count = self._state, self._covariance, self._count
-        rate, vent, band, delay = state[-4:].tolist()
-        spread = max(math.sqrt(covariance[-1, -1]), 0.1 * self._tick)
-        earlier = max(delay - spread, self._low[-1])
-        table = self._copies.copy()
-        table[_FILL] *= math.exp(rate)
-        table[_VENT] *= math.exp(rate + vent)
-        table[_GAIN] *= np.exp(state[2 * count : -4])
-        table[_BAND] += band
-        table[_DELAY] += np.array([*[delay] * (_COPIES - 2), earlier, delay + spread])[:, None]
-        valves = ValveModel(table.reshape(len(KEYS), -1))
-        starts, sent = (state[:count] + self._nudges).ravel(), self._sent.reshape(-1, table[0].size)
-        ends = valves.follow(starts, sent, self._tick, len(sent) - 1)[0, 0].reshape(-1, count)
-        slopes = (ends[1:-1] - ends[0]) / _DIFFERENCE
-        slopes[-1] = (ends[-1] - ends[-2]) / (delay + spread - earlier)
-        self._transition[self._slots] = slopes
-        change, state[:count] = ends[0] - state[:count], ends[0]
-        self._gauges.expect(change)
-        travel = np.full(len(state), change @ change)
-        travel[:count] = change * change
-        noise = self._walk + self._drift * travel
-        noise[count:] *= covariance.diagonal()[count:] < self._prior[count:]
-        self._covariance = self._transition @ covariance @ self._transition.T + np.diag(noise)
-
-    def _correct(self, readings: Array) -> None:
-        """The Kalman update with the readings that are new and no spikes."""
-        is_new = self._gauges.take(readings)
-        if not np.count_nonzero(is_new):
-            return
-        count, reads, noise = self._count, self._reads, np.diag(self._gauges.variance)
-        surprise = np.where(is_new, readings - reads @ self._state, 0)
-        cross = reads @ self._covariance
-        spread = cross @ reads.T + noise
-        limit = _FAR_SIGMAS * np.sqrt(spread.diagonal()) + _LEAST_FAR
-        is_far, is_used = abs(surprise) > limit, is_new
-        if np.count_nonzero(is_far):
-            # A gauge that stands still while the model moves is no spike, but a later valve.
-            is_spike = is_far & (abs(readings - self._believed) > limit)
-            is_spike &= (self._spikes < _LONGEST_SPIKE) | (abs(surprise) > _ABSURD)
-            is_used = is_new & ~is_spike
-            self._doubt_model(surprise * (is_far & is_used))
-            cross = reads @ self._covariance
-            spread = cross @ reads.T + noise
-        self._spikes = (self._spikes + is_new) * ~is_used
-        np.copyto(self._believed, readings, where=is_used)
-        if np.count_nonzero(is_used) < count:
-            cross *= is_used[:, None]
-            spread = np.where(np.outer(is_used, is_used), spread, np.eye(count))
-        gain = dposv(spread, cross)[1]
-        covariance = self._covariance - cross.T @ gain
-        self._covariance = (covariance + covariance.T) / 2
-        self._state = self._within_limits(self._state + surprise @ gain)
-
-    def _doubt_model(self, surprise: Array) -> None:
-        """The pressures have left the model by this much, so what it has learned may be wrong."""
-        if surprise.any():
-            added = self._doubt * (self._covariance.diagonal() < self._prior)
-            added[: self._count] = surprise**2
-            self._covariance += np.diag(added)
-
-    def _within_limits(self, state: Array) -> Array:
-        """The most likely such state. Clipping would keep what made up for the excess in others."""
-        excess = state - np.minimum(np.maximum(state, self._low), self._high)
-        if (beyond := excess.nonzero()[0]).size:
-            rows = self._covariance[beyond]
-            state = state - dposv(rows[:, beyond], excess[beyond])[1] @ rows
-        return np.minimum(np.maximum(state, self._low), self._high)

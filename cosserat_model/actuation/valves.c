@@ -1,7 +1,7 @@
 /* The equations of valves.py, solved exactly for a target that is held over each step. */
 #include <math.h>
 
-enum { LAG_RATE, VENT_RATE, LAG_GAIN, COMMAND_DELAY, VENT_DELAY, DEAD_BAND, PRESSURE_FLOOR };
+enum { LAG_RATE, VENT_RATE, LAG_GAIN, COMMAND_DELAY, VENT_DELAY, DEAD_BAND, PRESSURE_FLOOR, KEYS };
 
 static inline double larger(double a, double b) { return a > b ? a : b; }
 

@@ -49,6 +49,7 @@ class ValveModel:
     def __init__(self, table: Array) -> None:
         """`table` is (len(KEYS), valves)."""
         self.table = np.ascontiguousarray(table, float)
+        _kernel()  # compile now, not in the first tick
 
     @classmethod
     def of(cls, robot: Robot) -> ValveModel:

@@ -66,12 +66,18 @@ def test_a_shape_goal_is_one_of_strain():
     assert adapted["mean_error_mm"] < min(1.5, fixed["mean_error_mm"] / 3)
 
 
-def test_a_cost_with_a_kink_is_held_without_bouncing(robot, predictor):
-    controller = Nempc(
-        robot, predictor, costs=[lambda r: 1e3 * np.maximum(r.tips[1:, 0] - 0.03, 0)]
-    )
-    record = simulate(load_configuration(), Goal.from_tips(0, [0.05, 0, 0.165]), 2, controller)
-    assert np.abs(record.tip[70:, 0] - 0.03).max() < 1e-3
+@pytest.mark.parametrize("seed", range(2))
+def test_a_cost_with_a_kink_is_held_without_bouncing(robot, predictor, seed):
+    """The goal's pull, 200 (20 mm / length)², balances this wall 0.26 mm behind it."""
+
+    def wall(rollout):
+        return 1e3 * np.maximum(rollout.tips[1:, 0] - 0.03, 0)
+
+    controller = Nempc(robot, predictor, costs=[wall], seed=seed)
+    configuration, goal = load_configuration().replace(seed=seed), [0.05, 0, 0.165]
+    behind = simulate(configuration, Goal.from_tips(0, goal), 2, controller).tip[70:, 0] - 0.03
+    assert behind.mean() == pytest.approx(0.26e-3, abs=0.4e-3)
+    assert behind.std() < 0.6e-3
 
 
 def test_plain_evolution_reaches_a_setpoint():
@@ -141,6 +147,31 @@ def test_a_plan_that_breaks_the_predictor_does_not_stop_the_controller(robot, pr
 
 def test_without_a_goal_nothing_is_commanded(robot, predictor, resting):
     assert not Nempc(robot, predictor).step(resting, np.zeros(3)).any()
+
+
+def test_it_plans_from_the_estimated_pressures_and_needs_no_readings(robot, predictor, resting):
+    def command(estimated, measured):
+        controller = Nempc(robot, predictor, NempcSettings(adapt_lag=False))
+        controller.set_goal(Goal.from_tips(0, [0.01, 0, 0.165]))
+        return controller.step(dataclasses.replace(resting, pressures=estimated), measured)
+
+    low, high = np.zeros(3), np.array([0, 9e3, 0])
+    assert np.array_equal(command(high, None), command(None, high))
+    assert np.array_equal(command(high, low), command(high, np.nan * low))
+    assert command(high, low)[1] < command(low, low)[1] - 200
+    with pytest.raises(SolverError, match="not finite"):
+        command(None, np.nan * low)
+
+
+@pytest.mark.parametrize(("key", "value"), [("command_delay", 1.0), ("lag_rate", 1.094)])
+def test_a_learned_value_at_its_limit_is_named(robot, predictor, resting, key, value):
+    learned = {"command_delay": 0, "lag_rate": 11, "vent_rate": 11, "dead_band": 0}
+    learned |= {f"lag_gain_{number}": 1 for number in (1, 2, 3)}
+    controller = Nempc(robot, predictor)
+    controller.step(dataclasses.replace(resting, learned=learned), np.zeros(3))
+    assert not controller.notice
+    controller.step(dataclasses.replace(resting, learned=learned | {key: value}), np.zeros(3))
+    assert f"robot.{key}" in controller.notice
 
 
 @pytest.mark.parametrize("field", ["state", "bending_compliance", "disturbance", "time"])
