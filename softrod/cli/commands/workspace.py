@@ -30,7 +30,7 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
         path = new_folder(args.out, "workspace") / "workspace.png"
     warn_of_robot(configuration)
     survey = WorkspaceSurvey(configuration.robot)
-    values = survey.figures() | {"picture": survey.write_picture(path)}
+    values, picture = survey.figures(), survey.write_picture(path)
     spans = zip("xyz", 1e3 * values["lowest_m"], 1e3 * values["highest_m"], strict=True)
     centre = ", ".join(f"{value:.1f}" for value in (1e3 * values["centre_m"]).round(1) + 0.0)
     volume = values["volume_m3"]
@@ -40,6 +40,6 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
         f"Volume: about {float(f'{1e6 * volume:.2g}'):g} cm³",
         f"Centre, at half pressure: {centre} mm",
         f"Largest circle round it: radius {1e3 * values['largest_circle_radius_m']:.1f} mm",
-        f"Picture: {values['picture']}",
+        f"Picture: {picture}",
     ]
-    return Outcome(values, "\n".join(lines))
+    return Outcome({**values, "picture": picture}, "\n".join(lines))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -12,7 +13,6 @@ from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import LightSource
 from matplotlib.figure import Figure
-from mpl_toolkits.mplot3d import Axes3D
 from PIL import Image
 
 from cosserat_model.arrays import Array
@@ -51,7 +51,8 @@ def write_video(path: Path, runs: Mapping[str, RunRecord], robot: Robot) -> Path
 def _write_gif(path: Path, frames: Iterator[Image.Image]) -> None:
     # With one palette and no dithering, a frame stores only the pixels that changed.
     first = next(frames).quantize(200, method=2)
-    rest = (frame.quantize(palette=first, dither=0) for frame in frames)
+    none: Any = 0  # Pillow 9.0 lacks its name
+    rest = (frame.quantize(palette=first, dither=none) for frame in frames)
     first.save(path, save_all=True, append_images=rest, duration=1e3 / _FRAME_RATE, loop=0)
 
 
@@ -101,7 +102,7 @@ class _Scene:
         body = [line for moment in moments[::5] for line, _, _ in self._tubes(moment)]
         points = np.vstack([*body, first.goal @ self._turn.T, first.tip @ self._turn.T])
         low, high = np.nanmin(points, 0) - self._radius, np.nanmax(points, 0) + self._radius
-        self._axes: Axes3D = figure.add_axes((0, -0.08, 0.55, 1.16), projection="3d")
+        self._axes: Any = figure.add_axes((0, -0.08, 0.55, 1.16), projection="3d")
         self._axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]))
         self._axes.set_box_aspect(high - low)
         self._axes.view_init(elev=24, azim=-60)

@@ -25,7 +25,9 @@ def draw_path(axes: Axes, goal: Array, tips: Mapping[str, Array]) -> None:
     for label, path in zip(tips, paths, strict=True):
         axes.plot(path[:, across], path[:, up], label=label)
     if len(known := goal[known_ticks(goal)]):
-        style = {"marker": "+", "markersize": 9} if not np.ptp(known, axis=0).any() else {}
-        axes.plot(goal[:, across], goal[:, up], label="goal", color=INK, linewidth=0.5, **style)
+        marker = "" if np.ptp(known, axis=0).any() else "+"
+        axes.plot(
+            goal[:, across], goal[:, up], label="goal", color=INK, linewidth=0.5, marker=marker
+        )
     axes.set(xlabel=f"{'xyz'[across]}, mm", ylabel=f"{'xyz'[up]}, mm", xmargin=0.05)
     axes.set_aspect("equal", adjustable="datalim")
