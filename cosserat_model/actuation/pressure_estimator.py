@@ -65,7 +65,7 @@ _CONSTANTS = {
     "LEAST_FAR": 0.02,  # plus this
     "LONGEST_SPIKE": 2,  # after so many in a row, a gauge is believed
     "ABSURD": 3,  # a larger reading is never believed
-    "DIFFERENCE": 1e-3,
+    "DIFFERENCE": 1e-7,  # slopes across a kink would disagree, and let the offsets wander at rest
 }
 _FILL, _VENT, _GAIN, _DELAY, _, _BAND, _ = range(len(KEYS))
 
