@@ -1,6 +1,6 @@
 """The camera tracker on rendered pictures: its error, its time a frame, and its memory.
 
-python benchmarks/camera.py [--robot NAME] [--seeds 21 22 23] [--poses 300] [--minutes 10]
+python benchmarks/camera.py [--robot NAME] [--seeds 31 32 33] [--poses 300] [--minutes 10]
 """
 
 from __future__ import annotations
@@ -92,7 +92,7 @@ def memory(robot: Robot, minutes: float) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--robot", default="default")
-    parser.add_argument("--seeds", type=int, nargs="*", default=[21, 22, 23])
+    parser.add_argument("--seeds", type=int, nargs="*", default=[31, 32, 33])
     parser.add_argument("--poses", type=int, default=300)
     parser.add_argument("--minutes", type=float, default=0, help="also watch the memory this long")
     args = parser.parse_args()

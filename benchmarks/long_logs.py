@@ -31,6 +31,7 @@ NAMES = ["t_s", "p1_pa", "p2_pa", "p3_pa", "tip_x_m", "tip_y_m", "tip_z_m"]
 VICON_HEADER = f"Trajectories\n{RATE}\n,,arm:tip,,\nFrame,Sub Frame,X,Y,Z\n,,m,m,m"
 NDI_HEADER = "Tools,Port 1,Frame,Time [sec],Tx,Ty,Tz"
 LVM_HEADER = "LabVIEW Measurement\n***End_of_Header***\n" + "\t".join(["X_Value", *NAMES[1:]])
+QUALISYS_HEADER = f"FREQUENCY\t{RATE}\nMARKER_NAMES\ttip"
 MOTIVE_HEADER = """Format Version,1.23,Take Name,long,Length Units,Meters
 
 ,Type,Rigid Body,Rigid Body,Rigid Body
@@ -64,6 +65,11 @@ def write_workbook(path: Path, rows: Array) -> None:
     book.save(path)
 
 
+def write_numpy(path: Path, rows: Array) -> None:
+    with path.open("wb") as stream:
+        np.savez_compressed(stream, **dict(zip(NAMES, rows.T, strict=True)))
+
+
 def write_mat7(path: Path, rows: Array) -> None:
     variables = dict(zip(NAMES, rows.T, strict=True))
     scipy.io.savemat(path, variables, appendmat=False, do_compression=True)
@@ -83,6 +89,8 @@ def write_c3d(path: Path, rows: Array) -> None:
     writer.add_frames(list(zip(points, rows[:, 1:4, None], strict=True)))
     writer.set_point_labels(["tip"])
     writer.set_analog_labels(NAMES[1:4])
+    writer.set_analog_scales([1] * 3)
+    writer.set_analog_offsets([0] * 3)
     with path.open("wb") as stream, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         writer.write(stream)
@@ -144,6 +152,9 @@ def main() -> None:
         "Vicon": text_writer(VICON_HEADER, "%d,0" + f",{number}" * 3, [7, *tip]),
         "NDI": text_writer(NDI_HEADER, "1,Port 1,%d" + f",{number}" * 4, [7, 0, *tip]),
         "LabVIEW": text_writer(LVM_HEADER, "\t".join([number] * 7), every),
+        "Qualisys": text_writer(QUALISYS_HEADER, "\t".join([number] * 3), tip),
+        "serial": text_writer("Booting", ",".join(f"{name}:{number}" for name in NAMES), every),
+        "NumPy": write_numpy,
         "MAT7": write_mat7,
         "MAT7.3": write_mat73,
         "C3D": write_c3d,

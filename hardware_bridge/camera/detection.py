@@ -12,6 +12,7 @@ Corners = dict[int, Array]
 """For each tag's number, its corners (4, 2) in pixels."""
 
 _MIN_WINDOW = 16  # pixels
+_MAX_WRONG_BITS = 5  # two tags differ in eleven
 _ACROSS, _ALONG = np.linspace(-1, 1, 9), np.array([-0.4, 0.0, 0.4])
 _GRID = np.array([(1, across, along) for across in _ACROSS for along in _ALONG], np.float32)
 _TRAPEZOID = np.array([0.5, *[1.0] * (len(_ACROSS) - 2), 0.5]) / (len(_ACROSS) - 1)
@@ -23,15 +24,20 @@ class TagDetector:
     """OpenCV's detector, for the tags on our page."""
 
     def __init__(self) -> None:
-        ours = cv2.aruco.Dictionary(FAMILY.bytesList[:TAG_COUNT], FAMILY.markerSize, 3)
+        ours = cv2.aruco.Dictionary(
+            FAMILY.bytesList[:TAG_COUNT], FAMILY.markerSize, _MAX_WRONG_BITS
+        )
         parameters = cv2.aruco.DetectorParameters()
         parameters.minMarkerDistanceRate = 0.03  # a face's outline lies one cell outside its tag
         parameters.minMarkerPerimeterRate = 0.05
+        parameters.errorCorrectionRate = 0.2
         parameters.perspectiveRemoveIgnoredMarginPerCell = 0.25
         self._thorough = cv2.aruco.ArucoDetector(ours, parameters)
         parameters.adaptiveThreshWinSizeMin = parameters.adaptiveThreshWinSizeMax = 15
         parameters.minMarkerPerimeterRate = 0.3
         self._quick = cv2.aruco.ArucoDetector(ours, parameters)
+        parameters.errorCorrectionRate = 1.0
+        self._lenient = cv2.aruco.ArucoDetector(ours, parameters)
         self.doubled: list[int] = []
         """The tags that the last search saw twice, and left out."""
 
@@ -49,8 +55,9 @@ class TagDetector:
         # A face that is seen at a grazing angle has cells of two pixels.
         sharp = cv2.addWeighted(window, 2.5, cv2.GaussianBlur(window, (0, 0), 1.2), -1.5, 0)
         large = cv2.resize(sharp, None, fx=2, fy=2, interpolation=cv2.INTER_CUBIC)
-        found = self._detect(self._quick, large, np.full(2, -0.5))
-        return {number: origin + corners / 2 for number, corners in found.items()}
+        if found := self._detect(self._quick, large, np.full(2, -0.5)):
+            return {number: origin + corners / 2 for number, corners in found.items()}
+        return self._detect(self._lenient, window, origin)  # motion blurs some bits away
 
     def _detect(self, detector: cv2.aruco.ArucoDetector, image: Array, origin: Array) -> Corners:
         corners, numbers, _ = detector.detectMarkers(image)

@@ -40,12 +40,12 @@ def write_page(settings: CameraSettings, path: Path) -> None:
     _draw_net(axes)
     base = base_tag(_DRAWN_FOR)
     _draw_tag(axes, base, _BASE)
-    _draw_line(axes, _BASE + 1e3 * base.square(0)[:, :2] * 1.02)
+    _draw_line(axes, _BASE + 1e3 * base.square(0)[:, :2] + [(0, 6), (0, 6), (0, 0), (0, 0)])
     for tag in board_tags(_DRAWN_FOR):
         _draw_tag(axes, tag, _BOARD + 1e3 * tag.centre[:2])
     edge = 1e3 * settings.cube_size
     write((105, 268), "Calibration board: glue it to something flat.", "center")
-    write((150, 159), "Base tag: fix it beside the arm's base.", "center")
+    write((150, 158), "Base tag: fix it beside the arm's base.", "center")
     write(
         (15, 153),
         f"Print at 100 %, on matt paper. The cube's four\nsides must measure {4 * edge:g} mm "

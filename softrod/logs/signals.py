@@ -25,10 +25,13 @@ from softrod.logs.names import SIGNALS, is_further
 from softrod.logs.questions import OpenQuestion, choose_body, some_of
 from softrod.logs.series import Series
 from softrod.logs.source import Source
-from softrod.logs.stamps import blank_hidden_poses, clean_series, finer, unwrapped
+from softrod.logs.stamps import blank_hidden_poses, clean_series, finer, side_by_side, unwrapped
 from softrod.logs.units import ABSOLUTE, UNITS, to_gauge
 
 Groups = dict[str, list[Column]]
+
+_BY_CHAMBER = ("pressures", "commands")
+"""Chambers in different blocks are read one by one, as 'pressures 01' and so on, and joined."""
 
 
 @dataclasses.dataclass
@@ -71,6 +74,13 @@ def log_from_blocks(
         for name, group in groups.items():
             by_body = group[0].rank >= 0 and blocks[index].channels[group[0].index].body
             sources[name] = f"{bodies} '{body}'" if by_body else ", ".join(c.header for c in group)
+    for signal in _BY_CHAMBER:
+        if parts := sorted(name for name in sources if name.startswith(f"{signal} ")):
+            sources[signal] = ", ".join(sources[name] for name in parts)
+            if joined := side_by_side(signal, [signals.pop(name, None) for name in parts]):
+                signals[signal] = joined
+            else:
+                source.notes.append(f"{signal}: the chambers have no samples at common times.")
     if "wrench" in signals:
         sources["wrench"] = f"{sources['force']}, {sources['torque']}"
     if "tip" in sources and not signals and body:
@@ -111,9 +121,13 @@ def _plans(
     others = [column for column in columns if column.signal not in ("time", "frame")]
     plans: dict[int, Groups] = {}
     for signal, group in group_by_signal(others, source.notes).items():
-        if len({column.block for column in group}) > 1:
+        if len({column.block for column in group}) == 1:
+            plans.setdefault(group[0].block, {})[signal] = group
+        elif signal in _BY_CHAMBER:
+            for number, column in enumerate(group, start=1):
+                plans.setdefault(column.block, {})[f"{signal} {number:02d}"] = [column]
+        else:
             raise InputError(f"{some_of([c.header for c in group])} differ in length or in rate.")
-        plans.setdefault(group[0].block, {})[signal] = group
     has_time = any(column.signal == "time" and column.has_known_unit for column in clocks)
     if not plans:
         lacks_time = not has_time and source.options.rate is None
@@ -191,7 +205,8 @@ def _load(source: Source, block: Block, groups: Groups) -> dict[str, Series]:
         notes.append(_planar_note("xyz"[3 - sum(axes)]))
     blank_hidden_poses(values, notes)
     signals = {}
-    for name in filter(values.__contains__, [*SIGNALS, *filter(is_further, values)]):
+    others = [name for name in values if is_further(name) or name.startswith(_BY_CHAMBER)]
+    for name in filter(values.__contains__, dict.fromkeys([*SIGNALS, *others])):
         series = clean_series(name, time, values[name], place, notes)
         absolute = {column.unit.endswith(ABSOLUTE) for column in groups.get(name, [])}
         if len(absolute) > 1:
@@ -211,21 +226,17 @@ def _load(source: Source, block: Block, groups: Groups) -> dict[str, Series]:
 
 
 def _planar_note(axis: str) -> str:
+    upright = " If y points up, give --up-axis y." if axis == "z" else ""
     return (
         f"The tip has no {axis}, so it is taken to move in a plane. If the file has that axis, "
-        f"name it with --column tip_{axis}_UNIT=COLUMN."
-        + " If y points up, give --up-axis y."
-        * (axis == "z")
+        f"name it with --column tip_{axis}_UNIT=COLUMN.{upright}"
     )
 
 
 def _stamps(source: Source, values: Mapping[str, Array]) -> Array:
     """The time column. `--rate` fills in between stamps that are too coarse."""
-    time, rate = (
-        unwrapped(values["time"][:, 0], (1e-9, 1e-6, 1e-3), source.notes),
-        source.options.rate,
-    )
-    if rate is None:
+    time = unwrapped(values["time"][:, 0], (1e-9, 1e-6, 1e-3), source.notes)
+    if (rate := source.options.rate) is None:
         return time
     if (filled := finer(time, rate)) is not None:
         source.notes.append("The stamps are coarse, so samples were spaced evenly by --rate.")

@@ -40,20 +40,10 @@ def read(source: Source) -> Log:
     ]
     if not below or not names:
         raise InputError(f"{source.path}: this {_KIND} has no rows under its names")
-    first = head[below[0]]
     is_counted = "frame" in keys or "sample" in keys or _counts_frames([head[n] for n in below[:2]])
-    lead = 2 * is_counted + any(cell.count(":") > 1 for cell in first[2:3])  # a time code
-    width = _CELLS[kind]
-    # An empty cell parts two bodies, and a word such as 'Measured' may follow a marker.
-    after = "".join(first[lead + width : lead + width + 1])
-    is_parted = (
-        after[:1].isalpha() and number(after, "point") is None if kind == "marker" else not after
-    )
-    starts = [
-        lead + index * (width + (is_parted and kind != "channel")) for index in range(len(names))
-    ]
+    starts = _starts(kind, len(names), head[below[0]], is_counted)
     if kind == "channel":
-        channels, columns = list(map(LogChannel, names)), starts
+        channels, columns = list(map(LogChannel, names)), list(starts)
     else:
         channels = [LogChannel(f"{n} {a}", "mm", f"tip_{a}", n) for n in names for a in "XYZ"]
         columns = [start + axis for start in starts for axis in range(3)]
@@ -73,6 +63,16 @@ def read(source: Source) -> Log:
     clock = LogChannel("Time", "s", "time" if is_counted or rate > 0 else "")
     table = Table(source, line, [clock, *channels], rows, delimiter == ";")
     return log_from_blocks(source, [table], _KIND, kind)
+
+
+def _starts(kind: str, count: int, row: list[str], is_counted: bool) -> range:
+    """The first column of each marker, body or channel."""
+    lead = 2 * is_counted + any(cell.count(":") > 1 for cell in row[2:3])  # a time code
+    width = _CELLS[kind]
+    after = "".join(row[lead + width : lead + width + 1])
+    # An empty cell parts two bodies, and a word such as 'Measured' may follow a marker.
+    width += not after if kind == "body" else number(after.replace(",", "."), "point") is None
+    return range(lead, lead + count * width, width)
 
 
 def _counts_frames(rows: list[list[str]]) -> bool:

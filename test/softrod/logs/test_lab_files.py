@@ -249,6 +249,8 @@ def test_labview_channels_start_at_their_own_time(read):
     text = (CASES / "one_two_rates.lvm").read_text()
     log = read(text.replace("X0\t0\t0\t0\t0\t0\t0", "X0\t0\t0\t0\t0.5\t0.5\t0.5"))
     assert log.tip.time[[0, -1]] == pytest.approx([0.5, 2.49])
+    pressures = read(text.replace("X0\t0\t0\t0", "X0\t0\t1\t0")).pressures
+    assert (len(pressures), list(pressures.values[0])) == (1000, [10e3, 1e3, 2e3])
 
 
 def test_plain_hdf5_with_groups_units_and_records(tmp_path):
