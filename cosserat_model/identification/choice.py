@@ -15,7 +15,7 @@ from cosserat_model.identification.plausibility import judged
 from cosserat_model.identification.problem import Problem
 from cosserat_model.identification.uncertainty import deviations, estimates_of
 
-_PRICES = {"usual": 0.01, "unlikely": 0.06, "implausible": 0.2, "spread": 0.02}
+_PRICES = {"usual": 0.01, "unlikely": 0.1, "implausible": 0.2, "spread": 0.02}
 """The share of the error that an option must save, and likewise each factor of e in a spread."""
 _MAP_SPREADS = list(itertools.product(np.geomspace(0.01, 1, 11), (1, 3, 10)))
 """Of the terms that bend, and the factor on that for those that stretch, which moves less."""
@@ -62,14 +62,16 @@ def fit_what_pays(
 def _shrunk(solution: Solution) -> Solution:
     """Shrinkage: the prior on the map's terms that gives the least cross-validated error."""
     unknowns = solution.problem.unknowns
-    terms, places = unknowns.terms, unknowns.of(["pressure_map"])
-    if not terms or not np.isin(solution.offered[solution.free], places).any():
+    terms, is_map = unknowns.terms, unknowns.each("group")[solution.offered] == "pressure_map"
+    if not terms or not solution.free[is_map].any():
         return solution
 
+    stretches = np.array(terms.stretches)[solution.offered[is_map] - len(unknowns.all)]
+
     def applied(bending: float, stretching: float) -> Solution:
-        spreads = unknowns.each("spread").copy()
-        spreads[places] = terms.spreads(bending, stretching)
-        return solution.with_free(solution.free, spreads[solution.offered])
+        spreads = solution.spreads.copy()
+        spreads[is_map] = bending * np.where(stretches, stretching, 1)
+        return solution.with_free(solution.free, spreads)
 
     def score(spread: tuple[float, float]) -> float:
         price = _PRICES["spread"] * math.log(spread[0] * spread[1] ** (1 / 3))
@@ -91,14 +93,19 @@ def _eliminated(solution: Solution, named: Collection[str], suspect: Collection[
             price = _PRICES["implausible"]
         prices[each.option] = max(prices.get(each.option, price), price)
 
-    def misfit(option: str | None = None) -> float:
-        return _misfit(solution.with_free(solution.free & (options != option)))
+    def without(option: str) -> Solution:
+        return solution.with_free(solution.free & (options != option))
 
-    while left := [each for each in dict.fromkeys(options[solution.free]) if prices[each] > 0]:
-        scores = {each: misfit(each) - prices[each] for each in left} | {None: misfit()}
-        if (worst := min(scores, key=scores.__getitem__)) is None:
-            break
-        solution = solution.with_free(solution.free & (options != worst))
+    # An option seldom loses worth when another goes, so only the weakest is scored anew.
+    worths = {each: -math.inf for each in options[solution.free].tolist() if prices[each] > 0}
+    misfit, scored = _misfit(solution), set[str]()
+    while worths and worths[weakest := min(worths, key=worths.__getitem__)] <= 0:
+        if weakest in scored:
+            solution, misfit = without(weakest), misfit + worths.pop(weakest) + prices[weakest]
+            scored.clear()
+        else:
+            worths[weakest] = _misfit(without(weakest)) - misfit - prices[weakest]
+            scored.add(weakest)
     return solution
 
 

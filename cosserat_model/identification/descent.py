@@ -17,13 +17,11 @@ from cosserat_model.arrays import Array
 from cosserat_model.identification.experiments import BLOCKS, FOLDS
 from cosserat_model.identification.problem import Problem
 
-_NUDGE_OF_POSES, _NUDGE_OF_MOTION = 1e-5, 2e-3
-"""Each suits its precision: double and single."""
+_NUDGE = 2e-3
+"""For finite differences. Motions are simulated in single precision."""
 _DAMPINGS = np.array([0, *np.logspace(-7, -1, 7)])
 """As shares of the largest curvature."""
 _CORRECTIONS = 3
-_FAINT = 1e-6
-"""The prior's weight on an unknown that has none, which keeps the equations solvable."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -80,7 +78,7 @@ class Solution:
     def steps(self, curvatures: Array, pulls: Array, points: Array) -> Array:
         """Gauss-Newton steps (n, offered) within the bounds, for n of JᵀJ, Jᵀr and points."""
         x, unknowns, free = points[:, self.offered], self.problem.unknowns, self.free
-        prior = self.spreads[free] ** -2.0 + _FAINT
+        prior = self.spreads[free] ** -2.0
         steps, eye = np.zeros(pulls.shape) - x, np.eye(free.sum())
         curvatures = curvatures[:, free]
         pulls = pulls[:, free] + prior * x[:, free]
@@ -123,8 +121,7 @@ class Solution:
 def linearised(problem: Problem, point: Array, offered: Sequence[int] | Array) -> Solution:
     """The derivatives by the `offered` unknowns, all of which are free."""
     offered, unknowns = np.array(offered, int), problem.unknowns
-    nudge = _NUDGE_OF_POSES if problem.experiment.is_static else _NUDGE_OF_MOTION
-    nudges = np.where(point + nudge > unknowns.each("highest"), -nudge, nudge)[offered]
+    nudges = np.where(point + _NUDGE > unknowns.each("highest"), -_NUDGE, _NUDGE)[offered]
     points = np.tile(point, (len(offered) + 1, 1))
     points[np.arange(len(offered)), offered] += nudges
     errors = problem.errors(points)
@@ -162,7 +159,7 @@ def stepped(solution: Solution) -> tuple[Solution, float]:
 
 
 def descend(
-    problem: Problem, point: Array, free: Sequence[int], rounds: int = 8, enough: float = 0.01
+    problem: Problem, point: Array, free: Sequence[int], rounds: int = 4, enough: float = 0.05
 ) -> Solution:
     """Step until the cost falls by less than the share `enough`."""
     for _ in range(rounds):

@@ -133,9 +133,8 @@ class Experiment:
         self.folds = self.blocks * FOLDS // BLOCKS
         self.independent_share = len(np.unique(self.logs * BLOCKS + self.blocks)) / len(self.time)
         """Blocks per row."""
-        self.is_static = all(isinstance(part, Poses) for part in parts)
         # The kernel takes up to 16 rods at once, and more motions than that would leave the cache.
-        self._at_once = 256 if self.is_static else 16
+        self._at_once = 256 if all(isinstance(part, Poses) for part in parts) else 16
 
     def predict(self, robots: Sequence[Robot], tip_delays: Sequence[float]) -> Array:
         """(robots, like `measured`), in each one's base frame. Equal robots are simulated once."""

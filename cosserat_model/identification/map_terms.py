@@ -19,11 +19,8 @@ KINDS = {
     "gains": "each chamber's gain and direction",
     "ballooning": "ballooning",
     "cross_terms": "chambers that act on each other",
-    "cubes": "a cubic term for each chamber",
-    "cubic_cross_terms": "cubic terms between chambers",
     "coupling": "sections that act on each other",
 }
-_NUMBERS_PER_UNKNOWN = 2
 
 _Term = dict[tuple[int, ...], Array]
 """For each product of pressures, what it adds to all chambers."""
@@ -47,22 +44,15 @@ class MapTerms:
             self._highest = -self._lowest
         self.kinds: list[str] = []
         """For each unknown."""
-        self._is_stretch: list[bool] = []
-        self._is_cubic: list[bool] = []
+        self.stretches: list[bool] = []
+        """For each unknown, whether it stretches its section rather than bends it."""
         self._terms: list[_Term] = []
         sections = sorted(set(robot.chamber_sections))
         for kind in KINDS:
             terms = [term for index in sections for term in _terms(robot, index, kind, rivals)]
-            if _NUMBERS_PER_UNKNOWN * (len(self.kinds) + len(terms)) > 3 * len(pressures):
-                break
             self.kinds += [kind] * len(terms)
-            self._is_stretch += [_is_stretch(term) for term in terms]
+            self.stretches += [_is_stretch(term) for term in terms]
             self._terms += [self._expanded(term, pressures) for term in terms]
-            self._is_cubic += [max(map(len, term)) == 3 for term in terms]
-
-    def spreads(self, bending: float, stretching: float) -> Array:
-        """Each unknown's prior. Cubic terms get half: a smooth curve's terms fall with degree."""
-        return bending * np.where(self._is_stretch, stretching, 1) / np.add(1, self._is_cubic)
 
     def settings(self, x: Array, **material: Any) -> MapSettings:
         """The map for these values of the unknowns."""
@@ -107,13 +97,12 @@ def _terms(robot: Robot, section: int, kind: str, rivals: Collection[str]) -> li
         return [{(number,): gain[i] for i, number in enumerate(own)} for gain in gains]
     products: dict[str, list[Any]] = {
         "rest_bend": [()],
-        "ballooning": [(number,) * 2 for number in own],
-        "cross_terms": list(itertools.combinations(own, 2)),
-        "cubes": [(number,) * 3 for number in own],
-        "cubic_cross_terms": [
+        "ballooning": [(number,) * degree for degree in (2, 3) for number in own],
+        "cross_terms": [
             product
-            for product in itertools.combinations_with_replacement(own, 3)
-            if len(set(product)) > 1 and len(own) <= 4
+            for degree in ((2, 3) if len(own) <= 4 else (2,))
+            for product in itertools.combinations_with_replacement(own, degree)
+            if len(set(product)) > 1
         ],
         "coupling": [(int(1 + other),) for other in np.flatnonzero(abs(sections - section) == 1)],
     }

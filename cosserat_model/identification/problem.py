@@ -99,13 +99,13 @@ class Problem:
         return weights * np.sqrt(4 * self.experiment.independent_share)
 
     def cost_of_poses(self, points: Array, errors: Array) -> Array:
-        """(points,): −2 log posterior, for rows that are independent and of unknown noise.
+        """(points,): the negative log posterior per number, for independent rows of unknown noise.
 
         As in the paper it rests on the mean errors of position, force and torque. Their logarithms
         make it independent of the signals' units.
         """
-        misfit = 6 * errors.shape[1] * np.log(self.mean_distances(errors)).sum(axis=-1)
-        return misfit + ((points / self.unknowns.each("spread")) ** 2).sum(axis=-1)
+        prior = ((points / self.unknowns.each("spread")) ** 2).sum(axis=-1)
+        return np.log(self.mean_distances(errors)).sum(axis=-1) + prior / (6 * errors.shape[1])
 
     def aligned(self, points: Array, predicted: Array, free: Collection[str], level: bool) -> Array:
         """The points with the base frame and the force sensor's zero that suit each best.

@@ -8,6 +8,8 @@ from __future__ import annotations
 import math
 from collections.abc import Collection
 
+import numpy as np
+
 from cosserat_model.identification.arrangement import arrangements
 from cosserat_model.identification.descent import Solution, descend
 from cosserat_model.identification.experiments import Experiment
@@ -17,7 +19,7 @@ from cosserat_model.identification.unknowns import ROD, SET_UP, Unknowns
 from cosserat_model.robot import Robot
 
 _WORTH_CHANGING = 1.5
-"""Another order of the chambers, another axis and a tilt must each divide the error by this."""
+"""Each departure from the start's set-up must divide the error by this."""
 
 
 def search(
@@ -26,15 +28,18 @@ def search(
     """The best fit of the static unknowns to the poses. A tie goes to the start's set-up."""
     logs, by_order = poses.parts[-1].log + 1, []
     for robot, azimuths in arrangements(start, poses, free):
-        candidates = []
-        for unknowns, point in swarm(Problem(poses, Unknowns(robot, logs)), azimuths, free, seed):
+        given, candidates = Problem(poses, Unknowns(robot, logs)), []
+        groups = {*ROD, *SET_UP, "chamber_spacing"} & set(free)
+        if not by_order:
+            in_place = given.visible(groups - {"base_position", "base_orientation"})
+            candidates.append(descend(given, np.zeros(len(given.unknowns.all)), in_place))
+        for unknowns, point in swarm(given, azimuths, free, seed):
             problem = Problem(poses, unknowns)
-            static = set(problem.visible({*ROD, *SET_UP, "chamber_spacing"} & set(free)))
-            static -= set([] if unknowns.is_tilted else unknowns.tilt)
-            candidates.append(descend(problem, point, sorted(static), rounds=4, enough=0.05))
+            static = {*problem.visible(groups)} - {*([] if unknowns.is_tilted else unknowns.tilt)}
+            candidates.append(descend(problem, point, sorted(static)))
         by_order.append(min(candidates, key=_cost))
-    given, *others = map(_cost, by_order)
-    gain = given - min(others, default=math.inf)
+    first, *others = map(_cost, by_order)
+    gain = first - min(others, default=math.inf)
     best = min(by_order, key=_cost) if gain > math.log(_WORTH_CHANGING) else by_order[0]
     if best is not by_order[0]:
         notes.append("The chambers are numbered in another order than in the starting robot.")
@@ -44,9 +49,12 @@ def search(
 
 
 def _cost(solution: Solution) -> float:
-    """The error's logarithm, and the priors: chance does not put the rod at the frame's origin."""
+    """The error's logarithm, with the priors and a price for each departure from the start.
+
+    A distant origin counts twice, since chance does not put the rod where its file says.
+    """
     unknowns, point = solution.problem.unknowns, solution.point
     cost = solution.problem.cost_of_poses(point[None], solution.errors[None])[0]
-    cost += 6 * math.log1p(4 * (point[unknowns.xyz("base_shift")] ** 2).sum())
-    changes = bool(unknowns.mounting.magnitude()) + unknowns.is_tilted
-    return cost / (6 * len(solution.errors)) + changes * math.log(_WORTH_CHANGING)
+    is_distant = np.linalg.norm(point[unknowns.xyz("base_shift")]) > 1
+    changes = 2 * is_distant + bool(unknowns.mounting.magnitude()) + unknowns.is_tilted
+    return cost + changes * math.log(_WORTH_CHANGING)

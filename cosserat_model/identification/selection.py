@@ -10,20 +10,17 @@ from scipy import ndimage
 
 from cosserat_model.arrays import Array
 from cosserat_model.identification.experiments import BLOCKS, Experiment, Motion, Part, Poses
-from cosserat_model.identification.recording import Recording
+from cosserat_model.identification.recording import SLOWEST_MOTION, Recording
 from cosserat_model.predictor import RATE
 from cosserat_model.robot import LONGEST_DELAY, Robot
 from cosserat_model.swing import swing_period
 
-_CALM = 0.3
-"""Seconds before and after a row that are averaged into a pose."""
 _STEPS_PER_SWING = 24
 _SWINGS_TO_FORGET, _CREEP_MEMORY = 10, 30.0
 _WINDOW = 1000
 _MOST_WINDOWS = 14
 """A fit simulates this many windows of that many steps at most: 200 s at 70 steps a second."""
 _MOST_ROWS, _MOST_POSES = 5000, 600
-_LIVELY_SWINGS = 25
 
 
 def search_poses(recordings: Sequence[Recording], count: int) -> Experiment:
@@ -34,7 +31,7 @@ def search_poses(recordings: Sequence[Recording], count: int) -> Experiment:
         time, measured = recording.time[rows], recording.measured[rows]
         pressures = recording.pressures_at(time)
         if recording.is_motion:
-            width = 2 * round(_CALM / recording.period) + 1
+            width = 2 * round(SLOWEST_MOTION / recording.period) + 1
             change = ndimage.maximum_filter1d(pressures, width, axis=0)
             change = (change - ndimage.minimum_filter1d(pressures, width, axis=0)).max(axis=1)
             calm = change <= max(0.05 * np.ptp(pressures), np.median(change))
@@ -70,16 +67,14 @@ def fitted_rows(recordings: Sequence[Recording], robot: Robot) -> Experiment:
 
 
 def liveliest_motion(recordings: Sequence[Recording], robot: Robot) -> Experiment | None:
-    """The few seconds in which the pressures change most, if any recording is a motion."""
-    found = []
-    for log, recording in enumerate(recordings):
-        if recording.is_motion:
-            time, usable = recording.time, _usable(recording, robot)
-            total = np.r_[0, np.cumsum(_liveliness(recording, robot) * usable)]
-            ends = np.searchsorted(time, time + max(_LIVELY_SWINGS * swing_period(robot), 5))
-            sums = np.where(usable, total[ends] - total[:-1], -1) * recording.period
-            first = int(np.argmax(sums))
-            found.append((sums[first], log, first + np.flatnonzero(usable[first : ends[first]])))
+    """The window in which the pressures change most, if any recording is a motion."""
+    found = [
+        (liveliness[rows].sum() * recording.period, log, rows)
+        for log, recording in enumerate(recordings)
+        if recording.is_motion
+        for liveliness in [_liveliness(recording, robot)]
+        for rows in _windows(recording, robot)
+    ]
     if not found:
         return None
     _, log, rows = max(found, key=lambda each: each[0])
@@ -125,7 +120,7 @@ def _windows(recording: Recording, robot: Robot) -> list[Array]:
     rows = np.flatnonzero(_usable(recording, robot))
     if not recording.is_motion:
         return [rows]
-    numbers = (recording.time[rows] - recording.time[0]) // (_WINDOW * time_step(recording, robot))
+    numbers = (recording.time[rows] - recording.time[rows[0]]) // (_WINDOW * time_step(recording, robot))
     return np.split(rows, 1 + np.flatnonzero(np.diff(numbers)))
 
 

@@ -13,13 +13,13 @@ from cosserat_model.identification import selection
 from cosserat_model.identification.choice import cross_validated, fit_what_pays
 from cosserat_model.identification.descent import Solution
 from cosserat_model.identification.estimates import FittedValue
-from cosserat_model.identification.map_terms import MapTerms
+from cosserat_model.identification.map_terms import KINDS, MapTerms
 from cosserat_model.identification.problem import Problem
 from cosserat_model.identification.recording import Recording
 from cosserat_model.identification.ringing import ringing_alike
 from cosserat_model.identification.search import search
 from cosserat_model.identification.uncertainty import estimates_of
-from cosserat_model.identification.unknowns import DEFAULT_FREE, Unknowns
+from cosserat_model.identification.unknowns import DEFAULT_FREE
 from cosserat_model.robot import Robot
 
 
@@ -36,11 +36,11 @@ class Fit:
     """The tip's cross-validated error in each row of the solution's experiment, m."""
 
     @property
-    def options(self) -> list[str]:
-        """Those that were fitted."""
+    def map_kinds(self) -> list[str]:
+        """The kinds of terms that were fitted in the pressure map."""
         solution = self.solution
         options = solution.problem.unknowns.each("option")[solution.offered[solution.free]]
-        return list(dict.fromkeys(options.tolist()))
+        return [kind for kind in KINDS if kind in options]
 
 
 def identify(
@@ -63,13 +63,10 @@ def identify(
     progress(f"particle swarm on {len(poses.time)} poses")
     found = search(start, poses, groups, seed, notes)
     unknowns = found.problem.unknowns
-    guessed = unknowns.point(guess or {})
-    point = found.point + guessed
+    point = found.point + unknowns.point(guess or {})
     if motion := selection.liveliest_motion(recordings, unknowns.rod(point)):
         progress("mass and damping, from the ringing")
         point = ringing_alike(found.problem, point, motion, groups)
-        unknowns, point = _or_start(Problem(motion, unknowns), point, guessed, start, groups)
-        notes = notes if unknowns is found.problem.unknowns else []
 
     experiment = selection.fitted_rows(recordings, unknowns.rod(point))
     if "pressure_map" in groups:
@@ -96,23 +93,6 @@ def identify(
     estimates, robot = estimates_of(solution), unknowns.robot(solution.point)
     distances = np.linalg.norm(cross_validated(solution)[:, 0], axis=1)
     return Fit(robot, estimates, notes + _remarks(solution), solution, distances)
-
-
-def _or_start(
-    motion: Problem, point: Array, guessed: Array, start: Robot, groups: Collection[str]
-) -> tuple[Unknowns, Array]:
-    """The search's point, unless the start at some compliance follows the motion better.
-
-    A log that never rests has no true poses, and they can lead the search astray.
-    """
-    plain = Problem(motion.experiment, Unknowns(start, motion.unknowns.logs))
-    points = np.tile(guessed, (15, 1))
-    if "bending_compliance" in groups:
-        points[:, plain.unknowns.of(["bending_compliance"])] = np.linspace(-0.7, 0.7, 15)[:, None]
-    errors = plain.mean_distances(plain.errors(points))[:, 0]
-    if errors.min() < motion.mean_distances(motion.errors(point[None]))[0, 0]:
-        return plain.unknowns, points[errors.argmin()]
-    return motion.unknowns, point
 
 
 def _offered(problem: Problem, groups: set[str], recordings: Sequence[Recording]) -> list[int]:

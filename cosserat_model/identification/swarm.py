@@ -16,7 +16,7 @@ from cosserat_model.identification.alignment import nearest_mounting
 from cosserat_model.identification.problem import Problem
 from cosserat_model.identification.unknowns import ROD, Unknowns
 
-_PARTICLES, _GENERATIONS, _SOFTNESSES = 20, 6, 16
+_PARTICLES, _GENERATIONS = 20, 6
 _BOXES = {
     "length": 0.7,
     "tip_mass": 1.0,
@@ -61,16 +61,11 @@ def swarm(
         points[:, searched] += particles
         return costs(points)
 
-    scan = np.tile(centre, (_SOFTNESSES + 1, 1))
+    scan = np.tile(centre, (_PARTICLES, 1))
     for group in {"bending_compliance", "axial_compliance"} & set(free):
-        scan[1:, unknowns.of([group])] = np.linspace(-4.5, 4.5, _SOFTNESSES)[:, None]
+        scan[1:, unknowns.of([group])] = np.linspace(-4.5, 4.5, _PARTICLES - 1)[:, None]
     centre = scan[np.argmin(costs(scan))]
     scanned = dict(best)
-    as_mounted = set(free) - {"base_orientation"}
-    yield (
-        unknowns,
-        problem.aligned(centre[None], problem.predict(centre[None]), as_mounted, True)[0],
-    )
     box = np.array([_BOXES[unknowns.all[index].group] for index in searched])
     low, high = ((unknowns.each(edge) - centre)[searched] for edge in ("lowest", "highest"))
     _search(spread_out, np.maximum(low, -box), np.minimum(high, box), seed)

@@ -9,6 +9,7 @@ import numpy as np
 from cosserat_model.arrays import Array
 from cosserat_model.identification.descent import Solution
 from cosserat_model.identification.estimates import UNDETERMINED, FittedValue, Status
+from cosserat_model.identification.unknowns import Unknown
 
 
 def deviations(solution: Solution, free: Array) -> Array:
@@ -21,7 +22,7 @@ def deviations(solution: Solution, free: Array) -> Array:
     curvatures = normal[..., :-1, :-1].sum(axis=0)[:, free][..., free]
     # Terms count with their shrinking, which is part of the method.
     is_term = solution.problem.unknowns.each("is_term")[solution.offered]
-    prior = np.diag(np.where(is_term, solution.spreads**-2.0, 1e-6)[free])
+    prior = np.diag(np.where(is_term, solution.spreads, Unknown.spread)[free] ** -2.0)
     inverse = np.linalg.inv(curvatures.sum(axis=0) + prior)
     numbers = solution.errors[:, 0].size
     noise = np.maximum(

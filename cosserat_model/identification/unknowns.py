@@ -19,6 +19,7 @@ from scipy.spatial.transform import Rotation
 from cosserat_model.arrays import Array
 from cosserat_model.identification.map_terms import MapTerms
 from cosserat_model.robot import LONGEST_DEAD_TIME, LONGEST_DELAY, Robot
+from cosserat_model.sections import Section
 from cosserat_model.states import typical_sizes
 
 ROD = ("length", "tip_mass", "bending_compliance", "axial_compliance")
@@ -54,8 +55,8 @@ class Unknown:
     scale: float | None = None
     lowest: float = -math.inf
     highest: float = math.inf
-    spread: float = math.inf
-    """How far x is expected to be from 0, before the data is seen: one standard deviation."""
+    spread: float = 1e3
+    """The prior's standard deviation of x. The default only keeps the equations solvable."""
     option: str
     """The unknowns of one option are fitted together, or else all keep their start."""
     is_basic: bool = False
@@ -115,9 +116,9 @@ class Unknowns:
     index: dict[str, int] = dataclasses.field(init=False)
 
     def __post_init__(self) -> None:
-        term = functools.partial(Unknown, group="pressure_map", scale=1, spread=0.1, is_term=True)
+        own: dict[str, Any] = {"group": "pressure_map", "scale": 1, "is_term": True}
         kinds = self.terms.kinds if self.terms else []
-        terms = [term(key=f"term_{i}", option=kind) for i, kind in enumerate(kinds)]
+        terms = [Unknown(key=f"term_{i}", option=kind, **own) for i, kind in enumerate(kinds)]
         listed = [*self._valves(), *self._dynamic(), *self._static(), *terms]
         object.__setattr__(self, "all", listed)
         object.__setattr__(self, "index", {each.name: i for i, each in enumerate(listed)})
@@ -193,7 +194,7 @@ class Unknowns:
             values[key] = each.tolist() if np.ptp(each) else float(each[0])
         return start.replace(
             **values,
-            sections={number: self._section(number, x) for number, _ in self._prefixes()},
+            sections=[self._section(number, x) for number, _ in self._prefixes()],
             tip_offset=[self.value(f"tip_offset_{axis}", x) for axis in "xyz"],
             pressure_map=self.terms.settings(x[len(x) - len(self.terms.kinds) :], **material)
             if self.terms
@@ -231,7 +232,7 @@ class Unknowns:
         count = len(self.start.sections)
         return [(n, f"sections.{n}." if count > 1 else "") for n in range(1, count + 1)]
 
-    def _section(self, number: int, x: Array) -> dict[str, Any]:
+    def _section(self, number: int, x: Array) -> Section:
         section, prefix = self.start.sections[number - 1], self._prefixes()[number - 1][1]
         own = ("length", "bending_compliance", "axial_compliance")
         values: dict[str, Any] = {key: self.value(prefix + key, x) for key in own}
@@ -246,8 +247,8 @@ class Unknowns:
             turns = np.array([0, *(self.value(name, x) for name in others)])
             turns = turns + self.value(prefix + "azimuth", x)
             if turns.any():
-                values["chamber_angles_deg"] = ((section.chamber_angles_deg + turns) % 360).tolist()
-        return values
+                values["chamber_angles_deg"] = tuple((section.chamber_angles_deg + turns) % 360)
+        return _changed(section, **values)
 
     def _valves(self) -> Iterator[Unknown]:
         start, limits, most = self.start, _valve_limits(self.start), self.start.max_pressure
@@ -289,7 +290,7 @@ class Unknowns:
         yield _bounded("tip_mass", "kg", start.tip_mass, masses, 1.5, mass, is_basic=True)
         yield _factor("damping_time", "s", start.sections[0].damping_time, 100, 1.5, is_basic=True)
         yield _bounded("creep", "", creep.creep, (0, 2), 0.6, 0.5)
-        yield _bounded("hysteresis", "", creep.hysteresis, (0, 0.8), 2, 0.2)
+        yield _bounded("hysteresis", "", creep.hysteresis, (0, 0.8), 1, 0.2, is_unlikely=True)
         span, most = creep.hysteresis_span, start.max_pressure
         own = {"group": "hysteresis", "option": "hysteresis"}
         yield _bounded("hysteresis_span", "Pa", span, (most / 20, 0.8 * most), 1, **own)
@@ -305,7 +306,7 @@ class Unknowns:
 
         turn = angle | {"group": "base_orientation", "option": "base_orientation"}
         yield from vector("base_turn", "z", **turn | {"option": "twist"}, is_basic=True)
-        spread = math.inf if self.is_tilted else 0.05
+        spread = Unknown.spread if self.is_tilted else 0.05
         yield from vector("base_turn", "yx", **turn, spread=spread, is_unlikely=True)
         for prefix, section in sections:
             for number in range(section.chambers, 1, -1):
@@ -313,7 +314,8 @@ class Unknowns:
                 own = angle | {"group": "chamber_spacing", "prefix": prefix, "is_basic": True}
                 yield _bounded(f"chamber_{number}_turn", start=0, limits=limits, spread=0.3, **own)
         for prefix, section in sections:
-            yield _factor("length", "m", section.length, 4, 0.1, prefix=prefix, option="length")
+            own = {"prefix": prefix, "option": "length", "is_unlikely": True}
+            yield _factor("length", "m", section.length, 4, 0.1, **own)
         for axis, value in zip("zyx", start.tip_offset[::-1], strict=True):
             key, limits = f"tip_offset_{axis}", (value - 2 * half, value + 2 * half)
             yield _bounded(key, "m", value, limits, 0.3, half, "tip_offset", option="tip_offset")
@@ -335,6 +337,12 @@ class Unknowns:
                 own = {"prefix": prefix, "option": f"moved_{log}", "is_unlikely": True}
                 yield from vector("base_moved", "zyx", **place, **own)
         yield from vector("base_shift", "zyx", **place, option="base_position")
+
+
+@functools.lru_cache(maxsize=256)
+def _changed(section: Section, **values: Any) -> Section:
+    """Checking one takes a while, and most candidates of a batch share theirs."""
+    return section.replace(**values)
 
 
 def _valve_limits(robot: Robot) -> dict[str, tuple[float, float]]:

@@ -75,7 +75,7 @@ class Identified:
     @property
     def map_kinds(self) -> list[str]:
         """The kinds of terms that were fitted in the pressure map."""
-        return [option for option in self.fit.options if option in KINDS]
+        return self.fit.map_kinds
 
     def map_in_words(self) -> str:
         """The same as a sentence."""
