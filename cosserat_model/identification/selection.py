@@ -120,7 +120,9 @@ def _windows(recording: Recording, robot: Robot) -> list[Array]:
     rows = np.flatnonzero(_usable(recording, robot))
     if not recording.is_motion:
         return [rows]
-    numbers = (recording.time[rows] - recording.time[rows[0]]) // (_WINDOW * time_step(recording, robot))
+    numbers = (recording.time[rows] - recording.time[rows[0]]) // (
+        _WINDOW * time_step(recording, robot)
+    )
     return np.split(rows, 1 + np.flatnonzero(np.diff(numbers)))
 
 
