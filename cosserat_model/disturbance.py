@@ -22,7 +22,7 @@ import math
 import numpy as np
 
 from cosserat_model.arrays import Array, ArrayLike
-from cosserat_model.predictor import Predictor, stepwise_motion
+from cosserat_model.predictor import Predictor, completed
 from cosserat_model.robot import Robot
 from cosserat_model.states import StateLayout
 from cosserat_model.stepper import PhysicsPredictor
@@ -43,14 +43,14 @@ class DisturbedRod:
     """A predictor's rod, made heavier, loaded, and damped otherwise."""
 
     def __init__(self, robot: Robot, predictor: Predictor) -> None:
-        layout = StateLayout(robot)
+        layout, self._predictor = StateLayout(robot), completed(robot, predictor)
         self._is_moment = np.isin(np.arange(layout.size), layout.carried_moments)[:, None]
         self._low, self._high = np.reshape(predictor.compliance_range, (2, -1, 1))
         self._physics = functools.cache(
             functools.partial(PhysicsPredictor, robot, 1 / predictor.tick)
         )
         self._spare = None
-        if getattr(predictor, "is_surrogate", False):
+        if self._predictor.is_surrogate:
             # In the precision of the statics, whose kernel is compiled already.
             self._spare = self._physics(np.float64)
         self.loaded_range = np.reshape((self._spare or predictor).compliance_range, (2, -1))
@@ -59,10 +59,6 @@ class DisturbedRod:
         frequency = 2 * math.pi / swing_period(robot.replace(gravity=(0, 0, 0)))
         self._damping_time = np.mean(robot.damping_time)
         self._slowing = frequency**2 * predictor.tick
-        self._motion = functools.partial(stepwise_motion, predictor, layout.velocities)
-        # Only the predictor's own class counts: a subclass or a wrapper may have another `step`.
-        if "motion" in vars(type(predictor)):
-            self._motion = functools.partial(vars(type(predictor))["motion"], predictor)
 
     def motion(
         self,
@@ -93,6 +89,6 @@ class DisturbedRod:
         elif self._spare and ((loaded < self._low) | (loaded > self._high)).any():
             states = self._spare.motion(*inputs).astype(np.float32)
         else:
-            states = self._motion(*inputs)
+            states = self._predictor.motion(*inputs)
         states *= scale[:, None]
         return states.swapaxes(0, 1)

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Protocol
+import abc
+from typing import Any, Protocol
 
 import numpy as np
 
 from cosserat_model.arrays import Array, ArrayLike
+from cosserat_model.robot import Robot
+from cosserat_model.states import StateLayout
 
 RATE = 70.0
 """The default control rate, Hz."""
 
 
 class Predictor(Protocol):
-    """Maps a batch of rod states to the states one tick later."""
+    """Maps a batch of rod states to the states one tick later. It is all that a user writes."""
 
     @property
     def tick(self) -> float:
@@ -24,11 +27,54 @@ class Predictor(Protocol):
         """The lowest and highest bending compliance that `step` is valid for."""
 
     def step(self, states: Array, pressures: ArrayLike, bending_compliance: ArrayLike) -> Array:
-        """The states (batch, 12 × nodes) after one tick.
+        """The states (batch, `robot.state_size`) after one tick.
 
-        `pressures` (batch, 3) or (3,) are the mean chamber pressures over the tick, in gauge Pa.
-        `bending_compliance` is (batch,) or a number. A failed step raises `SolverError`.
+        `pressures` (batch, chambers) are the mean chamber pressures over the tick, in gauge Pa.
+        `bending_compliance` is (batch,), or (batch, sections) for several. Either may have a batch
+        of one, or no batch axis. A failed step raises `SolverError`.
         """
+
+
+class RolloutPredictor(abc.ABC):
+    """All that the filter and the controller call. Rollouts loop over `step`, unless replaced."""
+
+    is_surrogate = False
+    """Whether it imitates the robot's physics, which may so take over beyond its range."""
+
+    def __init__(self, robot: Robot, tick: float, compliance_range: tuple[Any, Any]) -> None:
+        self.tick, self.compliance_range = tick, compliance_range
+        self._velocities = StateLayout(robot).velocities
+
+    def __init_subclass__(cls) -> None:
+        """A class that replaces `step` must not inherit rollouts that go around it."""
+        for name in {"roll_out", "motion"} - vars(cls).keys() if "step" in vars(cls) else ():
+            setattr(cls, name, getattr(RolloutPredictor, name))
+
+    @abc.abstractmethod
+    def step(self, states: Array, pressures: ArrayLike, bending_compliance: ArrayLike) -> Array:
+        """See `Predictor.step`."""
+
+    def roll_out(self, start: Array, pressures: Array, bending_compliance: ArrayLike) -> Array:
+        """See the function `roll_out`."""
+        return _stepwise_roll_out(self, start, pressures, bending_compliance)
+
+    def motion(self, start: Array, pressures: Array, compliance: Array, factor: Array) -> Array:
+        """See `stepwise_motion`."""
+        return stepwise_motion(self, self._velocities, start, pressures, compliance, factor)
+
+
+class _Completed(RolloutPredictor):
+    def __init__(self, robot: Robot, predictor: Predictor) -> None:
+        super().__init__(robot, predictor.tick, predictor.compliance_range)
+        self._predictor, self.is_surrogate = predictor, getattr(predictor, "is_surrogate", False)
+
+    def step(self, states: Array, pressures: ArrayLike, bending_compliance: ArrayLike) -> Array:
+        return self._predictor.step(states, pressures, bending_compliance)
+
+
+def completed(robot: Robot, predictor: Predictor) -> RolloutPredictor:
+    """The predictor itself, or one that adds the rollouts to its `step`."""
+    return predictor if isinstance(predictor, RolloutPredictor) else _Completed(robot, predictor)
 
 
 def roll_out(
@@ -36,10 +82,16 @@ def roll_out(
 ) -> Array:
     """The start and the state after each tick of `pressures`, along a new first axis.
 
-    `start` is (12 × nodes,) with pressures (ticks, 3), or a batch with (ticks, batch, 3).
+    `start` is (states,) with pressures (ticks, chambers), or a batch with (ticks, batch, chambers).
     """
-    if (compiled := getattr(predictor, "roll_out", None)) is not None:
-        return compiled(start, pressures, bending_compliance)
+    if isinstance(predictor, RolloutPredictor):
+        return predictor.roll_out(start, pressures, bending_compliance)
+    return _stepwise_roll_out(predictor, start, pressures, bending_compliance)
+
+
+def _stepwise_roll_out(
+    predictor: Predictor, start: Array, pressures: Array, bending_compliance: ArrayLike
+) -> Array:
     states = np.empty((len(pressures) + 1, *start.shape))
     states[0] = current = np.atleast_2d(start)
     for index, held in enumerate(pressures, 1):

@@ -14,7 +14,7 @@ from cosserat_model.errors import SolverError
 from cosserat_model.native.compiler import Kernel, build
 from cosserat_model.native.elimination import newton_source
 from cosserat_model.parameters import Sizes
-from cosserat_model.predictor import RATE
+from cosserat_model.predictor import RATE, RolloutPredictor
 from cosserat_model.robot import Robot
 
 _LAST_CORRECTION = 0.3
@@ -134,13 +134,12 @@ def _run(
     return stepped
 
 
-class PhysicsPredictor:
+class PhysicsPredictor(RolloutPredictor):
     """The predictor that needs no training: one implicit step per tick, in single precision."""
 
     def __init__(self, robot: Robot, rate: float = RATE, dtype: type = np.float32) -> None:
-        self.tick = 1 / rate
         nominal = np.array(robot.bending_compliance)
-        self.compliance_range = (0.5 * nominal, 2 * nominal)
+        super().__init__(robot, 1 / rate, (0.5 * nominal, 2 * nominal))
         self._stepper = Stepper(robot, dtype)
         self._rod: Array = parameters.pack(robot).astype(dtype)[None]
 

@@ -1,7 +1,4 @@
-"""Where the physics residual is evaluated: states that the rod can reach.
-
-The simulation only picks the points. Its next states are not training targets.
-"""
+"""The points that a network is trained on: states that the rod can reach."""
 
 from __future__ import annotations
 
@@ -14,17 +11,19 @@ import numpy as np
 
 from cosserat_model import excitation, parameters
 from cosserat_model.actuation.pressure_map import PressureMap
-from cosserat_model.arrays import Array
+from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.map_settings import MapSettings
 from cosserat_model.robot import Robot
 from cosserat_model.states import StateLayout
 from cosserat_model.statics import equilibrium
 from cosserat_model.stepper import Stepper
+from cosserat_model.swing import swing_period
 from ddpinn.features import input_count
 from ddpinn.settings import TrainSettings
 
 _TICKS = 250
-_ROWS_AT_ONCE = 250_000
+_RESONANT_SHARE = 0.06
+_KICKED_SHARE, _LARGEST_KICK = 0.3, 0.03
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,6 +56,15 @@ class Domain:
         """The typical size of each state."""
         return StateLayout(self.robot).typical
 
+    def solve(self, states: Array, pressures: ArrayLike, compliance: ArrayLike) -> Array:
+        """The states (batch, states) a tick later, by fine implicit steps. NaN where those fail."""
+        stepper, rod = self._solver
+        return stepper.step(states, pressures, compliance, rod, 1 / self.rate, strict=False)
+
+    @functools.cached_property
+    def _solver(self) -> tuple[Stepper, Array]:
+        return Stepper(self.robot, np.float32, substeps=4), parameters.pack(self.robot)
+
 
 class Mix(NamedTuple):
     """What the simulated rods are made to do."""
@@ -72,23 +80,21 @@ class Mix(NamedTuple):
     """Rare small kicks teach the network to damp what the filter's sigma points excite."""
     kept: tuple[float, float] = (0.0, 0.9997)
     """The quantiles of violence between which points are kept. The worst would rule the loss."""
-    whirling_share: float = 0.03
-    """How many points of `_WHIRLING` are added for each of these."""
+    is_resonant: bool = False
+    """Whether the waves go up to the rod's own frequency, and some are square."""
 
 
-BROAD = Mix(0.4, 0.1, 1.0, 0.3, (-0.4, 0.6))
-LIVELY = Mix(0.25, 0.3, 0.45, 0.3, (-0.2, 1.0), whirling_share=0.08)
-"""More of the fast, wide swings, in which most of a trained network's error lies."""
-_WHIRLING = Mix(0.1, 0.45, 0.3, 1.0, (0.5, 2.0), 0.1, 0.25, (0.98, 0.99995))
-"""Soft rods at full pressure whirl in resonance. A network errs most there, and unless hard kicks
-have shown it the states that such errors lead to, it diverges."""
+BROAD = Mix(0.25, 0.25, 0.5, 0.1, (-0.2, 1.2))
+_RESONANT = Mix(0.15, 0.4, 0.3, 0.0, (-0.2, 2.0), 0.05, 0.1, (0.5, 0.9995), is_resonant=True)
+"""In resonance a rod whirls far beyond its usual states. A network that has not seen those, and
+the hard kicks that its own errors there amount to, diverges."""
 
 
 def _random_commands(
     robot: Robot, random: np.random.Generator, rods: int, tick: float, mix: Mix
 ) -> Array:
     """Steps, sines and circles (ticks, rods, chambers) from 0 to 1, as fast as the lag allows."""
-    chambers, pace = robot.chambers, robot.lag_rate / 6.5
+    chambers, pace = robot.chambers, np.mean(robot.lag_rate) / 6.5
     times = tick * np.arange(_TICKS)[:, None, None]
     hold = random.uniform(0.1, 2.5, (rods, 1)) / pace
     levels = np.clip(random.uniform(-0.25, 1.2, (32, rods, chambers)), 0, 1)
@@ -96,7 +102,8 @@ def _random_commands(
 
     circling = random.random((rods, 1)) < 0.5
     speed = random.uniform(-1, 1, (rods, chambers))
-    frequency = pace * np.sign(speed) * np.abs(speed) ** mix.frequency_exponent
+    fastest = min(1.15 / swing_period(robot), 0.25 / tick) if mix.is_resonant else pace
+    frequency = fastest * np.sign(speed) * np.abs(speed) ** mix.frequency_exponent
     frequency = np.where(circling, frequency[:, :1], frequency)
     phase = random.uniform(0, 2 * np.pi, (rods, chambers))
     spread = excitation.around(robot) + random.normal(0, 0.4, (rods, chambers))
@@ -106,6 +113,8 @@ def _random_commands(
     phase = np.where(circling, lead + spread, phase)
     swing = random.uniform(mix.least_swing, 0.6, (rods, 1))
     middle = 0.5 + (0.65 - swing) * random.uniform(-1, 1, (rods, chambers))
+    if mix.is_resonant:
+        swing *= np.where(random.random((rods, 1)) < 0.3, 3, 1)
     waves = middle + swing * np.cos(2 * np.pi * frequency * times + phase)
 
     commands = np.where(random.random((rods, 1)) < mix.step_share, steps, waves)
@@ -131,7 +140,7 @@ def simulate_inputs(
     shares = _random_commands(robot, random, rods, tick, mix)
     commands = domain.min_pressure + (peak - domain.min_pressure) * shares
     closing = -np.expm1(
-        -tick * robot.lag_rate * np.exp(random.uniform(*mix.log_lag_speeds, (rods, 1)))
+        -tick * np.mean(robot.lag_rate) * np.exp(random.uniform(*mix.log_lag_speeds, (rods, 1)))
     )
 
     stepper, rod = Stepper(robot, np.float32, substeps=2), parameters.pack(robot)
@@ -153,12 +162,15 @@ def simulate_inputs(
     return inputs[(least <= violence) & (violence <= most)]
 
 
-def collocation_points(domain: Domain, count: int, random: np.random.Generator, mix: Mix) -> Array:
-    """About `count` input rows of the mix, and a few from the most violent motion there is."""
-    low, high = domain.compliance_range
-    # Slightly past the range, so that its end is no edge of the data.
-    soft = dataclasses.replace(domain, compliance_range=((low + high) / 2, 1.03 * high))
-    simulated = math.ceil(count * mix.whirling_share / (1 - _WHIRLING.kept[0]))
-    parts = math.ceil(simulated / _ROWS_AT_ONCE)
-    whirling = [simulate_inputs(soft, simulated // parts, random, _WHIRLING) for _ in range(parts)]
-    return np.vstack([simulate_inputs(domain, count, random, mix), *whirling])
+def collocation_points(domain: Domain, count: int, random: np.random.Generator) -> Array:
+    """About `count` input rows, and some more from motion in resonance.
+
+    Some are moved off the motion a little, as the filter's sigma points are.
+    """
+    simulated = math.ceil(count * _RESONANT_SHARE / (1 - _RESONANT.kept[0]))
+    resonant = simulate_inputs(domain, simulated, random, _RESONANT)
+    rows, scale = np.vstack([simulate_inputs(domain, count, random), resonant]), domain.state_scale
+    kicked = np.flatnonzero(random.random(len(rows)) < _KICKED_SHARE)
+    size = _LARGEST_KICK * random.random((len(kicked), 1)) ** 2
+    rows[kicked, : len(scale)] += size * scale * random.standard_normal((len(kicked), len(scale)))
+    return rows

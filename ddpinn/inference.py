@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import ctypes
 import functools
-from pathlib import Path
+import os
 
 import casadi as ca
 import numpy as np
 
 from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.errors import SolverError
-from cosserat_model.native.compiler import Kernel, build
+from cosserat_model.native.compiler import Kernel
 from cosserat_model.native.emit import emit
-from cosserat_model.predictor import stepwise_motion
+from cosserat_model.predictor import RolloutPredictor
 from cosserat_model.states import StateLayout
 from ddpinn.features import imbalance
+from ddpinn.folding import PANEL, folded_matrices, in_panels
+from ddpinn.layers import build_layers
 from ddpinn.network import NUMPY, Network, hidden_layers, next_states
 
-_PANEL = 12
-"""Outputs that inference.c computes together."""
+_CORES_OF_THE_LOOP, _MOST_THREADS = 3, 4
+"""The filter, the valves and the tracker or plant each keep a core to themselves."""
 
 NOT_FINITE = "the network's step is not finite: a state or pressure is far outside its training"
 
@@ -33,62 +35,44 @@ def input_columns(
     return np.hstack([np.broadcast_to(p, (batch, p.shape[1])) for p in parts]).T.astype(np.float32)
 
 
-def _folded_layers(network: Network) -> list[Array]:
-    """Each layer as a matrix [bias | weights] on centred SI inputs, padded to whole panels.
-
-    The whitening folds into the first layer and the output layer. The ansatz at the tick's end
-    and the state scale fold into the latter.
-    """
-    weights = {name: array.astype(float) for name, array in network.weights.items()}
-    states, width = network.robot.state_size, network.width
-    padding, layers = -width % _PANEL, []
-    for index, (weight, bias) in enumerate(hidden_layers(weights)):
-        weight = (
-            np.pad(weight, [(0, 0), (0, padding)]) if index else weight @ weights["input_matrix"]
-        )
-        halves = np.column_stack([bias, weight]).reshape(2, width, -1)
-        layers.append(np.vstack([np.pad(half, [(0, padding), (0, 0)]) for half in halves]))
-    output = np.column_stack(
-        [
-            weights["output_bias"],
-            weights["output_weight"][:, :-width] @ weights["input_matrix"],
-            np.pad(weights["output_weight"][:, -width:], [(0, 0), (0, padding)]),
-        ]
-    )
-    output = weights["state_scale"][:, None] * output[-states:]
-    return [*layers, np.pad(output, [(0, -states % _PANEL), (0, 0)])]
+def spare_threads() -> int:
+    """How many threads a large batch may take on this computer."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(max((cores or 1) - _CORES_OF_THE_LOOP, 1), _MOST_THREADS)
 
 
 class _CompiledMotion:
-    def __init__(self, network: Network) -> None:
-        layers, robot = _folded_layers(network), network.robot
-        panels = [layer.reshape(-1, _PANEL, layer.shape[1]).swapaxes(1, 2) for layer in layers]
-        self._constants = [
-            np.ascontiguousarray(network.weights["input_centre"], np.float32),
-            np.concatenate([panel.ravel() for panel in panels]).astype(np.float32),
-        ]
-        self._pointers = [ctypes.c_void_p(array.ctypes.data) for array in self._constants]
+    def __init__(self, network: Network, threads: int) -> None:
+        robot, centre = network.robot, network.weights["input_centre"]
+        parts = [in_panels(matrix) for matrix in folded_matrices(network)]
         self._sizes = robot.state_size, robot.chambers, len(robot.sections)
         sizes = {
             **dict(zip(("STATES", "CHAMBERS", "SECTIONS"), self._sizes, strict=True)),
             "VELOCITIES": len(StateLayout(robot).velocities),
-            "WIDTH": len(layers[0]) // 2,
-            "LAYERS": len(layers) - 1,
+            "MODES": network.modes,
+            "FEATURES": len(centre),
+            "WIDTH": network.width + -network.width % PANEL,
+            "LAYERS": len(hidden_layers(network.weights)),
         }
-        source = "".join(f"#define {name} {size}\n" for name, size in sizes.items())
-        inputs, rows = imbalance(robot)
-        source += emit("imbalance", [inputs], [ca.densify(rows)])
-        self._library = build(source + Path(__file__).with_suffix(".c").read_text(), np.float32)
+        rollout, functions = "modal_rollout.c", ""
+        if network.method == "fast":
+            inputs, rows = imbalance(robot)
+            rollout, functions = "full_rollout.c", emit("imbalance", [inputs], [ca.densify(rows)])
+            parts.insert(0, centre)
+        self._library = build_layers(["inference.c", rollout], sizes, functions)
+        self._weights = np.concatenate(parts).astype(np.float32)
+        self._constants = ctypes.c_long(threads), ctypes.c_void_p(self._weights.ctypes.data)
         self._kernel = functools.cache(self._new_kernel)
 
-    def __call__(self, ticks: int, *inputs: ArrayLike) -> Array:
-        """(states, ticks + 1, batch), from the rows that inference.c describes."""
-        (rows,), failed = self._kernel(ticks)(inputs, ctypes.c_long(ticks), *self._pointers)
+    def __call__(self, ticks: int, has_start: bool, *inputs: ArrayLike) -> Array:
+        """(batch, states × ticks), from the arrays that inference.c describes."""
+        extent = ctypes.c_long(ticks), ctypes.c_long(has_start)
+        (rows,), failed = self._kernel(ticks, has_start)(inputs, *extent, *self._constants)
         if failed:
             raise SolverError(NOT_FINITE)
-        return rows.T.reshape(-1, ticks + 1, len(rows))
+        return rows
 
-    def _new_kernel(self, ticks: int) -> Kernel:
+    def _new_kernel(self, ticks: int, has_start: bool) -> Kernel:
         states, chambers, sections = self._sizes
         widths = {
             "states": states,
@@ -96,25 +80,25 @@ class _CompiledMotion:
             "bending_compliance": sections,
             "velocity_factor": 1,
         }
-        return Kernel(self._library.motion, np.float32, widths, [(ticks + 1) * states])
+        return Kernel(self._library.motion, np.float32, widths, [(ticks + has_start) * states])
 
 
-class NetworkPredictor:
-    """The `ddpinn` predictor: compiled for the fast method, and in NumPy for the paper's."""
+class NetworkPredictor(RolloutPredictor):
+    """The `ddpinn` predictor: compiled, but for the paper's network, which steps in NumPy."""
 
     is_surrogate = True
-    """It imitates the robot's physics, which may so take over beyond its range."""
 
-    def __init__(self, network: Network) -> None:
-        self.tick = 1 / network.rate
-        self.compliance_range = network.compliance_range
-        self._network = network
-        self._compiled = _CompiledMotion(network) if network.method == "fast" else None
+    def __init__(self, network: Network, threads: int | None = None) -> None:
+        """A large batch is shared among `threads`; by default those that the loop leaves free."""
+        super().__init__(network.robot, 1 / network.rate, network.compliance_range)
+        self._network, self._compiled = network, None
+        if network.method != "paper":
+            self._compiled = _CompiledMotion(network, threads or spare_threads())
 
     def step(self, states: Array, pressures: ArrayLike, bending_compliance: ArrayLike) -> Array:
         """See `Predictor.step`."""
         if self._compiled:
-            return self._compiled(1, states, pressures, bending_compliance, 1.0)[:, 1].T
+            return self._compiled(1, False, states, pressures, bending_compliance, 1.0)
         sections = len(self._network.robot.sections)
         inputs = input_columns(states, pressures, bending_compliance, sections)
         with np.errstate(all="ignore"):
@@ -123,17 +107,26 @@ class NetworkPredictor:
             raise SolverError(NOT_FINITE)
         return stepped
 
+    def roll_out(self, start: Array, pressures: Array, bending_compliance: ArrayLike) -> Array:
+        """What `predictor.roll_out` gives, without returning to Python between ticks."""
+        ticks = len(pressures)
+        if not (self._compiled and ticks):
+            return super().roll_out(start, pressures, bending_compliance)
+        by_rod = np.moveaxis(pressures, 0, -2).reshape(-1, ticks * pressures.shape[-1])
+        rows = self._compiled(ticks, False, start, by_rod, bending_compliance, 1.0)
+        stepped = rows.T.reshape(-1, ticks, len(rows)).transpose(1, 2, 0)
+        return np.concatenate([start[None], stepped.reshape(ticks, *start.shape)], dtype=float)
+
     def motion(self, start: Array, pressures: Array, compliance: Array, factor: Array) -> Array:
-        """What `predictor.stepwise_motion` gives, without returning to Python between ticks."""
+        """Likewise, what `predictor.stepwise_motion` gives."""
         if not self._compiled:
-            velocities = StateLayout(self._network.robot).velocities
-            return stepwise_motion(self, velocities, start, pressures, compliance, factor)
-        by_rod = pressures.reshape(-1, pressures.shape[2]).T
-        return self._compiled(len(pressures), start.T, by_rod, compliance.T, factor)
+            return super().motion(start, pressures, compliance, factor)
+        ticks, by_rod = len(pressures), pressures.reshape(-1, pressures.shape[2]).T
+        rows = self._compiled(ticks, True, start.T, by_rod, compliance.T, factor)
+        return rows.T.reshape(-1, ticks + 1, len(rows))
 
 
 def multiply_adds(network: Network) -> int:
-    """The multiply-adds that one compiled step of the fast method needs, without padding."""
-    hidden = sum(weight.size for weight, _ in hidden_layers(network.weights))
-    last = network.weights["output_weight"].shape[1]
-    return int(hidden + network.robot.state_size * last)
+    """The multiply-adds of one compiled step, to the modes and back included."""
+    matrices = folded_matrices(network)
+    return sum(matrix[:, 1:].size for matrix in (matrices[:-1] if network.modes else matrices))

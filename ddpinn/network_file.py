@@ -12,12 +12,13 @@ import numpy as np
 from cosserat_model.arrays import ArrayLike
 from cosserat_model.errors import InputError
 from cosserat_model.parameters import Material, Sizes, pack, unpack
+from cosserat_model.progress import note_once
 from cosserat_model.robot import Robot
 from cosserat_model.shipped import config_folder
 from cosserat_model.yaml_files import take_format_version
-from ddpinn.network import Network, feature_count, hidden_layers, weight_shapes
+from ddpinn.network import Network, constant_shapes, hidden_layers, weight_shapes
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 USER_FOLDER = Path("networks")
 """Where `softrod train` writes by default, below the working directory."""
 
@@ -70,6 +71,7 @@ def load_network(path: Path) -> Network:
             training=description["training"],
         )
         _check_weights(network)
+        _ = network.flaw  # raises if the figures that it reads are damaged
     except InputError:
         raise
     except (*_DAMAGED, zipfile.BadZipFile, zlib.error) as error:
@@ -80,9 +82,9 @@ def load_network(path: Path) -> Network:
 def _check_weights(network: Network) -> None:
     weights, states = network.weights, network.robot.state_size
     layers, terms = len(hidden_layers(weights)), len(weights["output_bias"]) // (4 * states)
-    shapes = weight_shapes(network.method, network.robot, network.width, layers, terms)
-    size = feature_count(network.method, network.robot)
-    shapes.update(input_centre=(size,), input_matrix=(size, size), state_scale=(states,))
+    robot, modes = network.robot, network.modes
+    shapes = weight_shapes(network.method, robot, network.width, layers, terms, modes)
+    shapes |= constant_shapes(network.method, robot, modes)
     for name, shape in shapes.items():
         if weights[name].shape != shape or not np.isfinite(weights[name]).all():
             raise ValueError(f"{name} should hold {shape} finite numbers")
@@ -133,21 +135,25 @@ def _dynamics(robot: Robot) -> dict[str, ArrayLike]:
 
 
 def find_network(robot: Robot, rate: float, path: Path | None = None) -> tuple[Path, Network]:
-    """The network at `path`; or else a shipped one for the robot, or the newest in `networks/`."""
+    """The network at `path`; or else the newest sound one in `networks/`, or a shipped one."""
     if path is not None:
         network = load_network(path)
         if reason := mismatch(network, robot, rate):
             raise InputError(f"{path} was trained for another robot: {reason}. {_WAYS_OUT}")
+        if network.flaw:
+            note_once(f"{path} is a poor network: {network.flaw}.")
         return path, network
-    own = sorted(USER_FOLDER.glob("*.npz"), key=lambda file: -file.stat().st_mtime)
+    own = sorted(USER_FOLDER.glob("*.npz"), key=lambda file: -file.lstat().st_mtime)
     reasons = []
-    for candidate in [*sorted((config_folder() / "networks").glob("*.npz")), *own]:
+    for candidate in [*own, *sorted((config_folder() / "networks").glob("*.npz"))]:
         try:
             network = load_network(candidate)
         except InputError as error:
             reasons.append(str(error))
             continue
         reason = mismatch(network, robot, rate)
+        if not reason and (reason := network.flaw):
+            note_once(f"{candidate} is left unused, since {reason}.")
         if not reason:
             return candidate, network
         if network.robot.name == robot.name or candidate in own:

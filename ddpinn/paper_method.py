@@ -12,7 +12,7 @@ from ddpinn.collocation import Domain, simulate_inputs
 from ddpinn.features import split_inputs
 from ddpinn.physics_loss import PhysicsResidual
 from ddpinn.settings import TrainSettings
-from ddpinn.stage import Weights
+from ddpinn.stage import Layers, split_layers
 from ddpinn.torch_predictor import TORCH
 
 
@@ -38,31 +38,33 @@ class PaperMethod:
             _, pressures, compliances = split_inputs(domain.robot, edge)
             pressures[:], compliances[:] = pressure, compliance
         self._centre, self._radius = (high + low) / 2, (high - low) / 2
-
-    def normalisation(self) -> dict[str, Array]:
-        """The range of each input in simulated motion becomes −1 to 1."""
-        return {
+        self.constants: dict[str, Array] = {
             "input_centre": self._centre,
             "input_matrix": np.diag(1 / self._radius),
             "state_scale": self._radius[: self._robot.state_size],
         }
+        """The range of each input in simulated motion becomes −1 to 1."""
+        self._fixed = {name: self._tensor(array) for name, array in self.constants.items()}
 
-    def loss(self, weights: Weights, random: np.random.Generator) -> torch.Tensor:
+    def _tensor(self, array: Array) -> torch.Tensor:
+        return torch.as_tensor(array, dtype=torch.float32, device=self._device)
+
+    def differentiate(self, layers: Layers, random: np.random.Generator) -> float:
         """The mean square of the residual, at a random time within the tick."""
+        weights = self._fixed | split_layers(layers)
         batch, size = self._settings.batch, self._robot.state_size
         cube = qmc.LatinHypercube(len(self._centre) - size + 1, seed=random).random(batch)
         states = random.normal(0, self._STATE_DEVIATION, (batch, size))
         rows = self._centre + self._radius * np.hstack([states, 2 * cube[:, :-1] - 1])
-        inputs, times = (
-            torch.as_tensor(part, dtype=torch.float32, device=self._device)
-            for part in (rows.T, cube[:, -1])
-        )
+        inputs, times = self._tensor(rows.T), self._tensor(cube[:, -1])
         coefficients = network.ansatz_coefficients(TORCH, weights, inputs)
         scale = weights["state_scale"][None, :, None]
         start, *drive = split_inputs(self._robot, inputs)
         moved = start + scale * ansatz.displacement(torch, coefficients, times)
         rates = self._rate * scale * ansatz.displacement_rate(torch, coefficients, times)
-        return self._residual(moved, rates, *drive).square().mean()
+        loss = self._residual(moved, rates, *drive).square().mean()
+        loss.backward()
+        return loss.item()
 
     def optimiser(self, trained: list[torch.Tensor]) -> torch.optim.Optimizer:
         """Adam."""

@@ -14,14 +14,13 @@ from scipy.cluster.vq import kmeans2, vq
 
 from cosserat_model.arrays import Array
 from cosserat_model.state_space import StateSpace
-from cosserat_model.states import StateLayout, reach
+from cosserat_model.states import StateLayout
 from ddpinn import ansatz
 from ddpinn.collocation import Domain
 from ddpinn.features import split_inputs
 
-_CLUSTERS = 128
+_CLUSTERS = 64
 _POINTS_PER_CLUSTER = 500
-_TIP_TICKS = 30
 
 
 def cluster_by_shape(domain: Domain, inputs: Array, random: np.random.Generator) -> Array:
@@ -42,34 +41,13 @@ def cluster_by_shape(domain: Domain, inputs: Array, random: np.random.Generator)
     return np.unique(vq(shapes, centres)[0], return_inverse=True)[1]
 
 
-class Linearisation:
-    """The collocation equations near one input, for states relative to their typical size."""
-
-    def __init__(self, domain: Domain, centre: Array) -> None:
-        self._states, scale = domain.robot.state_size, domain.state_scale
-        state, pressures, compliances = split_inputs(domain.robot, centre)
-        model = StateSpace(domain.robot.replace(bending_compliance=compliances))
-        by_state, by_rate, _ = model.jacobians(state, np.zeros_like(state), pressures)
-        self._by_state = by_state * scale
-        derivative = ansatz.shared_rate_matrices(ansatz.COLLOCATION_TIMES)[1] * domain.rate
-        jacobian = np.kron(np.eye(4), self._by_state) + np.kron(derivative, by_rate * scale)
-        self.inverse = np.linalg.inv(jacobian)
-        """From the residual at the four collocation times to the states' errors there."""
-        self._tip = model.linearise(state, pressures).output_matrix * scale / reach(domain.robot)
-
-    def step_per_imbalance(self) -> Array:
-        """The matrix from c(x, 0, p) to the linear guess of the tick's step."""
-        return -sum(np.hsplit(self.inverse[-self._states :], 4), np.zeros(1))
-
-    def error_weights(self, tip_weight: float) -> Array:
-        """The matrix that weighs an error at the tick's end.
-
-        An error counts by itself, and again by how far it would move the tip over the next ticks.
-        That spends the network's capacity on the slow modes, where errors add up.
-        """
-        effect, metric = self._tip, np.eye(self._states)
-        transition = np.eye(self._states) + self.step_per_imbalance() @ self._by_state
-        for _ in range(_TIP_TICKS):
-            metric += tip_weight**2 * effect.T @ effect
-            effect = effect @ transition
-        return np.linalg.cholesky(metric).T
+def inverse_jacobian(domain: Domain, centre: Array) -> Array:
+    """From the residual at the collocation times to the states' errors there, near one input."""
+    scale = domain.state_scale
+    state, pressures, compliances = split_inputs(domain.robot, centre)
+    model = StateSpace(domain.robot.replace(bending_compliance=compliances))
+    by_state, by_rate, _ = model.jacobians(state, np.zeros_like(state), pressures)
+    derivative = ansatz.shared_rate_matrices(ansatz.COLLOCATION_TIMES)[1] * domain.rate
+    times = len(derivative)
+    jacobian = np.kron(np.eye(times), by_state * scale) + np.kron(derivative, by_rate * scale)
+    return np.tile(scale, times)[:, None] * np.linalg.inv(jacobian)

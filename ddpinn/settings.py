@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from typing import Literal
 
 from cosserat_model.robot import Robot
 from cosserat_model.settings import Settings, setting
 
 Method = Literal["fast", "paper"]
+
+_USUAL_BUDGET, _USUAL_EPOCHS, _EPOCHS_RANGE = 0.004, 130, (30, 1000)
+_WIDTHS = (48, 96)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -18,19 +22,27 @@ class TrainSettings(Settings):
     method: Method = setting(
         "fast", "Ansatz, sampling, loss and optimiser together: ours, or the paper's"
     )
-    width: int = setting(96, "Neurons per hidden layer", at_least=1, at_most=2048)
+    error_budget: float = setting(
+        _USUAL_BUDGET, "Allowed open-loop tip error, as a share of the length", above=0, at_most=1
+    )
+    width: int | None = setting(
+        None,
+        "Neurons per hidden layer; unset: three a mode, from 48 to 96",
+        at_least=1,
+        at_most=2048,
+    )
     layers: int = setting(2, "Hidden layers", at_least=1, at_most=8)
     terms: int = setting(23, "Oscillations per state (paper method only)", at_least=1, at_most=200)
     epochs: int | None = setting(
-        None, "Unset: up to 250, and fewer for a robot that bends less", at_least=1
+        None, "Unset: 130, and up to 1000 for a smaller error budget", at_least=1
     )
     epoch_steps: int = setting(
         1000, "Steps from one checkpoint and validation to the next", at_least=1
     )
-    batch: int = setting(512, "Collocation points per step", at_least=16, at_most=100_000)
-    learning_rate: float = setting(1.5e-3, "At the start", above=0)
+    batch: int = setting(1024, "Collocation points per step", at_least=16, at_most=100_000)
+    learning_rate: float = setting(5e-3, "At the start", above=0)
     samples: int = setting(
-        1_500_000, "Simulated states to draw collocation points from", at_least=1000, at_most=2e7
+        1_000_000, "Simulated states to draw collocation points from", at_least=1000, at_most=2e7
     )
     pressure_margin: float = setting(
         1.3, "Trained pressure range, as a multiple of max_pressure", at_least=1, at_most=3
@@ -42,11 +54,16 @@ class TrainSettings(Settings):
         at_most=0.9,
     )
 
-    def epochs_for(self, robot: Robot) -> int:
-        """The epochs to train. What there is to learn grows with the square of the largest bend."""
-        bend = robot.max_pressure * sum(
-            each.bending_compliance * each.chamber_area * each.chamber_radius * each.length
-            for each in robot.sections
-            if each.chambers
-        )
-        return self.epochs or round(200 * min(max((bend / 2) ** 2, 0.25), 1.25))
+    def budget_for(self, robot: Robot) -> float:
+        """The allowed tip error, m."""
+        return self.error_budget * robot.length
+
+    def width_for(self, modes: int) -> int:
+        """The neurons per layer, in whole panels of the compiled step."""
+        return self.width or min(max(12 * math.ceil(modes / 4), _WIDTHS[0]), _WIDTHS[1])
+
+    @property
+    def planned_epochs(self) -> int:
+        """The error falls with about the square root of the epochs."""
+        needed = round(_USUAL_EPOCHS * (_USUAL_BUDGET / self.error_budget) ** 2)
+        return self.epochs or min(max(needed, _EPOCHS_RANGE[0]), _EPOCHS_RANGE[1])

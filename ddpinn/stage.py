@@ -10,17 +10,25 @@ import torch
 
 from cosserat_model.arrays import Array
 
-Weights = Mapping[str, torch.Tensor]
+Layers = Mapping[str, torch.Tensor]
+"""What is trained: each layer as one matrix [bias | weights], to halve the optimiser's calls."""
+
+
+def split_layers(layers: Layers) -> dict[str, torch.Tensor]:
+    """The layers under the names that `network` reads."""
+    weights = {f"{name}_weight": layer[:, 1:] for name, layer in layers.items()}
+    return weights | {f"{name}_bias": layer[:, 0] for name, layer in layers.items()}
 
 
 class Stage(Protocol):
     """Sampling, loss and optimiser, for a stretch of epochs."""
 
-    def normalisation(self) -> dict[str, Array]:
-        """For a network that starts here: `input_centre`, `input_matrix` and `state_scale`."""
+    @property
+    def constants(self) -> dict[str, Array]:
+        """The network's weights that are not trained, such as its normalisation."""
 
-    def loss(self, weights: Weights, random: np.random.Generator) -> torch.Tensor:
-        """The loss on a new batch of collocation points."""
+    def differentiate(self, layers: Layers, random: np.random.Generator) -> float:
+        """The loss on a new batch of points. Its gradient goes to the layers' `grad`."""
 
     def optimiser(self, trained: list[torch.Tensor]) -> torch.optim.Optimizer:
         """A new optimiser."""

@@ -31,19 +31,23 @@ class Validation:
         self._outputs = RodOutputs(robot)
         stepper, rod = Stepper(robot, substeps=6, iterations=3), parameters.pack(robot)
         exact = stepper.roll_out(self._rest, self._pressures, self._compliance, rod, tick)
-        self._exact_tips = self._tips(exact)
+        self.exact_tips = self._tips(exact)
+        """(ticks, sweeps, 3), m."""
+
+    def tips(self, predictor: Predictor) -> Array:
+        """The predictor's tips, shaped like `exact_tips`. NaN if a rollout diverges."""
+        try:
+            return self._tips(roll_out(predictor, self._rest, self._pressures, self._compliance))
+        except SolverError:
+            return np.nan * self.exact_tips
 
     def tip_error(self, predictor: Predictor) -> float:
         """The mean distance between the tips, m; infinite if a rollout diverges."""
-        try:
-            states = roll_out(predictor, self._rest, self._pressures, self._compliance)
-        except SolverError:
-            return np.inf
         with np.errstate(all="ignore"):
-            error = np.linalg.norm(self._tips(states) - self._exact_tips, axis=1).mean()
+            error = np.linalg.norm(self.tips(predictor) - self.exact_tips, axis=2).mean()
         return float(error) if error < 1e3 else np.inf
 
     def _tips(self, motion: Array) -> Array:
-        """Of all ticks and runs but the start, as rows."""
         compliance = np.concatenate([self._compliance] * (len(motion) - 1))
-        return self._outputs.tip(motion[1:].reshape(len(compliance), -1), compliance)
+        tips = self._outputs.tip(motion[1:].reshape(len(compliance), -1), compliance)
+        return tips.reshape(len(motion) - 1, -1, 3)

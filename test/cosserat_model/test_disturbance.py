@@ -53,3 +53,25 @@ def test_the_physics_stands_in_for_a_load_beyond_the_network(robot, network):
     by_physics = released(robot, PhysicsPredictor(robot), 1.6)
     assert released(robot, network, 1.6) == pytest.approx(by_physics, abs=1e-5)
     assert np.abs(released(robot, network) - by_physics).max() > 0.02
+
+
+class Frozen(PhysicsPredictor):
+    def step(self, states, pressures, bending_compliance):
+        return states
+
+
+class FrozenWrapper:
+    def __init__(self, robot):
+        self.inner = PhysicsPredictor(robot)
+
+    def __getattr__(self, name):
+        return getattr(self.inner, name)
+
+    step = Frozen.step
+
+
+@pytest.mark.parametrize("kind", [Frozen, FrozenWrapper])
+def test_a_users_own_step_is_never_bypassed_by_a_compiled_rollout(robot, kind):
+    assert np.ptp(released(robot, kind(robot)), axis=0).max() == 0
+    states = roll_out(kind(robot), equilibrium(robot, [15e3, 0, 0]), np.zeros((5, 3)), 49.9)
+    assert np.ptp(states, axis=0).max() == 0

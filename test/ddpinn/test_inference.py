@@ -11,7 +11,7 @@ from cosserat_model.statics import equilibrium
 from ddpinn.collocation import Domain, simulate_inputs
 from ddpinn.features import Features
 from ddpinn.inference import NetworkPredictor
-from ddpinn.network import NUMPY, Network, feature_count, next_states, weight_shapes
+from ddpinn.network import NUMPY, Network, constant_shapes, encode, next_states, weight_shapes
 from ddpinn.network_file import find_network, load_network, save_network
 
 
@@ -26,12 +26,16 @@ def rows(robot):
 
 
 def random_network(robot, method, width, layers, rows):
-    random, size = np.random.default_rng(0), feature_count(method, robot)
-    shapes = weight_shapes(method, robot, width, layers, 2)
+    random, modes = np.random.default_rng(0), 13 * (method == "modal")
+    shapes = weight_shapes(method, robot, width, layers, 2, modes)
+    shapes |= constant_shapes(method, robot, modes)
     weights = {name: random.normal(0, 0.15, shape) for name, shape in shapes.items()}
-    inputs = Features(robot)(rows.T)[:size]
-    weights["input_centre"], weights["state_scale"] = inputs.mean(1), random.uniform(0.5, 2, 72)
-    weights["input_matrix"] = random.normal(0, 0.1, (size, size)) / (inputs.std(1) + 0.1)
+    inputs = Features(robot)(rows.T)[: len(weights["input_centre"])]
+    if modes:
+        weights["softening"] = (np.arange(72) > 50)[:, None] / 50
+        inputs = np.vstack([encode(weights, rows.T[:72], rows.T[75:]), rows.T[72:]])
+    weights["input_centre"] = inputs.mean(1)
+    weights["input_matrix"] /= inputs.std(1) + 0.1
     weights = {name: array.astype(np.float32) for name, array in weights.items()}
     return Network(
         method=method,
@@ -47,15 +51,27 @@ def step(predictor, rows):
     return predictor.step(rows[:, :72], rows[:, 72:75], rows[:, 75])
 
 
-def test_compiled_step_agrees_with_numpy_for_an_odd_size(robot, rows):
-    network = random_network(robot, "fast", 17, 3, rows)
+@pytest.mark.parametrize("method", ["modal", "fast"])
+def test_compiled_step_agrees_with_numpy_for_an_odd_size(robot, rows, method):
+    network = random_network(robot, method, 17, 3, rows)
+    inputs = Features(robot)(rows.T) if method == "fast" else rows.T
     weights = {name: array.astype(float) for name, array in network.weights.items()}
     expected, predictor = (
-        next_states(NUMPY, "fast", weights, Features(robot)(rows.T)).T,
+        next_states(NUMPY, method, weights, inputs).T,
         NetworkPredictor(network),
     )
     for batch in (1, 16, 17, 33, len(rows)):
         assert step(predictor, rows[:batch]) == pytest.approx(expected[:batch], rel=2e-3, abs=2e-3)
+
+
+def test_threads_give_the_same_motion_and_report_a_failure(robot, shipped):
+    pressures = np.random.default_rng(0).uniform(0, 3e4, (8, 3, 1003))
+    inputs = equilibrium(robot)[:, None], pressures, np.array([[49.9]]), np.ones(1)
+    one, three = (NetworkPredictor(shipped, threads) for threads in (1, 3))
+    assert np.array_equal(one.motion(*inputs), three.motion(*inputs))
+    pressures[3, 0, 700] = np.nan
+    with pytest.raises(SolverError, match="not finite"):
+        three.motion(*inputs)
 
 
 def test_torch_steps_both_methods_alike_on_its_cpu_device(robot, shipped, rows):

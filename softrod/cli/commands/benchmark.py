@@ -14,7 +14,7 @@ from cosserat_model.extras import import_extra
 from softrod.cli.text_table import text_table
 from softrod.loop.configuration import Configuration
 from softrod.runs.outputs import Outcome
-from softrod.studies.speed.timing import Timing
+from softrod.studies.speed.timing import SpeedFigure
 
 PARTS = ("steps", "elastica", "filter", "ticks")
 
@@ -30,7 +30,7 @@ def _processor() -> str:
     return named[1] if named else platform.processor()
 
 
-def _row(measured: Timing) -> list[object]:
+def _row(measured: SpeedFigure) -> list[object]:
     bounds = [("≥", measured.at_least), ("≤", measured.at_most)]
     target = "".join(f"{sign} {bound:.3g}" for sign, bound in bounds if bound is not None)
     verdict = {None: "", True: "yes", False: "NO"}[measured.met]
@@ -46,7 +46,7 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
         p: import_extra(f"softrod.studies.speed.{p}", "benchmark") for p in args.parts or PARTS
     }
     cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
-    results: list[Timing] = []
+    results: list[SpeedFigure] = []
     left_out: list[str] = []
     try:
         if cores:

@@ -10,16 +10,16 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from cosserat_model import excitation, parameters
+from cosserat_model.actuation.valves import ValveModel
 from cosserat_model.arrays import Array
 from cosserat_model.errors import SolverError
-from cosserat_model.lag import PressureLag
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.predictor import Predictor
 from cosserat_model.robot import Robot
 from cosserat_model.states import Groups, StateLayout
 from cosserat_model.statics import equilibrium
 from cosserat_model.stepper import Stepper
-from softrod.loop.assembly import build_predictor, configured_network
+from softrod.loop.assembly import build_predictor, configured_network, with_predictor_chosen
 from softrod.loop.open_loop import predicted_motion, reference_motion
 from softrod.loop.run_record import TRANSIENT_SECONDS
 from softrod.loop.scenarios import tick_times
@@ -64,7 +64,9 @@ def _stress_errors(lab: Lab, predictor: Predictor) -> Array:
     sweeps = np.stack(
         [excitation.sweep(robot, times + tick / 2, seed) for seed in lab.seeds], axis=1
     )
-    shares = np.hstack([sweeps, PressureLag(robot, tick).follow(0.0, steps)[1]])
+    commands, vented = robot.max_pressure * steps.swapaxes(1, 2), np.zeros(robot.chambers)
+    lagged = ValveModel.of(robot).follow(vented, commands, tick)[1] / robot.max_pressure
+    shares = np.hstack([sweeps, lagged.swapaxes(1, 2)])
     spread = np.linspace(*predictor.compliance_range, _COMPLIANCES)
     compliance = np.concatenate([spread] * shares.shape[1])
     stepper, rod = Stepper(robot, substeps=6, iterations=3), parameters.pack(robot)
@@ -160,7 +162,7 @@ def run(lab: Lab, page: Page) -> list[Result]:
         findings.append(
             Result(name=f"Step per rod, batch {batch}", ours=ours, unit="µs", paper=paper)
         )
-    if configuration.predictor == "ddpinn":
+    if with_predictor_chosen(configuration).predictor == "ddpinn":
         hours = configured_network(configuration)[1].training.get("seconds", np.nan) / 3600
         name = "Training time, as stored in the network's file"
         findings.append(Result(name=name, ours=hours, unit="h", paper=8 * 24, target=1))

@@ -15,7 +15,7 @@ from cosserat_model.robot import Robot
 from cosserat_model.stepper import PhysicsPredictor
 from cosserat_model.swing import swing_period
 from softrod.loop.configuration import Configuration
-from softrod.studies.speed.timing import Timing, median_seconds
+from softrod.studies.speed.timing import SpeedFigure, median_seconds
 
 _LEVEL, _SECONDS = 0.1, 2.0
 _AGREEMENT = 0.1
@@ -124,7 +124,7 @@ def disagreement(robot: Robot, rate: float, step: float) -> float:
     return float(distance.mean() / travel.max())
 
 
-def measure(configuration: Configuration, rounds: int) -> list[Timing]:
+def measure(configuration: Configuration, rounds: int) -> list[SpeedFigure]:
     robot, rate = configuration.robot, configuration.rate
     if len(robot.sections) > 1 or robot.cap_length or robot.cap_mass or robot.nodes < 4:
         raise InputError(
@@ -149,14 +149,14 @@ def measure(configuration: Configuration, rounds: int) -> list[Timing]:
         rounds,
     )
     return [
-        Timing("Physics step, one rod", 1e6 * seconds["ours"] / len(pressures), "µs"),
-        Timing("PyElastica's largest stable step", 1e3 * step, "ms"),
-        Timing(
+        SpeedFigure("Physics step, one rod", 1e6 * seconds["ours"] / len(pressures), "µs"),
+        SpeedFigure("PyElastica's largest stable step", 1e3 * step, "ms"),
+        SpeedFigure(
             "Distance between both motions, of the travel",
             100 * apart,
             "%",
             at_most=100 * _AGREEMENT,
         ),
-        Timing("One rod against PyElastica", seconds["theirs"] / seconds["ours"], "×", 20),
-        Timing("With a Python call for each tick", seconds["theirs"] / seconds["calls"], "×"),
+        SpeedFigure("One rod against PyElastica", seconds["theirs"] / seconds["ours"], "×", 20),
+        SpeedFigure("With a Python call for each tick", seconds["theirs"] / seconds["calls"], "×"),
     ]

@@ -13,11 +13,11 @@ from softrod.loop.assembly import build_filter, build_plant, build_predictor
 from softrod.loop.configuration import Configuration
 from softrod.loop.recording import record_open_loop
 from softrod.loop.scenarios import Scenario
-from softrod.studies.speed.timing import Timing, median_seconds
+from softrod.studies.speed.timing import SpeedFigure, median_seconds
 from ukf_node.model import RodModel
 
 
-def measure(configuration: Configuration, rounds: int) -> list[Timing]:
+def measure(configuration: Configuration, rounds: int) -> list[SpeedFigure]:
     """Both have the paper's states. filterpy calls the model once per sigma point."""
     configuration = configuration.replace(
         ukf={"disturbance": False, "adapt_delays": False, "nodes": configuration.robot.nodes}
@@ -41,7 +41,7 @@ def measure(configuration: Configuration, rounds: int) -> list[Timing]:
     theirs = UnscentedKalmanFilter(size, 3, predictor.tick, see, move, points)
     theirs.x = np.append(equilibrium(robot), robot.bending_compliance)
     scale = np.append(StateLayout(robot).typical, robot.bending_compliance)
-    theirs.Q = np.diag(RodModel(robot, predictor, settings).noise * scale**2)
+    theirs.Q = np.diag(RodModel(robot, predictor, settings).process_noise.steady * scale**2)
     theirs.P, theirs.R = 25 * theirs.Q, tip_noise(robot) ** 2 * np.eye(3)
     ours = build_filter(configuration, predictor)
     our_rows, their_rows = (zip(log.time, log.pressures, log.tip, strict=True) for _ in range(2))
@@ -55,6 +55,6 @@ def measure(configuration: Configuration, rounds: int) -> list[Timing]:
         {"ours": lambda: ours.step(*next(our_rows)), "theirs": step_theirs}, rounds
     )
     return [
-        Timing(f"Filter step, {size} states", 1e3 * seconds["ours"], "ms"),
-        Timing("The filter against filterpy", seconds["theirs"] / seconds["ours"], "×", 1),
+        SpeedFigure(f"Filter step, {size} states", 1e3 * seconds["ours"], "ms"),
+        SpeedFigure("The filter against filterpy", seconds["theirs"] / seconds["ours"], "×", 1),
     ]

@@ -14,7 +14,7 @@ from ddpinn.features import input_count, split_inputs
 from ddpinn.inference import NetworkPredictor, multiply_adds
 from softrod.loop.assembly import configured_network
 from softrod.loop.configuration import Configuration, load_configuration
-from softrod.studies.speed.timing import Timing, median_seconds
+from softrod.studies.speed.timing import SpeedFigure, median_seconds
 
 _BATCH, _MATRIX = 1000, 1024
 
@@ -49,7 +49,7 @@ def _matrix_products() -> dict[str, Callable[[], object]]:
     return products
 
 
-def measure(configuration: Configuration, rounds: int) -> list[Timing]:
+def measure(configuration: Configuration, rounds: int) -> list[SpeedFigure]:
     torch.set_num_threads(1)
     robot, network = configuration.robot, configured_network(configuration)[1]
     domain = Domain(robot, network.rate, robot.max_pressure, network.compliance_range)
@@ -73,13 +73,13 @@ def measure(configuration: Configuration, rounds: int) -> list[Timing]:
     reached = 2 * multiply_adds(network) * _BATCH / seconds["ddpinn"]
     per_rod = {name: 1e6 * time / _BATCH for name, time in seconds.items()}
     return [
-        Timing("DD-PINN step per rod, batch 1000", per_rod["ddpinn"], "µs"),
-        Timing("Physics step per rod, batch 1000", per_rod["physics"], "µs"),
-        Timing("The paper's network in PyTorch, per rod", per_rod["paper"], "µs"),
-        Timing(
+        SpeedFigure("DD-PINN step per rod, batch 1000", per_rod["ddpinn"], "µs"),
+        SpeedFigure("Physics step per rod, batch 1000", per_rod["physics"], "µs"),
+        SpeedFigure("The paper's network in PyTorch, per rod", per_rod["paper"], "µs"),
+        SpeedFigure(
             "DD-PINN against the paper's network", per_rod["paper"] / per_rod["ddpinn"], "×", 60
         ),
-        Timing("Physics against the DD-PINN", per_rod["ddpinn"] / per_rod["physics"], "×", 1),
-        Timing("Float32 matrix product, in the fastest library", peak / 1e9, "GFLOP/s"),
-        Timing("The DD-PINN's share of that", 100 * reached / peak, "%", 60),
+        SpeedFigure("Physics against the DD-PINN", per_rod["ddpinn"] / per_rod["physics"], "×", 1),
+        SpeedFigure("Float32 matrix product, in the fastest library", peak / 1e9, "GFLOP/s"),
+        SpeedFigure("The DD-PINN's share of that", 100 * reached / peak, "%", 60),
     ]

@@ -14,24 +14,24 @@ from softrod.loop.configuration import Configuration
 from softrod.loop.scenarios import load_scenario
 from softrod.loop.simulation import simulate
 from softrod.runs.metrics import run_metrics
-from softrod.studies.speed.timing import Timing, median_seconds
+from softrod.studies.speed.timing import SpeedFigure, median_seconds
 
 _GROWTH = 10
 
 
 def _whole_ticks(
     name: str, configuration: Configuration, rounds: int, limit: float
-) -> list[Timing]:
+) -> list[SpeedFigure]:
     scenario = load_scenario("tracking").replace(duration=rounds / 3)
     goal = scenario.make_goal(configuration.robot, configuration.rate, configuration.seed)
     figures = run_metrics(simulate(configuration, goal, scenario.duration))
     return [
-        Timing(f"Tick, {name}: {label}", figures[f"tick_{key}_ms"], "ms", at_most=limit)
+        SpeedFigure(f"Tick, {name}: {label}", figures[f"tick_{key}_ms"], "ms", at_most=limit)
         for key, label in [("median", "median"), ("p99", "99th percentile"), ("max", "maximum")]
     ]
 
 
-def _growth(name: str, small: Configuration, large: Configuration, rounds: int) -> Timing:
+def _growth(name: str, small: Configuration, large: Configuration, rounds: int) -> SpeedFigure:
     calls = {}
     for label, configuration in [("small", small), ("large", large)]:
         robot = configuration.robot
@@ -43,7 +43,7 @@ def _growth(name: str, small: Configuration, large: Configuration, rounds: int) 
         resting = Estimate(0.0, equilibrium(robot), robot.bending_compliance, np.r_[1.01, empty])
         calls[label] = functools.partial(controller.step, resting, empty)
     seconds = median_seconds(calls, rounds)
-    return Timing(
+    return SpeedFigure(
         f"Controller's cost at ten times the {name}",
         seconds["large"] / seconds["small"],
         "×",
@@ -51,7 +51,7 @@ def _growth(name: str, small: Configuration, large: Configuration, rounds: int) 
     )
 
 
-def _filter_growth(small: Configuration, large: Configuration, rounds: int) -> Timing:
+def _filter_growth(small: Configuration, large: Configuration, rounds: int) -> SpeedFigure:
     calls = {}
     for label, configuration in [("small", small), ("large", large)]:
         estimator = build_filter(configuration, build_predictor(configuration))
@@ -60,7 +60,7 @@ def _filter_growth(small: Configuration, large: Configuration, rounds: int) -> T
         read = (np.zeros(configuration.robot.chambers), tip)
         calls[label] = lambda e=estimator, t=times, read=read: e.step(next(t), *read)
     seconds = median_seconds(calls, rounds)
-    return Timing(
+    return SpeedFigure(
         "Filter's cost at ten times the nodes",
         seconds["large"] / seconds["small"],
         "×",
@@ -68,7 +68,7 @@ def _filter_growth(small: Configuration, large: Configuration, rounds: int) -> T
     )
 
 
-def measure(configuration: Configuration, rounds: int) -> list[Timing]:
+def measure(configuration: Configuration, rounds: int) -> list[SpeedFigure]:
     period, nempc, robot = 1e3 / configuration.rate, configuration.nempc, configuration.robot
     papers = configuration.replace(
         nempc={"population": 1000, "horizon": 8, "segments": 1, "evolve": "always"}

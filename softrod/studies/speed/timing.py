@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 
 
 @dataclasses.dataclass(frozen=True)
-class Timing:
+class SpeedFigure:
     """A figure, and the range that it should lie in."""
 
     name: str

@@ -14,10 +14,10 @@ _SHORTENED = 10
 
 
 def tune(search: Search) -> Tuned:
-    """The cost is the physics loss. Each step draws new points, so it is a held-out loss too."""
+    """The cost is the last epoch's loss."""
     configuration, settings = search.configuration, search.configuration.train
-    epochs = max(2, settings.epochs_for(configuration.robot) // _SHORTENED)
-    width, rate = settings.width, settings.learning_rate
+    epochs = max(2, settings.planned_epochs // _SHORTENED)
+    width, rate = settings.width_for(0), settings.learning_rate
 
     def cost(trial: optuna.Trial) -> float:
         changes = {
@@ -48,6 +48,7 @@ def tune(search: Search) -> Tuned:
     study = search.study("ddpinn", pruner=halving)
     study.sampler = optuna.samplers.RandomSampler(search.sampler_seed(study))
     names = ["width", "layers", "learning_rate", *["terms"] * (settings.method == "paper")]
-    best = search.fill(study, cost, {name: getattr(settings, name) for name in names})
+    start = settings.replace(width=width)
+    best = search.fill(study, cost, {name: getattr(start, name) for name in names})
     assert best.value is not None
     return Tuned("train", best.params, finished(study)[0].value or FAILED_COST, best.value)
