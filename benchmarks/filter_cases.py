@@ -489,7 +489,7 @@ def _replayed(name: str, seconds: float, **ukf: Any) -> Figures:
     )
     _, figures = replay(DEFAULT.replace(robot=robot, ukf=ukf), log)
     errors = {"mm": figures["mean_innovation_mm"], "horizon mm": figures["mean_horizon_error_mm"]}
-    return errors | {"restarts": figures["divergences"]}
+    return errors | {"faults": len(figures["faults"])}
 
 
 @case
@@ -514,7 +514,7 @@ def real_pushes() -> Figures:
     sizes = np.linalg.norm(np.asarray(record.vectors(FORCE)), axis=1)
     errors = np.abs(np.interp(table["t_s"], record.time, sizes) - true)[true > 0.2]
     found = len(sensed(record, configuration.robot)["pushes"])
-    return {"N": errors.mean(), "miscounted": abs(found - 4), "restarts": figures["divergences"]}
+    return {"N": errors.mean(), "miscounted": abs(found - 4), "faults": len(figures["faults"])}
 
 
 @case
@@ -525,7 +525,7 @@ def noise_settings() -> Figures:
     kinds = ("_noise", "_share", "_deviation")
     return {
         f"{key} × {factor}": _replayed("stiff_flop_steps", np.inf, **{key: factor * value})[
-            "restarts"
+            "faults"
         ]
         for key, value in values.items()
         if key.endswith(kinds) and key not in (*unused, "mounting_deviation")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -13,6 +14,7 @@ from cosserat_model.outputs import RodOutputs
 from cosserat_model.predictor import as_argument
 from cosserat_model.robot import Robot
 from cosserat_model.states import reach, tip_noise, typical_sizes
+from ukf_node.imu_conventions import converted
 from ukf_node.parameters import Parameter
 from ukf_node.quaternions import IDENTITY, between, inverse, levelling, product, turn
 from ukf_node.sensors import Sensor
@@ -58,6 +60,14 @@ class Channel(abc.ABC):
     def scaled(self, reading: Array) -> Array:
         """Its values in units of their noise, with zeros for those that are missing."""
         return np.where(np.isfinite(reading), reading / self._value_noise, 0)
+
+    def converted(self, reading: Array) -> Array:
+        """The reading in our conventions."""
+        return reading
+
+    def absorb_step(self, innovation: Array, reading: Array) -> str:
+        """If a step of the sensor's own zero explains an outlier, follow it and name it."""
+        return ""
 
     def learned(self, values: Values) -> dict[str, float]:
         """What is worth telling of its parameters."""
@@ -121,6 +131,19 @@ class Imu(Orientation):
         self._heading = f"{name}_heading"
         self.parameters.append(_angles(self._heading, 1, 0.2, settings.heading_noise))
         self._given, self._level = turn(np.radians(mounting)), levelling(robot.gravity)
+        self._convention = settings.imu_convention
+
+    def converted(self, reading: Array) -> Array:
+        return converted(reading, self._convention)
+
+    def absorb_step(self, innovation: Array, reading: Array) -> str:
+        """A magnetometer's correction turns the reading about the vertical, as no arm does."""
+        up = product(inverse(reading), product(np.array([0, 0, 1.0, 0]), reading))[:3]
+        step = float(up @ innovation)
+        if self._zero is None or not math.hypot(*(innovation - step * up)) < abs(step) / 4:
+            return ""
+        self._zero = self._zero + step
+        return f"a heading step of {abs(math.degrees(step)):.0f}°"
 
     def learned(self, values: Values) -> dict[str, float]:
         mounted = product(self._given, turn(values[self._mounting][0]))

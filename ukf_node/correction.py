@@ -131,6 +131,11 @@ class RobustFilter:
             distance, math.hypot(*(whitened / factors)[present]), miss
         ):
             repeats.forget_miss()
+            if step := channel.absorb_step(innovation, measurement.values):
+                health.events.append(
+                    f"The sensor {sensor} made {step} at {measurement.captured:.1f} s. The filter "
+                    "has followed it."
+                )
             health.outliers += 1
             return False
         is_push = distance > threshold and (self._settings.disturbance or self._settings.tip_force)

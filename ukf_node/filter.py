@@ -135,10 +135,7 @@ class ShapeFilter:
                 return self._present(time)
         except (SolverError, np.linalg.LinAlgError) as error:
             self.health.divergences += 1
-            self._report(
-                f"the filter diverged and restarted: {error}. Does the robot file fit this arm, "
-                "and is the base frame right?"
-            )
+            self._report(f"the filter diverged and restarted: {error}")
             self._start(self._drive.measured)
             return self._present(time)
 
@@ -180,7 +177,7 @@ class ShapeFilter:
             raise InputError(f"{sensor}: expected {ends[-1]} values, got shape {values.shape}")
         elif channel.present(values).any() and math.isfinite(measurement.captured):
             covariance = _checked_covariance(measurement, len(channel.noise))
-            yield Measurement(sensor, values, measurement.captured, covariance)
+            yield Measurement(sensor, channel.converted(values), measurement.captured, covariance)
 
     def _take(self, measurements: Sequence[Measurement]) -> None:
         """For each reading that is due, go on to the first tick after it, and correct there."""
@@ -232,8 +229,8 @@ class ShapeFilter:
         is_used = self._run.update(measurement, misses, present, self.health)
         if (repeats := self._run.repeats[sensor]).is_frozen:
             self._report(
-                f"the sensor {sensor} is frozen: it has not changed for "
-                f"{measurement.captured - repeats.since:.1f} s, while the arm should have moved"
+                f"the sensor {sensor} is frozen: it does not change from {repeats.since:.1f} s on, "
+                "while the arm should move"
             )
         elif self._lost_chamber and channel.sees_shape and is_used:
             seen = self._core.mean, sensor, channel, reading, measurement.captured
@@ -242,11 +239,13 @@ class ShapeFilter:
         return is_used
 
     def _present(self, time: float) -> Estimate:
-        self.health.repairs += self._core.repairs
+        health = self.health
+        health.repairs += self._core.repairs
         self._core.repairs = 0
         states, values = self._model.split(self._core.mean[None])
         self._learned = self._findings.of(values, self._core, self._run.tip_force)
-        self.health.notice = self._unknown or self.health.notice or self._findings.notice(values)
+        notice = self._unknown or health.notice or self._findings.notice(values)
+        health.notice = notice or (health.events[-1] if health.events else "")
         ticks, state = self._behind + self._learned["tip_delay"] / self._tick, states[0]
         if ticks < _SLIVER:
             size = self._model.rod_size

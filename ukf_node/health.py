@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import dataclasses
 
 import numpy as np
@@ -22,6 +23,10 @@ class FilterHealth:
     repairs: int = 0
     divergences: int = 0
     problem: str = ""
-    """Why the filter last had to restart, for a second afterwards. Do not control on it."""
+    """A restart, a frozen sensor or an empty chamber, for a second more. Do not control on it."""
     notice: str = ""
     """Why the estimate may be poor, as of the last reading."""
+    events: collections.deque[str] = dataclasses.field(
+        default_factory=lambda: collections.deque(maxlen=100)
+    )
+    """What the filter has handled by itself, each with its time."""

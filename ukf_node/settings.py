@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from cosserat_model.errors import InputError
 from cosserat_model.measurement import kind_and_section
@@ -34,6 +34,9 @@ class UkfSettings(Settings):
     angle_noise: float = setting(3e-3, "Of an orientation or an IMU, rad", above=0, at_most=1)
     imu_mounting_deg: tuple[float, ...] = setting(
         (), "A rotation vector for each IMU, from its section's end to its own axes"
+    )
+    imu_convention: tuple[Literal["w_first", "inverse", "ned"], ...] = setting(
+        (), "How the IMUs' quaternions differ from x, y, z, w with z up; `replay` finds that"
     )
     mounting_deviation: float = setting(0.07, "How far off those may be at the start, rad", above=0)
     heading_noise: float = setting(3e-4, "Process noise of an IMU's heading, rad", above=0)

@@ -83,10 +83,11 @@ def test_a_push_is_listed_and_a_blind_spell_told(softrod, tmp_path):
         "plant.push_duration=1",
         "plant.push_force=-0.2,0.35,0",  # across the bent arm
         "plant.gap_sensors=tip_position",
-        "plant.gap_times=[0.5]",
+        "plant.gap_times=[3]",
         "plant.gap_duration=0.2",
     )
-    summary = softrod("sim", "setpoint", "--duration", 3.2, *flags, "--out", tmp_path / "run")
+    command = "sim", "setpoint", "--duration", 3.3, *flags, "--out", tmp_path / "run"
+    summary = softrod(*command, status=1)  # the valves vent in the blind spell
     (push,) = summary["pushes"]
     assert (push["start_s"], push["end_s"]) == pytest.approx((1.5, 2.5), abs=0.3)
     assert summary["longest_unseen_s"] == pytest.approx(0.2, abs=0.02)
