@@ -172,12 +172,12 @@ def with_delay(configuration: Configuration, usual: float) -> Configuration:
 
 
 def for_simulation(configuration: Configuration) -> Configuration:
-    """A simulation has no soft start, and uses each pose at the age at which it arrives."""
+    """No soft start, our IMU convention, and each pose used at the age at which it arrives."""
     from hardware_bridge.plant.sensors import pose_stream
 
     rate, poses = configuration.rate, pose_stream(configuration.plant, configuration.ukf.sensors)
     delayed = with_delay(configuration, math.ceil(poses.latency * rate - 1e-6) / rate)
-    return delayed.replace(valves={"soft_start": 0.0})
+    return delayed.replace(valves={"soft_start": 0.0}, ukf={"imu_convention": ()})
 
 
 def build_plant(configuration: Configuration, actual: Robot | None = None) -> Plant:

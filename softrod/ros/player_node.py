@@ -1,4 +1,4 @@
-"""Plays a log's pressures and sensors on simulated time. Its commands are never sent."""
+"""Plays a log's pressures and sensors on simulated time. Only the filter hears its commands."""
 
 from __future__ import annotations
 
@@ -12,9 +12,10 @@ from ros_common import messages, senses, topics, wire
 from ros_common.loop_node import SIMULATED_START, LoopNode
 from ros_common.topics import Topic
 from softrod.logs import Series
+from softrod.logs.screening import screen
 from softrod.loop.configuration import Configuration
 from softrod.loop.log_sensors import sensor_series, with_sensors_of
-from softrod.loop.replay import arrivals, log_ticks
+from softrod.loop.replay import arrivals, ticks_of
 from softrod.ros.node_settings import Playback
 
 _UNTURNED = (0.0, 0.0, 0.0, 1.0)
@@ -26,17 +27,15 @@ class Player:
     """Sends the ticks of the offline replay, each once the filter has answered the one before."""
 
     def __init__(self, node: LoopNode, configuration: Configuration, playback: Playback) -> None:
-        log = playback.load().in_base_frame(configuration.robot)
-        (pressures,), tip = log.require("pressures"), log.tip
+        log = screen(playback.load().in_base_frame(configuration.robot))
         self._node, self._playback = node, playback
-        self._origin = max(log.start, SIMULATED_START)
-        self._times = log_ticks(pressures, configuration.rate)
-        self._pressures, self._tip, self._orientation = (
-            pressures.at(self._times),
-            tip,
+        self._origin, self._tip, self._orientation = (
+            max(log.start, SIMULATED_START),
+            log.tip,
             log.orientation,
         )
         self._configuration = configuration = with_sensors_of(log, configuration)
+        self._times, self._pressures, self._setpoints = ticks_of(log, configuration)
         self._sensors = sensor_series(log, configuration)
         self._senders = senses.Senders(node, self._sensors)
         self._tick = self._next_pose = self._lap = 0
@@ -72,7 +71,8 @@ class Player:
         self._senders.send(self._origin, next(self._arrivals))
         if self._tip is not None:
             self._send_poses(self._tip, now)
-        self._send_pressures(self._origin + now, self._pressures[self._tick])
+        setpoints = () if self._setpoints is None else self._setpoints[self._tick]
+        self._send_pressures(self._origin + now, self._pressures[self._tick], setpoints)
 
     def _send_poses(self, tip: Series, now: float) -> None:
         # One pose from after the tick tells the filter that it has all those before.
