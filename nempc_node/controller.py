@@ -73,13 +73,10 @@ class Controller(abc.ABC):
         """Why control may be poor."""
         self.in_the_way: Obstacle | None = None
         """The obstacle that the last step had to avoid."""
+        self.is_dodging = False
+        """Whether that obstacle moves."""
         self.plan: Array = np.empty((0, 3))
         """Where the last step expects the tip to go, (points, 3)."""
-
-    @property
-    def is_dodging(self) -> bool:
-        """Whether the last step had to avoid a moving obstacle."""
-        return self.in_the_way is not None and any(self.in_the_way.velocity)
 
     def observe(self, time: float, pressures: ArrayLike | None, setpoints: ArrayLike) -> None:
         """Note a tick's measured pressures, and the setpoints that the valves hold from then on.

@@ -22,7 +22,7 @@ from nempc_node.rollout import Rollout
 _LEAST_BAND = 1e-3
 """A probe reaches across a dead band below this share of the range by itself."""
 _LONGEST_GAP = 1.0
-"""After a longer pause between steps, in s, hoses and creep count as settled."""
+"""In a longer pause between steps, in s, the pressures count as having been steady."""
 
 
 class RollOut(Protocol):
@@ -50,16 +50,19 @@ class Forecast:
         self._rod, self._outputs = DisturbedRod(robot, predictor), RodOutputs(robot, np.float32)
         self._range = np.reshape(predictor.compliance_range, (2, -1))
         self._damping_time = float(np.mean(robot.damping_time))
-        self.reset()
-
-    def reset(self) -> None:
-        self._chambers = Chambers(self._robot, self._tick, np.zeros(self._robot.chambers))
-        self._hose_time, self._time = self._robot.hose_time, math.nan
+        self._chambers = Chambers(robot, self._tick, np.zeros(robot.chambers))
+        self._hose_time, self._time = robot.hose_time, math.nan
 
     def follow(self, estimate: Estimate, pressures: Array) -> None:
-        """Go on to an estimate, at whose time the valves had these pressures."""
+        """Go on to an estimate, at whose time the valves had these pressures.
+
+        Creep and hysteresis carry over a pause, as they do in the filter. Any difference between
+        the two would be a steady error.
+        """
         elapsed, self._time = estimate.time - self._time, estimate.time
-        if self._tick / 2 < elapsed < _LONGEST_GAP:
+        if elapsed > _LONGEST_GAP:
+            self._chambers.rest(pressures, elapsed)
+        elif elapsed > self._tick / 2:
             self._chambers.follow(pressures, round(elapsed / self._tick), self._hose_time)
         else:
             self._chambers = Chambers(self._robot, self._tick, pressures)

@@ -23,10 +23,8 @@ class KnownValves:
 
     def __init__(self, robot: Robot, tick: float, learns: bool) -> None:
         self._nominal, self._learns = ValveModel.of(robot), learns
-        self._rate, self._delay = (
-            float(np.mean(robot.lag_rate)),
-            float(np.mean(robot.command_delay)),
-        )
+        self._rate = float(np.mean(robot.lag_rate))
+        self._delay = float(np.mean(robot.command_delay))
         self._estimator = PressureEstimator(robot, tick)
         self.reset()
 

@@ -92,7 +92,6 @@ class Nempc(Controller):
     def reset(self) -> None:
         """See `Controller.reset`."""
         super().reset()
-        self._forecast.reset()
         self._valves.reset()
         self._limits.reset()
         self._idle_ticks = 0
@@ -130,6 +129,7 @@ class Nempc(Controller):
         if not math.isfinite(self._control_error):
             raise SolverError("no plan has a finite cost")
         self.in_the_way = self._limits.clearance.in_the_way
+        self.is_dodging = self.in_the_way is not None and any(self.in_the_way.velocity)
         return full * self._parents[0]
 
     def _needs_search(self) -> bool:

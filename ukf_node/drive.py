@@ -1,7 +1,7 @@
 """The pressures that drive the filter's rod, as late as the tracker sees their effect.
 
 A rod that is seen τ late moves like one whose pressures come τ late. So the filter proper follows
-that late rod, and both the hoses and the tracker's delay act on its pressures, which are measured
+that late rod, and both the hoses and the tracker's delay act on its pressures, which are known
 with little noise.
 """
 

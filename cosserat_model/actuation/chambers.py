@@ -34,6 +34,11 @@ class Chambers:
         self.felt = felt[-1]
         return felt
 
+    def rest(self, measured: Array, duration: float) -> None:
+        """The pressures went straight to these, and have stayed there for a long `duration`."""
+        self.measured = self.pressures = measured
+        self._memory = self._map.follow(self._memory, measured[None], duration)[1]
+
     def foresee(self, ends: Array, means: Array, hose_time: float) -> Array:
         """What the rod would feel of the valves' coming pressures, (ticks, chambers, batch)."""
         # Rounded, so that the matrix is computed only when the value has changed noticeably.

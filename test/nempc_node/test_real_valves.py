@@ -55,3 +55,23 @@ def test_commands_stay_where_a_valve_with_a_floor_answers():
     configuration = on_bench({}, pressure_floor=8000, lag_gain=1)
     run = softrod.simulate(configuration, softrod.Goal.from_tips(0, [0.09, 0, 0.125]), 1)
     assert run.commands[5:].min() == pytest.approx(8000)
+
+
+def test_hysteresis_is_remembered_while_the_valves_are_vented(robot):
+    """Otherwise the filter and the controller would disagree about a chamber that stays low."""
+    robot = robot.replace(pressure_map={"hysteresis": 0.4})
+    predictor = softrod.build_predictor(softrod.load_configuration())
+    estimator, controller = softrod.ShapeFilter(robot, predictor), softrod.Nempc(robot, predictor)
+    plant, command = softrod.Plant(robot), np.zeros(3)
+    goals = {0: [0.05, 0, 0.165], 50: None, 130: [-0.03, 0, 0.1595]}
+    for tick in range(260):
+        sensors = plant.sense()
+        readings = plant.time, sensors.pressures, sensors.pose.position
+        estimate = estimator.step(*readings, setpoints=command)
+        if tick in goals:
+            point = goals[tick]
+            controller.reset()
+            controller.set_goal(point and softrod.Goal.from_tips(0, point))
+        plant.step(command)
+        command = controller.step(estimate) if point else np.zeros(3)
+    assert np.linalg.norm(plant.tip - point) < 7e-4
