@@ -14,6 +14,7 @@ from cosserat_model.settings import field_types
 from softrod.arguments.obstacles import obstacles_to_avoid
 from softrod.arguments.task import Task, add_task_arguments, read_task, task_from_arguments
 from softrod.cli.text_table import text_table
+from softrod.loop.assembly import with_predictor_chosen
 from softrod.loop.configuration import Configuration
 from softrod.runs.json_text import to_json
 from softrod.runs.outputs import Outcome, new_folder, save
@@ -64,7 +65,7 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
         return task if is_file else read_task(args, configuration.replace(seed=seed))
 
     seeds = list(range(configuration.seed, configuration.seed + args.seeds))
-    field = contenders(configuration, names, obstacles)
+    field = contenders(with_predictor_chosen(configuration), names, obstacles)
     standings = compare(field, task_for, seeds, not args.no_tuning, args.jobs)
     figures = {name: standing.figures() for name, standing in standings.items()}
     values = {"format_version": 1, "title": task.title, "seeds": seeds, "controllers": figures}

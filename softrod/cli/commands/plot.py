@@ -67,10 +67,11 @@ def _run_folders(folder: Path) -> list[Path]:
 
 def _labels(given: str | None, folders: Sequence[Path], controllers: Sequence[str]) -> list[str]:
     if given is None:
-        return [
-            name if controllers.count(name) == 1 else f"{name} ({folder.resolve().name})"
-            for name, folder in zip(controllers, folders, strict=True)
-        ]
+        labels = []
+        for name, folder in zip(controllers, map(Path.resolve, folders), strict=True):
+            place = folder.parent.name if folder.name == name else folder.name
+            labels.append(name if controllers.count(name) == 1 else f"{name} ({place})")
+        return labels
     labels = [label.strip() for label in given.split(",")]
     if len(labels) != len(folders) or not all(labels):
         raise InputError(f"--labels {given}: expected one for each of the {len(folders)} runs")
