@@ -94,8 +94,8 @@ def _tip_goal(log: Log, robot: Robot) -> Goal:
     (tip,), directions = log.require("tip"), None
     if turns := log.orientation:
         directions = interpolate(turns.time, pointing(turns.values), tip.time)
-    # A planar file's goal lies in the plane of the resting tip.
-    tips = np.where(np.isnan(tip.values), workspace_of(robot).rest, tip.values)
+    # A planar file's goal lies in the plane through the workspace's centre.
+    tips = np.where(np.isnan(tip.values), workspace_of(robot).centre, tip.values)
     return Goal.from_tips(tip.time - tip.time[0], tips, directions).check_distance(robot)
 
 

@@ -62,7 +62,7 @@ def test_the_table_has_the_promised_columns(folder):
 
 def test_the_summary_is_strict_json_and_is_described(folder):
     summary = json.loads((folder / "summary.json").read_text(), parse_constant=pytest.fail)
-    assert (summary["format_version"], summary["bag"]) == (2, {"lost": None})
+    assert (summary["format_version"], summary["bag"]) == (3, {"lost": None})
     lines = describe(summary, folder).splitlines()
     assert lines[0] == "Tip error from 2 s on: mean 1 mm, largest 1 mm"
     assert lines[-1] == f"Report: {folder / 'report.html'}"
@@ -129,7 +129,7 @@ def test_a_run_with_next_to_nothing_is_stored(tmp_path, ticks, remark):
         (lambda path: path.unlink(), "is missing"),
         (lambda path: path.write_bytes(path.read_bytes()[:5000]), "damaged"),
         (lambda path: np.savez(path, other=1), "not from a run"),
-        (lambda path: np.savez(path, format_version=3), "upgrade"),
+        (lambda path: np.savez(path, format_version=99), "upgrade"),
         (
             lambda path: path.with_name("configuration.yaml").write_text("robot: {nodes: 4}"),
             "nodes",
