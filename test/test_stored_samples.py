@@ -77,10 +77,15 @@ def leaves(values, prefix=""):
 def test_a_runs_configuration_keeps_every_value_as_a_preset(path):
     stored = dict(leaves(read_yaml(path)))
     del stored["format_version"]
-    loaded = dict(leaves(softrod.load_configuration(presets=[path]).to_mapping()))
+    configuration = softrod.load_configuration(presets=[path])
+    loaded = dict(leaves(configuration.to_mapping()))
     for limit in ("overpressure", "response_tolerance"):
         loaded.setdefault(f"ethercat.{limit}", loaded[f"valves.{limit}"])
-    assert {key: loaded.get(key, "is lost") for key in stored} == stored
+    for key in stored.keys() - loaded.keys():  # its mechanism has gone, and the user is told
+        section, _, name = key.partition(".")
+        assert name in getattr(configuration, section).RETIRED
+        del stored[key]
+    assert {key: loaded[key] for key in stored} == stored
 
 
 @pytest.mark.parametrize(

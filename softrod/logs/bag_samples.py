@@ -20,7 +20,7 @@ TURNS = ("Imu", "QuaternionStamped")
 ARRAYS = ("JointState", "Float64MultiArray", "Float32MultiArray")
 SINGLES = ("FluidPressure", "Float64", "Float32")
 PNEUMATIC = re.compile(r"pressure|chamber|valve|regulator|(^|/)p_?\d+$", re.IGNORECASE)
-OWN_PRESSURES = "/pressure/measured"
+OWN_PRESSURES, SETPOINTS = "/pressure/measured", " (setpoints)"
 
 _CHAMBER = re.compile(r"chamber_\d+")
 _MOST_NAMES = 1000
@@ -55,7 +55,15 @@ class BagTopic:
     @property
     def names_chambers(self) -> bool:
         """Whether this is a JointState as softrod sends it, in gauge Pa."""
-        return self.field == "effort" and "chamber_1" in self.chambers
+        return (
+            self.field == "effort" or self.name.endswith(SETPOINTS)
+        ) and "chamber_1" in self.chambers
+
+    def own_setpoints(self) -> BagTopic | None:
+        """Our valve interface sends those in force with the pressures; none while it vents."""
+        if self.name.endswith(OWN_PRESSURES) and any("position" in f for f in self.joints.values()):
+            return dataclasses.replace(self, name=self.name + SETPOINTS, field="position")
+        return None
 
     def look_at(self, message: Any) -> None:
         if self.kind == "JointState":
@@ -75,7 +83,9 @@ class BagTopic:
             yield from _bodies(message, header)
         elif kind == "JointState" and self.chambers:
             named = dict(zip(message.name, getattr(message, self.field), strict=False))
-            if named.keys() & self.chambers:
+            if self.name.endswith(SETPOINTS) and not named:
+                yield BagSample("", header, [0.0] * len(self.chambers))
+            elif named.keys() & self.chambers:
                 yield BagSample("", header, [named.get(name, math.nan) for name in self.chambers])
         elif kind in ARRAYS:
             values = getattr(message, self.field if kind == "JointState" else "data")

@@ -84,6 +84,12 @@ def choose_topics(topics: Sequence[BagTopic], options: LogOptions, notes: list[s
                 f"--topic {signal}: expected one topic, or for pressures up to {MAX_CHAMBERS} "
                 f"of one number each, got {listing(group)}"
             )
+    if (
+        "pressures" in chosen
+        and "commands" not in options.topics
+        and (held := chosen["pressures"][0].own_setpoints())
+    ):
+        chosen["commands"] = [held]
     return _further(free, chosen) | chosen
 
 

@@ -13,7 +13,7 @@ from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
 from cosserat_model.frames import BASE_FRAME_ID
 from softrod.logs.bag_files import bag_messages, is_ros1, storage_files
-from softrod.logs.bag_samples import BODIES, TREE, BagTopic
+from softrod.logs.bag_samples import BODIES, SETPOINTS, TREE, BagTopic
 from softrod.logs.bag_topics import TYPES, Choice, choose_topics, listing, note_unread
 from softrod.logs.log import MAX_CHAMBERS, Log
 from softrod.logs.messages import Decoder
@@ -183,17 +183,19 @@ def _read_topics(
     frames = collections.defaultdict[tuple[str, str], set[str]](set)
     unread = collections.Counter[str]()
     for message in bag_messages(source.path):
-        if (topic := topics.get(message.topic)) is None:
-            continue
-        decoded = decoder.decode(message)
-        unread[topic.name] += decoded is None
-        for body, header, values in topic.samples(decoded) if decoded else ():
-            if len(values) != topic.width:
-                unread[topic.name] += 1
-                continue
-            stamp = math.nan if header is None else header.stamp.sec + header.stamp.nanosec * 1e-9
-            numbers[topic.name, body].extend([stamp, message.received_ns * 1e-9, *values])
-            frames[topic.name, body].add(getattr(header, "frame_id", "").lstrip("/"))
+        readers = [
+            topics[name] for name in (message.topic, message.topic + SETPOINTS) if name in topics
+        ]
+        decoded = decoder.decode(message) if readers else None
+        for topic in readers:
+            unread[topic.name] += decoded is None
+            for body, header, values in topic.samples(decoded) if decoded else ():
+                if len(values) != topic.width:
+                    unread[topic.name] += 1
+                    continue
+                stamp = header.stamp.sec + header.stamp.nanosec * 1e-9 if header else math.nan
+                numbers[topic.name, body].extend([stamp, message.received_ns * 1e-9, *values])
+                frames[topic.name, body].add(getattr(header, "frame_id", "").lstrip("/"))
     for name, count in (+unread).items():
         source.notes.append(f"{name}: {count} messages are damaged or of another length.")
     tracks: dict[str, dict[str, Track]] = {name: {} for name in topics}

@@ -138,6 +138,12 @@ def test_a_killed_run_s_report_is_made_from_its_bag(simulation, softrod, tmp_pat
     assert (tmp_path / "report.html").stat().st_size > 10_000
 
 
+def test_the_bag_s_commands_are_the_setpoints_in_force(simulation):
+    commands, setpoints = read_run(simulation[0])[0].commands, read_log(simulation[0]).commands
+    assert setpoints.values[1:281] == pytest.approx(commands[:280], abs=0.01)
+    assert not setpoints.values[[0, -1]].any()
+
+
 def test_the_bag_says_which_topics_were_latched(simulation):
     with AnyReader([simulation[0] / "bag"]) as reader:
         offered = {each.topic: each.ext.offered_qos_profiles for each in reader.connections}
