@@ -59,11 +59,11 @@ class OwnController(Controller):
         super().reset()
         self._law.reset()
 
-    def observe(self, time: float, pressures: ArrayLike, setpoints: ArrayLike) -> None:
+    def observe(self, time: float, pressures: ArrayLike | None, setpoints: ArrayLike) -> None:
         if hasattr(self._law, "observe"):
             self._law.observe(time, pressures, setpoints)
 
-    def step(self, estimate: Estimate, pressures: ArrayLike) -> Array:
+    def step(self, estimate: Estimate, pressures: ArrayLike | None = None) -> Array:
         command = np.array(self._law.step(estimate, pressures), dtype=float)
         if command.shape != (self._robot.chambers,):
             raise InputError(f"expected {self._robot.chambers} pressures from step, got {command}")
