@@ -19,7 +19,8 @@ _PRICES = {"usual": 0.01, "unlikely": 0.1, "implausible": 0.2, "spread": 0.02}
 """The share of the error that an option must save, and likewise each factor of e in a spread."""
 _MAP_SPREADS = list(itertools.product(np.geomspace(0.01, 1, 11), (1, 3, 10)))
 """Of the terms that bend, and the factor on that for those that stretch, which moves less."""
-_ROUNDS, _ROUNDS_OF_CHOOSING = 7, 3
+_ROUNDS = 3
+"""Of choosing, and then of converging."""
 _SETTLED = 0.03
 """A fit ends when a round changes its cost by less than this share."""
 
@@ -33,29 +34,38 @@ def fit_what_pays(
 ) -> Solution:
     """Alternate between choosing among the `offered` unknowns and a step of the descent.
 
-    After the first rounds the choice stays, so that the fit converges, unless a value turns out
-    implausible. The groups that the user has `named` are fitted wherever the data fixes them.
+    After the first rounds the choice stays, so that the fit converges. Values that then turn out
+    implausible face the choice again, at a higher price. The groups that the user has `named` are
+    fitted wherever the data fixes them.
     """
-    unknowns, implausible = problem.unknowns, set[str]()
-    free, spreads, is_open = np.ones(len(point), bool), unknowns.each("spread").copy(), True
-    for count in range(1, _ROUNDS + 1):
-        solution = linearised(problem, point, offered)
-        if count > _ROUNDS_OF_CHOOSING:
-            solution = solution.with_free(free[offered], spreads[offered])
-        if is_open:
-            solution = _shrunk(_eliminated(_shrunk(solution), named, implausible))
+
+    def error(solution: Solution) -> float:
+        return problem.mean_distances(solution.errors)[0]
+
+    def converged(solution: Solution, change: float) -> Solution:
+        for _ in range(_ROUNDS):
+            if change < _SETTLED:
+                break
+            solution, change = stepped(solution.relinearised())
+            progress(f"descent, {1e3 * error(solution):.2f} mm off")
+        return solution
+
+    for _ in range(_ROUNDS):
+        solution = _shrunk(_eliminated(_shrunk(linearised(problem, point, offered)), named))
         solution, change = stepped(solution)
-        point, free[offered], spreads[offered] = solution.point, solution.free, solution.spreads
-        error = problem.mean_distances(solution.errors)[0]
-        progress(f"round {count} of at most {_ROUNDS}, {1e3 * error:.2f} mm off")
-        estimates, _ = judged(estimates_of(solution), unknowns.start, unknowns.rod(point))
-        found = {each.name for each in estimates if each.status == "implausible"} - implausible
-        if change < _SETTLED and not found:
+        point = solution.point
+        progress(f"choice of parameters, {1e3 * error(solution):.2f} mm off")
+        if change < _SETTLED:
             break
-        implausible |= found
-        is_open = bool(found) or count < _ROUNDS_OF_CHOOSING
-        if count >= _ROUNDS_OF_CHOOSING:
-            offered = solution.offered[solution.free | ~unknowns.each("is_term")[offered]]
+    solution = converged(solution, change)
+    estimates, _ = judged(
+        estimates_of(solution), problem.unknowns.start, problem.unknowns.rod(solution.point)
+    )
+    suspect = [each.name for each in estimates if each.status == "implausible"]
+    if suspect and (fewer := _eliminated(solution, named, suspect)) is not solution:
+        # The choice is linearised, which may not hold that far from the start.
+        fewer = converged(stepped(fewer)[0], math.inf)
+        return fewer if error(fewer) < (1 + _PRICES["implausible"]) * error(solution) else solution
     return solution
 
 
@@ -80,7 +90,9 @@ def _shrunk(solution: Solution) -> Solution:
     return applied(*min(_MAP_SPREADS, key=score))
 
 
-def _eliminated(solution: Solution, named: Collection[str], suspect: Collection[str]) -> Solution:
+def _eliminated(
+    solution: Solution, named: Collection[str], suspect: Collection[str] = ()
+) -> Solution:
     """Backward elimination: the option that saves least goes, until each saves its price."""
     offered = [solution.problem.unknowns.all[index] for index in solution.offered]
     options, prices = np.array([each.option for each in offered]), dict[str, float]()

@@ -75,6 +75,12 @@ class Solution:
             other.__dict__[name] = getattr(self, name)
         return other
 
+    def relinearised(self) -> Solution:
+        """With new derivatives at its point. Terms that are not fitted are offered no more."""
+        kept = self.free | ~self.problem.unknowns.each("is_term")[self.offered]
+        solution = linearised(self.problem, self.point, self.offered[kept])
+        return solution.with_free(self.free[kept], self.spreads[kept])
+
     def steps(self, curvatures: Array, pulls: Array, points: Array) -> Array:
         """Gauss-Newton steps (n, offered) within the bounds, for n of JᵀJ, Jᵀr and points."""
         x, unknowns, free = points[:, self.offered], self.problem.unknowns, self.free

@@ -6,6 +6,7 @@ It settles what no descent can: along which axis the rod points, and how its cha
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Collection
 
 import numpy as np
@@ -38,12 +39,13 @@ def search(
             static = {*problem.visible(groups)} - {*([] if unknowns.is_tilted else unknowns.tilt)}
             candidates.append(descend(problem, point, sorted(static)))
         by_order.append(min(candidates, key=_cost))
-    first, *others = map(_cost, by_order)
-    gain = first - min(others, default=math.inf)
-    best = min(by_order, key=_cost) if gain > math.log(_WORTH_CHANGING) else by_order[0]
+    costs = np.array(list(map(_cost, by_order)))
+    orders = [each.problem.unknowns.start.sections for each in by_order]
+    changes = np.array([sum(map(operator.ne, sections, start.sections)) for sections in orders])
+    best = by_order[np.argmin(costs + changes * math.log(_WORTH_CHANGING))]
     if best is not by_order[0]:
         notes.append("The chambers are numbered in another order than in the starting robot.")
-    elif gain > -math.log(_WORTH_CHANGING) / 10:
+    elif (costs[1:] < costs[0] + math.log(_WORTH_CHANGING) / 10).any():
         notes.append("The log does not show the chambers' order: pressurise each one alone.")
     return best
 

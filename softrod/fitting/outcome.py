@@ -158,7 +158,8 @@ def identify_from_logs(
     robot = _rounded(with_delays(fit.robot, estimates, notes), start)
 
     progress("errors on every row, and those of a polynomial")
-    delay = fitted_delay if any(offsets) else robot.tip_delay
+    # Late gauges are made up for in the valves' dead time, and another clock is this log's alone.
+    delay = fitted_delay if valve_fit or any(offsets) else robot.tip_delay
     assessments = [assess(fit, delay, each, index) for index, each in enumerate(recordings)]
     polynomial = fit_polynomial(recordings, fit.solution.problem.experiment)
     estimates, doubts = judged(estimates, start, robot)

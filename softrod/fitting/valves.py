@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,7 +15,7 @@ from cosserat_model.identification.commands import Commands, ValveResponse
 from cosserat_model.identification.estimates import FittedValue
 from cosserat_model.identification.experiments import Experiment
 from cosserat_model.identification.gauges import GaugeProblem, Gauges
-from cosserat_model.identification.recording import SLOWEST_MOTION, is_new, is_stirred
+from cosserat_model.identification.recording import SLOWEST_MOTION, is_new, is_stirred, noise_level
 from cosserat_model.identification.uncertainty import estimates_of
 from cosserat_model.identification.unknowns import Unknowns
 from cosserat_model.robot import Robot
@@ -29,8 +28,8 @@ _LONGEST = 120.0
 """Seconds of each log that the valves are fitted to."""
 _UNRELATED = 0.1
 """A model that misses the gauges by this share of their range has nothing to do with them."""
-_SMOOTHING_WIDTHS = (3, 9, 27, 81)
-"""In readings."""
+_WINDOW = 1.5
+"""Seconds over which a gauge's surprise is split into a mean and a scatter."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,13 +49,11 @@ class ValveFit:
     def estimated(self, commands: Series, gauges: Series) -> Series:
         """The true pressures: the model's, plus as much of the gauges' surprise as is not noise."""
         time, pressures = gauges.time, gauges.values - self.robot.per_chamber("gauge_offset")
-        if gauges.period > SLOWEST_MOTION:
+        if not 0 < gauges.period <= SLOWEST_MOTION:
             return Series(time, pressures)
         modelled = self.modelled(commands, gauges, time)
-        for chamber, rows in enumerate(is_new(pressures).T):
-            if rows.sum() >= FEWEST_ROWS:
-                surprise = _smoothed((pressures - modelled)[rows, chamber])
-                pressures[:, chamber] = modelled[:, chamber] + np.interp(time, time[rows], surprise)
+        noise, width = self.robot.per_chamber("gauge_noise"), round(_WINDOW / gauges.period)
+        pressures = modelled + _without_noise(pressures - modelled, noise, width)
         return Series(time, pressures)
 
 
@@ -85,9 +82,11 @@ def fit_valves(
             "Check the unit of each, and the order of their chambers."
         )
         return None
-    noise = list(map(_noise, solution.errors[..., 0].T))
+    valves, offsets = problem.model(solution.point)
+    longest = max(parts, key=lambda part: len(part.time))
+    noise = _noise(longest, longest.modelled(valves, offsets)).tolist()
     robot = unknowns.rod(solution.point).replace(gauge_noise=noise)
-    return ValveFit(robot, problem.model(solution.point)[0], estimates_of(solution))
+    return ValveFit(robot, valves, estimates_of(solution))
 
 
 def _gauges(number: int, log: Log, held_out: Sequence[Window]) -> Gauges | None:
@@ -109,20 +108,32 @@ def _gauges(number: int, log: Log, held_out: Sequence[Window]) -> Gauges | None:
     return Gauges.of(number, held, time[own], gauges.values[own], rows[own])
 
 
-def _smoothed(surprise: Array) -> Array:
-    """The running mean that best predicts each reading from its neighbours, or none if none does.
+def _mean_and_variance(values: Array, width: int) -> tuple[Array, Array]:
+    """Around each row."""
+    mean = ndimage.uniform_filter1d(values, width, axis=0)
+    return mean, ndimage.uniform_filter1d((values - mean) ** 2, width, axis=0).clip(0)
 
-    If it is the shortest, the gauge is better than the model, and is taken as it is.
+
+def _without_noise(surprise: Array, noise: Array, width: int) -> Array:
+    """A locally adaptive Wiener filter: only what stands well out of the noise is kept.
+
+    Noise left in the pressures would shake the modelled rod, and the fit would damp it too much.
     """
-    means = {n: ndimage.uniform_filter1d(surprise, n) for n in _SMOOTHING_WIDTHS}
-    errors = {n: np.abs(surprise - mean).mean() * n / (n - 1) for n, mean in means.items()}
-    best = min(errors, key=errors.__getitem__)
-    if np.abs(surprise).mean() <= errors[best]:
-        return 0 * surprise
-    return surprise if best == _SMOOTHING_WIDTHS[0] else means[best]
+    surprise = ndimage.median_filter(surprise, (width // 10 | 1, 1))  # Small spikes go.
+    mean, variance = _mean_and_variance(surprise, width)
+
+    def share(observed: Array, expected: Array) -> Array:
+        return (1 - expected / np.maximum(observed, 1e-9)).clip(0)
+
+    slow = share((mean**2).mean(axis=0), (noise / 3) ** 2) * mean
+    return slow + share(variance, 3 * noise**2) * (surprise - mean)
 
 
-def _noise(errors: Array) -> float:
-    """From the changes between new readings, in which the model's slow errors cancel."""
-    changes = np.abs(np.diff(errors[errors != 0]))
-    return float(changes.mean() * math.sqrt(math.pi) / 2) if len(changes) else 0.0
+def _noise(gauges: Gauges, modelled: Array) -> Array:
+    """(chambers,): the usual scatter about the model.
+
+    Where the pressures never rest that is mostly the model's error, so their roughness bounds it.
+    """
+    width = max(round(_WINDOW / np.median(np.diff(gauges.time))), FEWEST_ROWS)
+    variance = np.median(_mean_and_variance(gauges.measured - modelled, width)[1], axis=0)
+    return np.minimum(np.sqrt(variance), [6 * noise_level(each) for each in gauges.measured.T])
