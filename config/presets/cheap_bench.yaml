@@ -9,8 +9,6 @@ robot:                      # rough values of the parts, to start from before `i
   pressure_floor: 2500
   tip_delay: 0.07
   pressure_map: {hysteresis: 0.35, hysteresis_span: 18000, creep: 0.1}
-ukf:
-  tip_noise: 0.0015
 valves:
   gauges: false
 plant:
