@@ -19,8 +19,8 @@ from hardware_bridge.ethercat import process_image as image
 
 FORMAT_VERSION = 2
 _LEAST_VENT_VOLTS = 0.5  # beyond the dead band
-_VOLTS = {"at_least": 0.0, "at_most": image.FULL_VOLTS}
-_CHANNEL = {"at_least": 1, "at_most": image.MOST_CHANNELS}
+_VOLTS: dict[str, Any] = {"at_least": 0.0, "at_most": image.FULL_VOLTS}
+_CHANNEL: dict[str, Any] = {"at_least": 1, "at_most": image.MOST_CHANNELS}
 HOW_TO_CALIBRATE = (
     "Run `softrod calibrate valves --out valves.yaml` with your --robot, measure and fill in its "
     "blanks as it describes, then pass `--set ethercat.calibration=valves.yaml`."

@@ -2,7 +2,7 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from cosserat_model.errors import SolverError
@@ -40,6 +40,7 @@ def swing(robot, faster=1.0, phase=0.0):
 
 @given(ROBOTS, st.floats(0.15, 1), st.floats(1, 1.8), st.floats(0, 7), st.integers(1, 2))
 def test_a_driven_swing_trips_within_a_second_on_any_arm(robot, size, faster, phase, every):
+    assume(swing_period(robot) / faster > 2.3 * every / 70)  # near two samples a cycle, it beats
     wave, goals = swing(robot, faster, phase) * (TIMES > 1), 0.2 * np.sin(2 * TIMES)
     time = tripped_at(robot, goals + size * wave, goals, wave / 2, slice(None, None, every))
     assert time is not None and 1.5 < time < 2
