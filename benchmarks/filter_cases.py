@@ -29,6 +29,7 @@ from benchmarks import senses
 from cosserat_model import excitation
 from cosserat_model.arrays import Array
 from cosserat_model.robot import Robot, format_robot
+from cosserat_model.states import tip_noise
 from hardware_bridge.plant.plant import true_robot
 from softrod.cli.text_table import text_table
 from softrod.fitting.outcome import identify_from_logs
@@ -477,12 +478,15 @@ def fault_dead_chamber() -> Figures:
 # Real logs.
 
 
-def _replayed(name: str, seconds: float, **ukf: Any) -> Figures:
-    """The start of test.csv, with the robot that was fitted to fit.csv."""
+def _fitted_real(name: str) -> Robot:
     folder = OPTIONS.data / name
     start, fit = softrod.load_robot(folder / "start.yaml"), folder / "fit.csv"
-    robot = fitted(name, lambda: identify_from_logs(start, softrod.read_log(fit)).robot)
-    log = softrod.read_log(folder / "test.csv")
+    return fitted(name, lambda: identify_from_logs(start, softrod.read_log(fit)).robot)
+
+
+def _replayed(name: str, seconds: float, **ukf: Any) -> Figures:
+    """The start of test.csv, with the robot that was fitted to fit.csv."""
+    robot, log = _fitted_real(name), softrod.read_log(OPTIONS.data / name / "test.csv")
     end = log.require("pressures")[0].time[0] + seconds
     log = log.with_signals(
         {n: type(s)(s.time[s.time < end], s.values[s.time < end]) for n, s in log.signals.items()}
@@ -519,18 +523,19 @@ def real_pushes() -> Figures:
 
 @case
 def noise_settings() -> Figures:
-    """Restarts on all of the real steps, with each noise setting halved and doubled."""
-    values = DEFAULT.ukf.to_mapping() | {"tip_noise": 1.29e-3 * 0.05}
+    """Restarts on the real steps, with each noise setting that acts there halved and doubled."""
+    values = DEFAULT.ukf.to_mapping() | {"tip_noise": tip_noise(_fitted_real("stiff_flop_steps"))}
     unused = ("force_noise", "angle_noise", "heading_noise")
-    kinds = ("_noise", "_share", "_deviation")
-    return {
-        f"{key} × {factor}": _replayed("stiff_flop_steps", np.inf, **{key: factor * value})[
-            "faults"
-        ]
-        for key, value in values.items()
-        if key.endswith(kinds) and key not in (*unused, "mounting_deviation")
+    changes = [
+        (key, factor)
+        for key in values
+        if key.endswith(("_noise", "_share")) and key not in unused
         for factor in (0.5, 2)
+    ]
+    runs = {
+        c: _replayed("stiff_flop_steps", np.inf, **{c[0]: c[1] * values[c[0]]}) for c in changes
     }
+    return {f"{key} × {factor}": run["faults"] for (key, factor), run in runs.items()}
 
 
 def main() -> None:

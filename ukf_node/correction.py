@@ -26,8 +26,8 @@ from ukf_node.settings import UkfSettings
 from ukf_node.touch import TipForce
 
 _ANGLE_DOUBT = 4.0
-"""A load that the model lacks sets angle and position at odds, and the position must win. So
-beside one, an angle's innovations count this many times towards its noise."""
+"""An angle's innovations count this many times towards its noise: beside a position, which must win
+where they are at odds, and with a force on the tip, which would chase the higher modes."""
 
 
 class RobustFilter:
@@ -125,7 +125,8 @@ class RobustFilter:
         ):
             return True
         if channel.learns_noise:
-            yields = isinstance(channel, Orientation) and self._since_position < SILENCE
+            is_at_odds = self.tip_force is not None or self._since_position < SILENCE
+            yields = is_at_odds and isinstance(channel, Orientation)
             self._noises[sensor].observe(whitened * (_ANGLE_DOUBT if yields else 1))
         if not self._gates[sensor].admits(
             distance, math.hypot(*(whitened / factors)[present]), miss

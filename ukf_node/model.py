@@ -45,7 +45,6 @@ class RodModel:
             self._basis[: layout.size, : coarse.size] = matrix
             self._basis[layout.size :, coarse.size :] = np.eye(self.parameters.count)
         self.process_noise = ProcessNoise(robot, settings, coarse, self.parameters)
-        self.noise = self.process_noise.steady
         self.load = self.parameters.places(["load"])
 
     def at_rest(self, pressures: Array) -> UnscentedFilter:

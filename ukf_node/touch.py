@@ -16,14 +16,16 @@ from cosserat_model.arrays import Array
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.robot import Robot
 
-_MEMORY_SECONDS = 0.8
-"""The time constant of every average here."""
+_MEMORY_SECONDS = 1.0
+"""The time constant of every average here. The baseline takes half, to settle in time."""
 _LEAST_FORCE = 0.014
 """The threshold at rest, as a share of the force's size."""
 _MOST_MODEL_ERROR, _MARGIN = 0.6, 2.3
 """The threshold per change of pressure. Motion lowers it, to this multiple of what it shows."""
 _TELLING_CHANGE = 0.25
 """A change of pressure that is worth this share of the force's size shows the model's error."""
+_LEFT_OVER = 0.3
+"""The threshold is at least this share of a recent push, after which silicone recovers slowly."""
 _FEEDBACK_WEIGHT = 0.3
 """How much a change of pressure counts during a push, since it may be the loop's answer."""
 
@@ -41,6 +43,7 @@ class TipForce:
         self._last: Array | None = None
         self._baseline = np.zeros(3)
         self._model_error, self._threshold, self._share = _MOST_MODEL_ERROR, 0.0, 1.0
+        self._peak = 0.0
         self.blind_axis = np.zeros(3)
         """From base to tip. A push this way hardly moves the tip, so the load is not free along it.
         Zero with a force sensor."""
@@ -66,10 +69,11 @@ class TipForce:
         self._recent_change *= 1 - rate
         self._recent_change += change * (_FEEDBACK_WEIGHT if self.is_felt else 1)
         moved = math.hypot(*self._recent_change)
-        self._threshold = max(least, self._model_error * moved)
+        self._threshold = max(least, self._model_error * moved, _LEFT_OVER * self._peak)
         within = math.exp(-(min(excess / self._threshold, 9) ** 4))
         self._share, self.is_felt = 1 - within, within < 0.5
-        self._baseline += rate * within * (load - self._baseline)
+        self._baseline += min(2 * rate, 1) * within * (load - self._baseline)
+        self._peak = max((1 - rate) * self._peak, self._share * excess)
 
         # A small error in past motion is no promise for the next pose, so at rest it is forgotten.
         weight = min(moved / (_TELLING_CHANGE * self._size), 1)
