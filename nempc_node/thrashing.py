@@ -45,9 +45,8 @@ class _Odometer(NamedTuple):
     command: float = 0.0
     tip_velocity: float = 0.0
     goal_velocity: float = 0.0
-    obstacle: float = 0.0
-    """While it was in the way."""
     blocked_time: float = 0.0
+    """With an obstacle in the way."""
 
     def since(self, earlier: _Odometer) -> _Odometer:
         return _Odometer(*map(operator.sub, self, earlier))
@@ -73,10 +72,12 @@ class ThrashingWatch:
         self._last: list[list[float]] = []
         self._lags = np.zeros((2, 2, 3))
         """The outputs of the first and the second lag, for tip and goal."""
-        self._obstacle: Obstacle | None = None
+        self._obstacles = collections.deque[tuple[float, Obstacle]]()
+        """Those that were in the way during the readings, each with its time."""
 
     def reset(self) -> None:
         self._readings.clear()
+        self._obstacles.clear()
 
     def check(
         self, time: float, tip: Array, goal: Array, command: Array, obstacle: Obstacle | None = None
@@ -89,20 +90,18 @@ class ThrashingWatch:
         readings, start = self._readings, time - _STRETCHES * self._stretch
         while len(readings) > 1 and readings[1].time <= start:
             readings.popleft()
+        while self._obstacles and self._obstacles[0][0] < start:
+            self._obstacles.popleft()
         if readings[0].time > start:
             return ""
         whole = readings[-1].since(readings[0])
-        asked_velocity = whole.goal_velocity + 2 * math.pi / self._period * whole.obstacle
-        is_unasked = (
-            whole.tip > _FASTER * (whole.goal + whole.obstacle)
-            or whole.tip_velocity > _SHARPER * asked_velocity
-        )
-        if not (whole.error > _STRETCHES * self._far and is_unasked and self._lasts()):
+        if not (whole.error > _STRETCHES * self._far and self._is_unasked(whole) and self._lasts()):
             return ""
         speed = f"at {whole.error / _PASSED / whole.time:.2f} m/s"
-        if self._obstacle and whole.blocked_time > _BLOCKED * whole.time:
-            shape = "sphere" if self._obstacle.radius else "box"
-            place = ", ".join(f"{1e3 * each:.0f}" for each in self._obstacle.position)
+        if self._obstacles and whole.blocked_time > _BLOCKED * whole.time:
+            obstacle = self._obstacles[-1][1]
+            shape = "sphere" if obstacle.radius else "box"
+            place = ", ".join(f"{1e3 * each:.0f}" for each in obstacle.position)
             return (
                 f"the arm thrashes against the {shape} at ({place}) mm, {speed}, and cannot keep "
                 "clear of it. Move that obstacle away from the arm"
@@ -127,16 +126,22 @@ class ThrashingWatch:
             lags[:] = points
         tip, goal = lags[1]
         self._last = now = [each.tolist() for each in (tip - goal, tip, goal, command, *velocities)]
-        self._obstacle = obstacle or self._obstacle
         if step <= 0:
             self.reset()
             readings.append(_Odometer(time))
             return
-        blocked = (
-            (_PASSED * step * math.hypot(*obstacle.velocity), step) if obstacle else (0.0, 0.0)
-        )
-        moves = (*map(math.dist, now, last), *blocked)
+        if obstacle:
+            self._obstacles.append((time, obstacle))
+        moves = (*map(math.dist, now, last), step if obstacle else 0.0)
         readings.append(_Odometer(time, *map(operator.add, readings[-1][1:], moves)))
+
+    def _is_unasked(self, whole: _Odometer) -> bool:
+        """The tip must go round an obstacle and back, so that one's top speed counts throughout."""
+        speed = max((math.hypot(*each.velocity) for _, each in self._obstacles), default=0.0)
+        dodge = _PASSED * speed * whole.time
+        return whole.tip > _FASTER * (whole.goal + dodge) or whole.tip_velocity > _SHARPER * (
+            whole.goal_velocity + 2 * math.pi / self._period * dodge
+        )
 
     def _lasts(self) -> bool:
         widest, newest = 0.0, self._readings[-1].time
