@@ -170,7 +170,9 @@ class Commissioning:
         if response.measured > robot.max_pressure:
             self._note(f"In {out.name} a pressure overshot to {response.measured / 1e3:.3g} kPa.")
         moves = ", ".join(f"{1e3 * move:.1f}" for move in response.moves)
-        print(f"Reached {response.measured / 1e3:.3g} kPa. The chambers moved the tip {moves} mm.")
+        print(
+            f"Reached {response.measured / 1e3:.3g} kPa. One chamber alone moves the tip by {moves} mm."
+        )
 
     def _commands_up_to(self, peak: float) -> Series:
         """Suited to how the tip answered in the last recording."""
