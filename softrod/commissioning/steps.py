@@ -35,14 +35,14 @@ from softrod.runs.outputs import Outcome
 from softrod.runs.run_folder import read_run
 from softrod.studies.margins.report import summarise_margins
 from softrod.studies.margins.search import TOLERANCE, find_margins
+from softrod.studies.speed.gain import training_advice
 from softrod.studies.trial import tracking_scenario
 
 GOAL_SECONDS = 15.0
 _GENTLE_PACE, _GENTLE_LEVEL = 0.5, 0.8
-_BUSY = (
-    "The computer did not keep up. Close other programs. If it is the closed loop that stays late, "
-    "'softrod train' makes a network for robot.yaml, which is faster than the physics predictor."
-)
+_BUSY = "The computer did not keep up. Close other programs."
+_TIGHT_TICK = 0.7
+"""A median tick above this share of the period leaves the other nodes too little time."""
 _KEYS = "Enter vents. Ctrl-C vents and stops."
 
 
@@ -271,6 +271,9 @@ class Commissioning:
         self.tracking = self.rig.track(loop, self.folder.publish("goal.yaml", text).resolve(), out)
         if self.tracking.values.get("ticks"):
             self.tracked = read_run(out)[0]
+            tick = 1e-3 * (self.tracking.values.get("tick_median_ms") or 0.0)
+            if tick > _TIGHT_TICK / loop.rate and (advice := training_advice(self.loop, tick)):
+                self._note(advice)
         unshifted, record = self._ended(self.tracking).values.get("mean_error_mm"), self.tracked
         if not record or unshifted is None or not gates.was_closed_throughout(record, GOAL_SECONDS):
             raise Stop("The valves were vented before the end of the goal.")
