@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import hashlib
 import itertools
@@ -97,17 +98,20 @@ class Folder:
         place = self._place_of(step, inputs)
         if isinstance(result.page, Page) and not place.exists():
             save(place.with_suffix(".html"), result.page.write)
-            stored = {"detail": result.detail, "values": result.values}
+            found = [result.detail, result.values]
+            stored = {"found": found, "checksum": _digest(to_json(found))}
             save(place, to_json({"format_version": FORMAT_VERSION, **stored}))
 
     def recall(self, step: str, inputs: str) -> StepResult | None:
         """What `keep` stored for the same inputs. If that is damaged, the step runs again."""
         place = self._place_of(step, inputs)
-        try:
+        with contextlib.suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
             stored = json.loads(place.read_bytes())
-            return StepResult(stored["detail"], dict(stored["values"]), place.with_suffix(".html"))
-        except (OSError, ValueError, LookupError, TypeError):
-            return None
+            if stored["checksum"] == _digest(to_json(stored["found"])):
+                return StepResult(
+                    stored["found"][0], stored["found"][1], place.with_suffix(".html")
+                )
+        return None
 
     def unused(self, stem: str, suffix: str = "") -> Path:
         """The first of `stem-1`, `stem-2` and so on that is free."""
@@ -125,8 +129,7 @@ class Folder:
         return save(place, content)
 
     def _place_of(self, step: str, inputs: str) -> Path:
-        digest = hashlib.sha256(inputs.encode()).hexdigest()[:12]
-        return self.path / "finished" / f"{step}-{digest}.json"
+        return self.path / "finished" / f"{step}-{_digest(inputs)}.json"
 
     def _refuse_other_than(self, set_up: _SetUp) -> None:
         earlier = _SetUp.from_file(self.path / _SET_UP, FORMAT_VERSION)
@@ -139,6 +142,10 @@ class Folder:
         else:
             return
         raise InputError(f"{self.path} was started with {difference}: choose another --out")
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
 def _write(path: Path, values: Settings) -> None:

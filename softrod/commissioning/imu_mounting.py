@@ -22,6 +22,7 @@ from softrod.loop.configuration import Configuration
 from softrod.loop.log_sensors import readings_of
 from softrod.loop.replay import replay
 from softrod.loop.run_record import TRANSIENT_SECONDS
+from ukf_node.imu_conventions import converted
 from ukf_node.quaternions import levelling, product
 
 _LEAST_TILT = 3.0
@@ -50,7 +51,14 @@ def find_mountings(log: Log, configuration: Configuration) -> dict[str, Mounting
     log = log.in_base_frame(robot)
     _, tip = log.require("pressures", "tip")
     names = _of_kind("imu", configuration.ukf.sensors) or _of_kind("imu", sorted(log.further))
-    readings = {name: readings_of(log, robot, name) for name in names or ["imu"]}
+    convention = configuration.ukf.imu_convention
+    readings = {
+        name: [
+            Series(each.time, converted(each.values, convention))
+            for each in readings_of(log, robot, name)
+        ]
+        for name in names or ["imu"]
+    }
     cameras = ["tip_position", *_of_kind("marker", sorted(log.further))]
     tracked = configuration.replace(predictor="physics", ukf={"sensors": cameras})
     record, figures = replay(tracked, log, progress=True)
@@ -102,8 +110,8 @@ def _checked(fit: Mounting) -> Mounting:
     if fit.misfit_deg > _LARGEST_MISFIT * fit.tilt_deg:
         raise InputError(
             f"no mounting fits: the best is {fit.misfit_deg:.1f}° off, in a motion of "
-            f"{fit.tilt_deg:.1f}°. Check the order x, y, z, w, that the IMU's z is up when it lies "
-            "level, that both logs share a clock, and robot.gravity."
+            f"{fit.tilt_deg:.1f}°. Check ukf.imu_convention, which 'softrod replay' finds, that "
+            "both logs share a clock, and robot.gravity."
         )
     return fit
 

@@ -63,7 +63,7 @@ class EmulatedBench:
         self.motive: EmulatedMotive | None = None
         self.camera: EmulatedCamera | None = None
         self.force_sensor: EmulatedNetFt | None = None
-        self.configuration = configuration
+        self.configuration = configuration.replace(ukf={"imu_convention": ()})
         with contextlib.ExitStack() as parts:
             self._parts = parts
             self._add_valves()

@@ -87,7 +87,6 @@ class Playback(Settings):
             raise InputError("parameter file: name the log to play")
         log = read_log(self.file, self.log)
         show_notes(log)
-        log.require("pressures")
         return log
 
 

@@ -38,7 +38,7 @@ from softrod.loop.assembly import (
 )
 from softrod.loop.configuration import Configuration, format_configuration, load_configuration
 from softrod.loop.consent import confirm_bench
-from softrod.loop.log_sensors import sensor_series, with_sensors_of
+from softrod.loop.log_sensors import driving_pressures, sensor_series, with_sensors_of
 from softrod.loop.robot_warnings import warn_of_robot
 from softrod.loop.scenarios import DEFAULT_SCENARIO, Scenario
 from softrod.ros import domains, graphs
@@ -253,7 +253,8 @@ def _plan_bench(
 def _plan_replay(request: RunRequest, configuration: Configuration, _: object) -> _Plan:
     playback = request.playback
     log = playback.load().in_base_frame(configuration.robot)
-    configuration, (pressures,) = with_sensors_of(log, configuration), log.require("pressures")
+    configuration = with_sensors_of(log, configuration)
+    pressures = driving_pressures(log, configuration)
     sensor_series(log, configuration, tell=True)
     if _uses_poses(configuration):
         log.require("tip")

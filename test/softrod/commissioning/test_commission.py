@@ -163,6 +163,9 @@ def test_it_resumes_places_the_base_and_tracks(resumed, softrod, monkeypatch):
     assert results(changed)[2:4] == ["ok", "interrupted"]
     changed = softrod(*resumed.words("sim", "--set", "robot.tip_mass=0.05"), status=130)
     assert results(changed)[2] == "interrupted"
+    (stored,) = resumed.folder.glob("out/finished/fit-*.json")
+    stored.write_text(stored.read_text().replace("max_pressure: 5", "max_pressure: 9"))
+    assert results(softrod(*resumed.words("sim"), status=130))[2] == "interrupted"
 
 
 def test_the_loop_stays_open_after_a_poor_fit(resumed, softrod, monkeypatch):
