@@ -171,7 +171,8 @@ class Commissioning:
             self._note(f"In {out.name} a pressure overshot to {response.measured / 1e3:.3g} kPa.")
         moves = ", ".join(f"{1e3 * move:.1f}" for move in response.moves)
         print(
-            f"Reached {response.measured / 1e3:.3g} kPa. One chamber alone moves the tip by {moves} mm."
+            f"Reached {response.measured / 1e3:.3g} kPa. "
+            f"One chamber alone moves the tip by {moves} mm."
         )
 
     def _commands_up_to(self, peak: float) -> Series:
