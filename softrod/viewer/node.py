@@ -1,4 +1,4 @@
-"""The viewer's node. It draws the markers that RViz would, and sends goals and obstacles."""
+"""The viewer's node. It shows what the loop publishes, and passes on what the user does."""
 
 from __future__ import annotations
 
@@ -10,7 +10,10 @@ import os
 from typing import Any
 
 import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.serialization import deserialize_message
+from std_msgs.msg import String
+from std_srvs.srv import SetBool
 from visualization_msgs.msg import Marker, MarkerArray
 
 from cosserat_model.arrays import Array
@@ -38,6 +41,9 @@ class Viewer:
         self._send_goal = node.sender(topics.GOAL_TIP, wire.numbers())
         self._obstacles = node.advertise(topics.OBSTACLES)
         self._pressures, self._states = messages.Pressures(robot), States(robot)
+        self._enable = node.create_client(SetBool, topics.ENABLE)
+        self._warnings: dict[str, str] = {}
+        self._goal_trouble = ""
         self._shape: MarkerArray | None = None
         # Only the ticks that have a picture are decoded.
         self._recent = {
@@ -50,6 +56,8 @@ class Viewer:
         node.listen(_best_effort(topics.SHAPE), self._on_shape)
         node.listen(topics.AVOIDED, lambda shown: self._page.obstacles.draw(read_picture(shown)))
         node.listen(topics.STATUS, lambda message: self._page.show_status(message.data))
+        node.listen(topics.GOAL_STATUS, self._on_goal_status)
+        node.listen(_best_effort(topics.DIAGNOSTICS), self._on_diagnostics)
         node.on_begin(lambda: node.get_logger().info(f"Open {self._page.url} in a browser."))
 
     def _keep(self, topic: topics.Topic, data: bytes) -> None:
@@ -58,10 +66,30 @@ class Viewer:
     def _on_shape(self, message: MarkerArray) -> None:
         self._shape = message
 
+    def _on_goal_status(self, message: String) -> None:
+        self._goal_trouble = message.data.partition(": ")[2]
+        self._page.goal.status.show(message.data and f"Status: {message.data}")
+
+    def _on_diagnostics(self, message: DiagnosticArray) -> None:
+        """The warnings of this robot's nodes, but for the one that the goal's status repeats."""
+        for status in message.status:
+            if status.name.rpartition("/")[0] == self._node.get_namespace().rstrip("/"):
+                is_repeated = self._goal_trouble and self._goal_trouble in status.message
+                is_shown = status.level == DiagnosticStatus.WARN and not is_repeated
+                self._warnings[status.name] = status.message if is_shown else ""
+        self._page.show_notices(filter(None, self._warnings.values()))
+
+    def _on_switched(self, call: Any) -> None:
+        if not call.result().success:
+            self._page.show_status(f"not enabled. {call.result().message}")
+
     def _on_tick(self, data: bytes) -> None:
         self._keep(topics.TICK, data)
         stamp = wire.stamp_of(data)
-        if (goal := self._page.goal.take()) is not None:
+        for is_enabled in self._page.take_switches():
+            call = self._enable.call_async(SetBool.Request(data=is_enabled))
+            call.add_done_callback(self._on_switched)
+        if (goal := self._page.goal.next_goal(stamp)) is not None:
             self._send_goal(stamp, goal)
         if changes := self._page.obstacles.take():
             markers = [

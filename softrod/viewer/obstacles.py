@@ -1,70 +1,92 @@
-"""The obstacles that the controller avoids, and spheres of the user's own to drag."""
+"""The obstacles that the controller avoids, and spheres of the user's own to place."""
 
 from __future__ import annotations
 
 import collections
 import itertools
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import viser
 
+from cosserat_model.arrays import Array
+from cosserat_model.errors import InputError
 from cosserat_model.robot import Robot
 from cosserat_model.states import reach
 from nempc_node.obstacles.obstacle import Obstacle
+from softrod.viewer.arrows import Arrows
+from softrod.viewer.widgets import MillimetreBoxes
 
 _COLOUR, _OPACITY = (204, 77, 89), 0.55
+_FARTHEST = 5
+"""In reaches: a sphere's largest radius, and its largest distance from the base."""
+
+
+class _Sphere:
+    def __init__(
+        self, gui: viser.GuiApi, robot: Robot, title: str, send: Callable[[Obstacle], None]
+    ) -> None:
+        self._robot, self._send, size = robot, send, reach(robot)
+        self.boxes = MillimetreBoxes(gui, title, ["x", "y", "z", "radius"], self._place)
+        # In view, and out of the arm's reach, so that a new sphere hits nothing.
+        self._place(np.array([0, -1.2 * size, robot.base_offset + 0.8 * size, size / 8]))
+
+    def drag(self, position: Array) -> None:
+        self.boxes.attempt(lambda: self._place(np.append(position, self._radius)))
+
+    def _place(self, values: Array) -> None:
+        position, radius, most = values[:3], float(values[3]), _FARTHEST * reach(self._robot)
+        if not 0 < radius <= most:
+            raise InputError(f"the radius must be above 0 and at most {1e3 * most:.0f} mm")
+        if math.hypot(*position) > most:
+            raise InputError(f"the centre must be within {1e3 * most:.0f} mm of the base")
+        sphere = Obstacle(position=position.tolist(), radius=radius)
+        if math.dist(position, [0, 0, self._robot.base_offset]) < radius:
+            raise InputError("that sphere would hold the arm's base, which cannot move away")
+        self.position, self._radius = position, radius
+        self.boxes.show(values)
+        self._send(sphere)
 
 
 class Obstacles:
     """A user's sphere is drawn once the controller reports it, so nothing unheeded shows."""
 
-    def __init__(self, server: viser.ViserServer, robot: Robot) -> None:
-        self._scene, self._gui, self._size = server.scene, server.gui, reach(robot)
-        # In view, and out of the arm's reach, so that a new sphere hits nothing.
-        self._start = np.array([0, -1.2 * self._size, robot.base_offset + 0.8 * self._size])
+    def __init__(self, server: viser.ViserServer, robot: Robot, arrows: Arrows) -> None:
+        self._gui, self._scene, self._robot, self._arrows = server.gui, server.scene, robot, arrows
         self._drawn: dict[tuple[Any, ...], Any] = {}
+        self._spheres: dict[str, _Sphere] = {}
         self._changes: collections.deque[tuple[int, Obstacle | None]] = collections.deque()
         self._folder, numbers = server.gui.add_folder("Obstacles"), itertools.count(1)
         with self._folder:
             button = server.gui.add_button("Add a sphere")
 
-        # As coroutines, these and the handlers below run in order, in the server's thread.
+        # As coroutines, this and the handlers below run in order, in the server's thread.
         @button.on_click
         async def _(_: object) -> None:
-            self._add_controls(next(numbers))
+            self._add_sphere(next(numbers))
 
     def take(self) -> dict[int, Obstacle | None]:
         """The user's spheres that changed since the last call, by number. None is a removed one."""
         return dict(self._changes.popleft() for _ in range(len(self._changes)))
 
-    def _add_controls(self, number: int) -> None:
-        size, most = self._size, max(round(500 * self._size), 4)
-        arrows = self._scene.add_transform_controls(
-            f"/sphere_{number}", 0.3 * size, disable_rotations=True, depth_test=False
-        )
-        arrows.position = self._start
+    def _add_sphere(self, number: int) -> None:
+        name = f"Sphere {number}"
         with self._folder:
-            radius = self._gui.add_slider(f"Radius {number}, mm", 1, most, 1, most // 4)
+            self._spheres[name] = sphere = _Sphere(
+                self._gui, self._robot, name, lambda new: self._changes.append((number, new))
+            )
             remove = self._gui.add_button(f"Remove sphere {number}")
-
-        def note() -> None:
-            place = np.clip(arrows.position, -5 * size, 5 * size).tolist()
-            self._changes.append((number, Obstacle(position=place, radius=radius.value / 1e3)))
-
-        async def on_change(_: object) -> None:
-            note()
+        self._arrows.add(name, sphere)
 
         @remove.on_click
         async def _(_: object) -> None:
-            for control in (arrows, radius, remove):
-                control.remove()
-            self._changes.append((number, None))
-
-        arrows.on_update(on_change)
-        radius.on_update(on_change)
-        note()
+            if self._spheres.pop(name, None):
+                self._arrows.remove(name)
+                sphere.boxes.folder.remove()
+                remove.remove()
+                self._changes.append((number, None))
 
     def draw(self, obstacles: Sequence[Obstacle]) -> None:
         shapes = {(number, each.radius, each.size): each for number, each in enumerate(obstacles)}
@@ -79,4 +101,12 @@ class Obstacles:
     def _add(self, name: str, obstacle: Obstacle) -> Any:
         if obstacle.size:
             return self._scene.add_box(name, _COLOUR, obstacle.size, opacity=_OPACITY)
-        return self._scene.add_icosphere(name, obstacle.radius or 0, _COLOUR, opacity=_OPACITY)
+        ball = self._scene.add_icosphere(name, obstacle.radius or 0, _COLOUR, opacity=_OPACITY)
+
+        @ball.on_click
+        async def _(_: object) -> None:
+            for own, sphere in self._spheres.items():
+                if math.dist(sphere.position, ball.position) < ball.radius / 10:
+                    self._arrows.pick(own)
+
+        return ball

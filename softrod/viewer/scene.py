@@ -1,9 +1,6 @@
-"""The robot, its goal and its plan in 3-D, and the handle that sets the goal."""
+"""The robot, its goal and its plan in 3-D."""
 
 from __future__ import annotations
-
-import collections
-from typing import Any
 
 import numpy as np
 import viser
@@ -38,7 +35,7 @@ class Scene:
         scene.add_cylinder("/base", mount, robot.base_offset, _BASE, position=middle)
         self._body: list[viser.MeshHandle] = []
         self._tip = scene.add_icosphere("/tip", radius / 6, _TIP, subdivisions=2, visible=False)
-        self._goal = scene.add_icosphere(
+        self.goal = scene.add_icosphere(
             "/goal", radius / 3, _GOAL, subdivisions=2, opacity=0.6, visible=False
         )
         self._plan = scene.add_line_segments(
@@ -58,7 +55,7 @@ class Scene:
                     self._scene.add_mesh_simple(name, vertices, faces, color=colour, opacity=0.8)
                 )
             self._body[index].vertices = vertices
-        for ball, position in ((self._tip, snapshot.tip), (self._goal, snapshot.goal)):
+        for ball, position in ((self._tip, snapshot.tip), (self.goal, snapshot.goal)):
             ball.visible = bool(np.isfinite(position).all())
             if ball.visible:
                 ball.position = position
@@ -87,42 +84,3 @@ def _aim_camera(server: viser.ViserServer, robot: Robot, size: float) -> None:
     camera, centre = server.initial_camera, np.array([0, 0, 0.6 * size])
     camera.position = centre + size * (2.1 * side / np.linalg.norm(side) + 0.8 * up)
     camera.look_at, camera.up, camera.near, camera.fov = centre, up, size / 100, 0.8
-
-
-class GoalHandle:
-    """Arrows to drag, and three numbers to type. It starts at the straight rod's tip."""
-
-    def __init__(self, server: viser.ViserServer, robot: Robot) -> None:
-        root = np.array([0, 0, robot.base_offset])
-        start = root + np.add(robot.tip_offset, [0, 0, robot.length])
-        self._limits = root - 1.5 * reach(robot), root + 1.5 * reach(robot)
-        self._wanted: collections.deque[Array] = collections.deque(maxlen=1)
-        self._arrows = server.scene.add_transform_controls(
-            "/handle", 0.35 * reach(robot), disable_rotations=True, depth_test=False, position=start
-        )
-        # viser annotates its value as read-only, which it is not.
-        self._numbers: Any = server.gui.add_vector3("Goal, mm", np.round(1e3 * start, 1), step=0.1)
-
-        # As coroutines these run in order, in the server's thread.
-        @self._arrows.on_update
-        async def _(event: viser.TransformControlsEvent) -> None:
-            self._want(self._arrows.position)
-            self._numbers.value = np.round(1e3 * self._within_limits(self._arrows.position), 1)
-            if event.phase == "end":
-                self._arrows.position = self._within_limits(self._arrows.position)
-
-        @self._numbers.on_update
-        async def _(event: viser.GuiEvent[Any]) -> None:
-            if event.client is not None:  # typed, and not the echo of a drag
-                self._arrows.position = self._want(np.array(self._numbers.value) / 1e3)
-
-    def take(self) -> Array | None:
-        """The newest goal that the user has set since the last call."""
-        return self._wanted.pop() if self._wanted else None
-
-    def _want(self, position: Array) -> Array:
-        self._wanted.append(goal := self._within_limits(position))
-        return goal
-
-    def _within_limits(self, position: Array) -> Array:
-        return np.clip(position, *self._limits)

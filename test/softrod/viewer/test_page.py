@@ -31,7 +31,7 @@ def page(robot):
 
 def test_a_fault_stays_text_and_the_page_cannot_be_shared(page, monkeypatch):
     page.show_status("fault: <img src=x>")
-    assert "&lt;img src=x&gt;" in page._status.content
+    assert "&lt;img src=x&gt;" in page._status._handle.content
     monkeypatch.setattr("viser._viser.ViserTunnel", lambda *_: pytest.fail("opened a tunnel"))
     assert page._server.request_share_url() is None
 
@@ -62,6 +62,16 @@ def test_plots_keep_ten_seconds_and_leave_out_what_is_unknown(page):
     )
     np.testing.assert_allclose(error, [[ago, 5] for ago in range(-10, 1) if ago != -4])
     np.testing.assert_allclose(pressures, [[ago, 1, 2, 3, 1.5, 2.5, 3.5] for ago in range(-10, 1)])
+
+
+def test_a_far_goal_is_approached_at_a_limited_speed(page):
+    page.show(snapshot())
+    page.goal.drag(far := np.array([0.154, 0, 0.1]))
+    sent = [page.goal.next_goal(tick / 70) for tick in range(1, 200)]
+    path = np.array([TIP, *(goal for goal in sent if goal is not None)])
+    steps = np.linalg.norm(np.diff(path, axis=0), axis=1)
+    assert steps[0] < 0.01 and 70 * steps[1:].max() < 0.08
+    assert np.array_equal(path[-1], far) and sent[-1] is None
 
 
 def test_without_gauges_the_estimated_pressures_show_alone(page):
