@@ -16,7 +16,7 @@ from softrod.loop.configuration import Configuration
 from softrod.runs.outputs import Outcome
 from softrod.studies.speed.timing import SpeedFigure
 
-PARTS = ("steps", "elastica", "filter", "ticks")
+PARTS = ("steps", "gain", "elastica", "filter", "ticks")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

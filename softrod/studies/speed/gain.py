@@ -4,19 +4,27 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from cosserat_model.estimate import Estimate
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.predictor import Predictor
+from cosserat_model.robot import Robot
 from cosserat_model.statics import equilibrium
 from cosserat_model.stepper import PhysicsPredictor
 from ddpinn.inference import NetworkPredictor
 from ddpinn.network import Network, standing_network
 from nempc_node.goals import Goal
-from softrod.loop.assembly import build_controller, build_filter, with_predictor_chosen
-from softrod.loop.configuration import Configuration
-from softrod.studies.speed.timing import median_seconds
+from softrod.loop.assembly import (
+    build_controller,
+    build_filter,
+    configured_network,
+    with_predictor_chosen,
+)
+from softrod.loop.configuration import Configuration, load_configuration
+from softrod.studies.speed.timing import SpeedFigure, cpu_seconds, median_seconds
 
 _ROUNDS = 20
 _WORTHWHILE = 0.85
@@ -35,16 +43,19 @@ def resting_tick(configuration: Configuration, predictor: Predictor) -> Callable
     )
 
 
+def _predictors(configuration: Configuration, network: Network) -> dict[str, Predictor]:
+    return {
+        "physics": PhysicsPredictor(configuration.robot, configuration.rate),
+        "network": NetworkPredictor(network, threads=1),
+    }
+
+
 def tick_seconds(
     configuration: Configuration, network: Network, rounds: int = _ROUNDS
 ) -> tuple[float, float]:
     """A tick's CPU time on the physics, and on the network."""
-    predictors = {
-        "physics": PhysicsPredictor(configuration.robot, configuration.rate),
-        "network": NetworkPredictor(network, threads=1),
-    }
-    calls = {name: resting_tick(configuration, each) for name, each in predictors.items()}
-    seconds = median_seconds(calls, rounds)
+    predictors = _predictors(configuration, network).items()
+    seconds = median_seconds({n: resting_tick(configuration, p) for n, p in predictors}, rounds)
     return seconds["physics"], seconds["network"]
 
 
@@ -72,3 +83,39 @@ def training_advice(configuration: Configuration, tick: float) -> str:
         f"A network from 'softrod train' would cut a tick from {1e3 * tick:.1f} to about "
         f"{1e3 * expected:.1f} ms on this computer."
     )
+
+
+def _papers_search(configuration: Configuration, predictor: Predictor) -> Callable[[], object]:
+    """A function that steps the controller with the paper's 1000 plans, towards a shape."""
+    robot, ticks = configuration.robot, itertools.count()
+    papers = configuration.replace(nempc=load_configuration(presets=["paper"]).nempc)
+    controller, pressures = build_controller(papers, predictor), np.zeros(robot.chambers)
+    pressures[0] = robot.max_pressure / 4
+    controller.set_goal(Goal.from_pressures(robot, np.zeros(1), pressures[None], papers.rate))
+    shape = equilibrium(robot, pressures), robot.bending_compliance, np.r_[1, 0 * pressures]
+    return lambda: controller.step(Estimate(next(ticks) * predictor.tick, *shape), pressures)
+
+
+def measure(configuration: Configuration, rounds: int) -> list[SpeedFigure]:
+    """The benchmark's part."""
+    network, arm = configured_network(configuration)[1], load_configuration("two_section")
+    calls = {
+        n: _papers_search(configuration, p) for n, p in _predictors(configuration, network).items()
+    }
+    physics, ours = map(np.array, cpu_seconds(calls, 4 * rounds).values())
+    longer = arm.replace(robot=Robot.from_mapping(_doubled(arm.robot.to_mapping())))
+    one = tick_seconds(configuration, network, rounds)
+    four = tick_seconds(longer, untrained_network(longer), rounds)
+    search, period = "Controller with the paper's 1000 plans", 1e3 / configuration.rate
+    return [
+        SpeedFigure("Tick on the network, as a share of the physics'", one[1] / one[0], "×"),
+        SpeedFigure("The same for four sections", four[1] / four[0], "×", at_most=0.5),
+        SpeedFigure(f"{search}: gain", float(np.median(physics) / np.median(ours)), "×", 2),
+        SpeedFigure(
+            f"{search}: 99th percentile", 1e3 * np.quantile(ours, 0.99), "ms", None, period
+        ),
+    ]
+
+
+def _doubled(robot: dict[str, Any]) -> dict[str, Any]:
+    return robot | {"sections": [each for each in robot["sections"] for _ in range(2)]}

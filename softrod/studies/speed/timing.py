@@ -26,8 +26,8 @@ class SpeedFigure:
         return None if self.at_most is None else bool(self.value <= self.at_most)
 
 
-def median_seconds(calls: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
-    """Each call's median CPU time. They take turns, each timed after a call that warms it up."""
+def cpu_seconds(calls: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, list[float]]:
+    """Each call's CPU times. They take turns, each timed after a call that warms it up."""
     samples: dict[str, list[float]] = {name: [] for name in calls}
     for _ in range(rounds):
         for name, call in calls.items():
@@ -35,4 +35,9 @@ def median_seconds(calls: Mapping[str, Callable[[], object]], rounds: int) -> di
             started = time.process_time()
             call()
             samples[name].append(time.process_time() - started)
-    return {name: statistics.median(times) for name, times in samples.items()}
+    return samples
+
+
+def median_seconds(calls: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+    """The median of each call's `cpu_seconds`."""
+    return {name: statistics.median(times) for name, times in cpu_seconds(calls, rounds).items()}
