@@ -502,6 +502,14 @@ def real_steps() -> Figures:
 
 
 @case
+def real_repeats() -> Figures:
+    """A third of this log's rows repeat the tip, for up to 1.3 s."""
+    configuration = softrod.load_configuration("stiff_flop", changes=["predictor=physics"])
+    _, figures = replay(configuration, softrod.read_log(OPTIONS.data / "stiff_flop/no_load.csv"))
+    return {"mm": figures["mean_innovation_mm"], "faults": len(figures["faults"])}
+
+
+@case
 def real_bellows() -> Figures:
     return _replayed("bellows", 10)
 

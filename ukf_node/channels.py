@@ -38,6 +38,8 @@ class Channel(abc.ABC):
     """Whether the loop may run on it."""
     metres_per_unit = 1.0
     """About how far the tip is off per unit of the first three misses."""
+    may_freeze = True
+    """Whether a reading that repeats the last is suspect. One's own may be a constraint."""
     learns_noise = False
     """Whether the noise may turn out larger than assumed."""
 
@@ -186,7 +188,7 @@ class BaseWrench(Channel):
 class OwnSensor(Channel):
     """A user's `Sensor`. Without a name it comes with the tip position, and is as late."""
 
-    sees_shape, metres_per_unit = False, 0.0
+    sees_shape, may_freeze, metres_per_unit = False, False, 0.0
 
     def __init__(self, robot: Robot, sensor: Sensor) -> None:
         super().__init__(robot, np.atleast_1d(sensor.noise))

@@ -24,6 +24,7 @@ from ukf_node.parameters import LEAST_SHIFT
 from ukf_node.repeats import Repeats
 from ukf_node.settings import UkfSettings
 from ukf_node.touch import TipForce
+from ukf_node.unscented import Comparison
 
 _ANGLE_DOUBT = 4.0
 """An angle's innovations count this many times towards its noise: beside a position, which must win
@@ -52,6 +53,7 @@ class RobustFilter:
             n: SensorNoise(len(c.noise), not isinstance(c, Orientation))
             for n, c in channels.items()
         }
+        self._unheard = set(channels)
         self._model_error, self._since_position = ModelError(), math.inf
         self._excitation = Excitation(robot, tick, settings.disturbance)
         self._held = functools.cache(model.parameters.needing)
@@ -71,7 +73,8 @@ class RobustFilter:
     @property
     def _observable(self) -> tuple[Array | None, bool]:
         """The axis along which no force is felt, and whether a position shows the length."""
-        return self.tip_force and self.tip_force.blind_axis, self._since_position < SILENCE
+        axis = self.tip_force.blind_axis if self.tip_force else None
+        return axis, self._since_position < SILENCE
 
     def predict(self, drive: Array) -> None:
         """Move on by a tick, under `Drive.at`."""
@@ -101,57 +104,65 @@ class RobustFilter:
         health: FilterHealth,
     ) -> bool:
         """Take a reading that the points miss by `misses`. False if it is an outlier."""
-        core, sensor, threshold = self.core, measurement.sensor, self._settings.outlier_gate
-        channel, repeats = self._channels[sensor], self.repeats[sensor]
-        factors = self._noises[sensor].factors
+        sensor, reading, time = measurement.sensor, measurement.values, measurement.captured
+        channel, repeats, noise = self._channels[sensor], self.repeats[sensor], self._noises[sensor]
         assumed = channel.noise if measurement.covariance is None else measurement.covariance
-        noise = (assumed * factors * factors[:, None])[present][:, present]
-        comparison = core.compare(np.zeros(len(noise)), misses, noise)
-        miss = channel.metres_per_unit * math.hypot(*comparison.innovation[:3]) / self._reach
-        if math.isnan(repeats.since) and comparison.distance > threshold:
-            core.covariance += self._model.process_noise.of_start(miss * (miss > LEAST_SHIFT))
-            self._excitation.notice_push()
-            comparison = core.compare(np.zeros(len(noise)), misses, noise)
-        distance = as_three_values(comparison.distance, len(noise))
+        learned = (assumed * noise.factors * noise.factors[:, None])[present][:, present]
+        comparison, distance, miss = self._compare(sensor, misses, learned)
         innovation = np.full(len(present), np.nan)
         innovation[present] = comparison.innovation
         if sensor == "tip_position":
             health.innovation = innovation
-        whitened = innovation / np.sqrt(assumed.diagonal())
-        size = math.hypot(*whitened[present])
+        by_assumed = innovation / np.sqrt(assumed.diagonal())
+        by_learned, size = by_assumed / noise.factors, math.hypot(*by_assumed[present])
 
-        if not repeats.is_informative(
-            channel.scaled(measurement.values), size, measurement.captured
-        ):
+        if channel.may_freeze and not repeats.is_informative(channel.scaled(reading), size, time):
             return True
         if channel.learns_noise:
             is_at_odds = self.tip_force is not None or self._since_position < SILENCE
             yields = is_at_odds and isinstance(channel, Orientation)
-            self._noises[sensor].observe(whitened * (_ANGLE_DOUBT if yields else 1))
-        if not self._gates[sensor].admits(
-            distance, math.hypot(*(whitened / factors)[present]), miss
-        ):
+            noise.observe(by_assumed * (_ANGLE_DOUBT if yields else 1))
+        if not self._gates[sensor].admits(distance, math.hypot(*by_learned[present]), miss):
             repeats.forget_miss()
-            if step := channel.absorb_step(innovation, measurement.values):
-                health.events.append(
-                    f"The sensor {sensor} made {step} at {measurement.captured:.1f} s. The filter "
-                    "has followed it."
-                )
+            if step := channel.absorb_step(innovation, reading):
+                health.events.append(f"The filter followed {step} of {sensor} at {time:.1f} s.")
             health.outliers += 1
             return False
-        is_push = distance > threshold and (self._settings.disturbance or self._settings.tip_force)
-        if is_push:
-            self._excitation.notice_push()
+        self._correct(comparison, distance / self._settings.outlier_gate)
         if isinstance(channel, Position):
             self._since_position = 0.0
             if "motion" not in self._excitation.lacking:
-                self._model_error.observe(sensor, whitened / factors)
-        core.correct(comparison, self._held(self._excitation.lacking))
-        if is_push:
-            pushed = self._model.process_noise.of_push(*self._observable)
-            core.covariance += (distance / threshold) ** 2 * pushed
+                self._model_error.observe(sensor, by_learned)
         health.notice = self._keep_in_range()
         return True
+
+    def _compare(
+        self, sensor: str, misses: Callable[[Array], Array], noise: Array
+    ) -> tuple[Comparison, float, float]:
+        """With its distance as that of a position, and its miss as a share of the reach.
+
+        A first reading that is beyond the gate refutes the start from rest, so that is widened.
+        """
+        comparison = self.core.compare(np.zeros(len(noise)), misses, noise)
+        distance = as_three_values(comparison.distance, len(noise))
+        miss = math.hypot(*comparison.innovation[:3]) / self._reach
+        miss *= self._channels[sensor].metres_per_unit
+        is_first = sensor in self._unheard
+        self._unheard.discard(sensor)
+        if not (is_first and distance > self._settings.outlier_gate):
+            return comparison, distance, miss
+        self.core.covariance += self._model.process_noise.of_start(miss * (miss > LEAST_SHIFT))
+        self._excitation.notice_push()
+        return self._compare(sensor, misses, noise)
+
+    def _correct(self, comparison: Comparison, excess: float) -> None:
+        """A reading that is `excess` > 1 times the gate, and no outlier, is a push."""
+        is_push = excess > 1 and (self._settings.disturbance or self._settings.tip_force)
+        if is_push:
+            self._excitation.notice_push()
+        self.core.correct(comparison, self._held(self._excitation.lacking))
+        if is_push:
+            self.core.covariance += excess**2 * self._model.process_noise.of_push(*self._observable)
 
     def _follow_force(self, tip_force: TipForce, pressures: Array) -> None:
         mean, places = self.core.mean, self._model.load

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -135,7 +136,8 @@ class ShapeFilter:
                 return self._present(time)
         except (SolverError, np.linalg.LinAlgError) as error:
             self.health.divergences += 1
-            self._report(f"the filter diverged and restarted: {error}")
+            cause = (self._lost_chamber and self._lost_chamber.suspicion) or error
+            self._report(f"the filter diverged and restarted: {cause}")
             self._start(self._drive.measured)
             return self._present(time)
 
@@ -169,7 +171,7 @@ class ShapeFilter:
             )
             return
         own = self.sensors[len(self._settings.sensors) :] if sensor == "tip_position" else ()
-        ends = np.cumsum([self._channels[name].size for name in (sensor, *own)])
+        ends = list(itertools.accumulate(self._channels[name].size for name in (sensor, *own)))
         if own and values.shape == (ends[-1],):
             for name, part in zip((sensor, *own), np.split(values, ends[:-1]), strict=True):
                 yield from self._usable(Measurement(name, part, measurement.captured))
@@ -234,8 +236,8 @@ class ShapeFilter:
             )
         elif self._lost_chamber and channel.sees_shape and is_used:
             seen = self._core.mean, sensor, channel, reading, measurement.captured
-            if problem := self._lost_chamber.observe(*seen):
-                self._report(problem)
+            if self._lost_chamber.observe(*seen):
+                self._report(self._lost_chamber.suspicion)
         return is_used
 
     def _present(self, time: float) -> Estimate:

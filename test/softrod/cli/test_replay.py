@@ -57,7 +57,7 @@ def test_a_heading_step_is_named_and_followed(log, degrees):
 
     _, figures = replay(ON_IMU, changed(log, "imu", stepped))
     (notice,) = figures["notices"]
-    assert f"heading step of {abs(degrees)}° at 2.0 s" in notice
+    assert f"heading step of {abs(degrees)}° of imu at 2.0 s" in notice
     assert figures["mean_estimation_error_mm"] < 1
 
 
