@@ -16,7 +16,7 @@ from softrod.loop.scenarios import load_scenario
 from softrod.runs.metrics import run_metrics
 
 SAMPLES = Path(__file__).parent / "stored_samples" / "version_1"
-SECOND = SAMPLES.with_name("version_2")
+SECOND, THIRD = SAMPLES.with_name("version_2"), SAMPLES.with_name("version_3")
 
 
 def test_robot():
@@ -103,6 +103,13 @@ def test_a_network_for_sections():
     stepped = NetworkPredictor(network).step(np.linspace(-0.1, 0.1, 42)[None], [3e4, 1e4], [24, 85])
     assert stepped[0, [0, 4, 10]] == pytest.approx([-0.04154, 0.63155, -0.21176], rel=1e-3)
     assert [network.min_pressure, *network.compliance_range[1]] == pytest.approx([-7500, 31, 99.2])
+
+
+def test_a_network_in_the_modes():
+    network = load_network(THIRD / "network_modal.npz")
+    state, pressures = np.linspace(-0.1, 0.1, 42)[None], np.linspace(0, 3e4, 7)
+    stepped = NetworkPredictor(network).step(state, pressures, [24, 85])
+    assert stepped[0, [0, 4, 10]] == pytest.approx([-0.046494, -0.65997, -0.287419], rel=1e-3)
 
 
 def test_run_folder_and_its_bag():

@@ -28,8 +28,9 @@ _HANGING_SHARE = 1 / 3
 _RARE = 1 / 4
 """The share with slow regulators, with a webcam, with pulsed solenoids, and without gauges."""
 _RECORDING = (
-    Scenario(signal="random_steps", duration=20),
-    Scenario(signal="sweep", duration=10),
+    Scenario(signal="random_steps", duration=12),
+    Scenario(signal="sweep", duration=6),
+    Scenario(signal="mixed", frequency=0.5, duration=12),  # tells a dead band from hysteresis
 )
 _RECORDING_SEED = 3000
 """Apart from the seeds of goals."""
@@ -129,7 +130,7 @@ def _real_parts(random: np.random.Generator, robot: Robot, plant: PlantSettings)
 
 
 def fit_bench(bench: Bench, rate: float) -> Robot:
-    """What `identify` makes of steps and a sweep, from the commands, pressures and tips."""
+    """What `identify` makes of steps, a sweep and slow waves."""
     seed = bench.seed + _RECORDING_SEED
     commands = np.vstack([part.pressures(bench.robot, rate, seed)[1] for part in _RECORDING])
     plant = Plant(bench.robot, bench.plant, rate, seed, gauges=bench.gauges)

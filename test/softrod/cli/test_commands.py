@@ -44,7 +44,7 @@ def test_pose(softrod):
         (["pose", "--robot", "missing.yaml"], "missing.yaml: no such file"),
         (["sim", "trackign"], "Did you mean 'tracking'"),
         (["sim", "--duration", "-1"], "duration: expected a value above 0"),
-        (["sim", "--set", "robot.nodes=7"], "--predictor physics"),
+        (["sim", "--predictor", "ddpinn", "--set", "robot.nodes=7"], "softrod train"),
         (["reproduce", "8"], "1 to 7"),
         (["benchmark", "stesp"], "Did you mean 'steps'"),
     ],
