@@ -175,27 +175,23 @@ void receive(char character) {
   }
 }
 
-// ---- Gauges: a report has the mean of the samples since the one before
+// ---- Gauges: they are not averaged here, since a late reading harms the loop more than noise
 
 #if HAS_GAUGES
 const uint8_t GAUGES[] = GAUGE_PINS;
 static_assert(sizeof GAUGES == CHAMBERS, "give one gauge pin for each chamber");
-uint32_t sums[CHAMBERS];
 #endif
-uint8_t rounds;
 uint32_t reported;
 
 void report() {
   uint16_t words[2 + CHAMBERS] = {state, plan.sequence};
 #if HAS_GAUGES
   for (uint8_t chamber = 0; chamber < CHAMBERS; chamber++) {
-    const float pascals = (float(sums[chamber]) / rounds - GAUGE_ZERO_COUNTS) * GAUGE_PA_PER_COUNT;
+    const float pascals = (analogRead(GAUGES[chamber]) - float(GAUGE_ZERO_COUNTS)) * GAUGE_PA_PER_COUNT;
     words[2 + chamber] = lround(constrain(pascals / PA_PER_COUNT, -32767, 32767));
-    sums[chamber] = 0;
   }
 #endif
   sendLine('R', words, 2 + HAS_GAUGES * CHAMBERS);
-  rounds = 0;
   reported = micros();
 }
 
@@ -216,11 +212,7 @@ void loop() {
   for (uint8_t chamber = 0; chamber < CHAMBERS; chamber++) {
     for (int waiting = Serial.available(); waiting > 0; waiting--) receive(Serial.read());
     driveOutput(chamber);
-#if HAS_GAUGES
-    sums[chamber] += analogRead(GAUGES[chamber]);
-#endif
   }
-  rounds++;
   if (micros() - reported >= REPORT_MICROS) report();
   // The next round begins with the next millisecond. Any interrupt ends a sleep.
   for (const uint8_t now = millis(); uint8_t(millis()) == now;) sleep_mode();
