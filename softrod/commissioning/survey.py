@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
@@ -19,6 +20,7 @@ from cosserat_model.readings import is_seen
 from cosserat_model.robot import Robot
 from hardware_bridge import backends
 from hardware_bridge.ethercat.calibration import load_calibration
+from softrod.commissioning.base_frame import gravity_complaint
 from softrod.commissioning.levels import was_cut_short
 from softrod.commissioning.rig import Rig
 from softrod.logs import Log, Series, read_log
@@ -50,6 +52,7 @@ def survey(configuration: Configuration, emulate: bool = False) -> tuple[Array, 
     commands = Series(np.arange(len(shares)) / rate, SURVEY_LEVEL * robot.max_pressure * shares)
     print("Holding the robot at rest, then under each chamber. Ctrl-C vents.")
     if emulate:
+        configuration = configuration.replace(robot=_under_gravity(robot))
         with contextlib.closing(EmulatedBench(configuration, stepped=True)) as bench:
             log = _record_here(bench.configuration, commands, bench)
     elif backends.TOPIC in (configuration.valves.backend, configuration.mocap.source):
@@ -60,6 +63,15 @@ def survey(configuration: Configuration, emulate: bool = False) -> tuple[Array, 
     held = ends - np.arange(0, _AVERAGED, 1 / rate)
     pressures, (tip,) = log.pressures or commands, log.require("tip")
     return np.median(pressures.at(held), axis=1), tip.at(held).mean(axis=1)
+
+
+def _under_gravity(robot: Robot) -> Robot:
+    """A file that has no base frame yet may hang upside down for a Z-up tracker."""
+    if not gravity_complaint(robot):
+        return robot
+    x, y, z = robot.gravity
+    turn = Rotation.from_euler("zy", [-math.atan2(y, x), math.atan2(math.hypot(x, y), -z)])
+    return robot.replace(base_orientation=turn.as_quat())
 
 
 def _settling_time(robot: Robot) -> float:

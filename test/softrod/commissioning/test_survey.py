@@ -5,6 +5,7 @@ from scipy.spatial.transform import Rotation
 
 from cosserat_model.robot import format_robot, load_robot
 from softrod.commissioning import survey
+from softrod.commissioning.base_frame import gravity_complaint
 from softrod.ros.emulated_bench import EmulatedBench
 
 TRUTH = load_robot().replace(base_position=(1.2, -0.4, 0.8), base_orientation=(0, 0, 0.6, 0.8))
@@ -52,3 +53,9 @@ def test_a_fault_vents_it_as_fast_as_the_loop(softrod, words, monkeypatch, misha
     monkeypatch.setattr(EmulatedBench, "close", close)
     assert cause in softrod(*words, *SERIAL, status=2)
     assert outputs[0] > 20e3 and outputs[-1] == 0 and len(outputs) < 0.2 * 70
+
+
+@pytest.mark.parametrize("gravity", [(0, 0, 9.81), (3, -9, 1), (-9.81, 0, 0)])
+def test_an_emulated_arm_is_placed_with_its_gravity_down(robot, gravity):
+    hanging = robot.replace(gravity=gravity)
+    assert gravity_complaint(hanging) and not gravity_complaint(survey._under_gravity(hanging))
