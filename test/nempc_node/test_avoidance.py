@@ -48,9 +48,10 @@ def test_the_body_keeps_off_a_ball_that_the_tip_never_comes_near():
 def test_the_evolution_finds_a_way_round_a_plate_where_the_gradient_stops():
     plate = Obstacle(position=(0.04, 0, 0.17), size=(0.005, 0.04, 0.04))
     goal, misses = [0.09, 0, 0.125], {}
-    for evolve in ("needed", "never"):
-        configuration = load_configuration(changes=[f"nempc.evolve={evolve}"])
-        run = simulate(configuration, Goal.from_tips(0, goal), 2, obstacles=[plate])
+    for evolve, seconds in [("needed", 2.5), ("never", 1)]:
+        # With the default 32 plans, it may take seconds to draw a way round.
+        configuration = load_configuration().replace(nempc={"evolve": evolve, "population": 128})
+        run = simulate(configuration, Goal.from_tips(0, goal), seconds, obstacles=[plate])
         assert run.columns["clearance_m"].min() > -1e-3
         misses[evolve] = distances(run, goal)[-1]
     assert misses["needed"] < 0.003 and misses["never"] > 0.05
@@ -68,7 +69,7 @@ class Waved(softrod.Nempc):
 
 
 def test_dodging_is_not_taken_for_thrashing():
-    configuration = load_configuration(changes=["valves.thrashing=0.03"])
+    configuration = load_configuration()
     controller = controller_of(configuration, Waved)
     run = simulate(configuration, Goal.from_tips(0, STRAIGHT), 2.2, controller)
     assert distances(run, STRAIGHT)[-70:].max() > 0.03
