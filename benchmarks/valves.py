@@ -4,7 +4,7 @@
 
 The plant is the default arm in MuJoCo, and the fit starts from the default robot file. Each seed
 draws every flaw from 85 to 115 % of its size below, and chambers differ by up to 15 % more. The
-loop was tuned on seeds 1 and 2 with the sizes as they stand, so seeds here start at 10.
+loop and the recording were tuned on seeds up to 12, so those here start at 20.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ from softrod.studies.margins.benches import Bench, fit_bench
 from softrod.studies.trial import Score, run_trial
 from softrod.studies.workers import map_on_cores
 
-FIRST_SEED, SECONDS, FROM_SECONDS = 10, 14.0, 4.0
+FIRST_SEED, SECONDS, FROM_SECONDS = 20, 14.0, 4.0
 ARM = {"damping_time": 0.01, "command_delay": 0.015}
 GAUGES = {"gauge_noise": 1500, "gauge_offset": 4000, "gauge_rate": 17.5, "gauge_spikes": 0.002}
 COARSE = {"dead_band": 1200, "pressure_floor": 3000, "lag_rate": 14, "vent_rate": 4}

@@ -166,12 +166,10 @@ class Robot(Settings):
 
     def _check_valves(self) -> None:
         for key in VALVE_KEYS:
-            value = getattr(self, key)
-            is_missing = value is None and key != "vent_rate"
-            if is_missing or np.shape(value) not in ((), (self.chambers,)):
+            if isinstance(value := getattr(self, key), tuple) and len(value) != self.chambers:
                 raise InputError(
                     f"{key}: expected one value, or one for each of {self.chambers} chambers, "
-                    f"got {'none' if is_missing else len(value)}"
+                    f"got {len(value)}"
                 )
         for key, share in _PRESSURE_SHARES.items():
             if np.abs(getattr(self, key)).max() >= share * self.max_pressure:

@@ -35,7 +35,7 @@ def test_file_round_trip(robot, tmp_path):
         ("vent_delay: 0.0", "vent_delay: 1.01", "vent_delay: expected a value at most 1"),
         ("vent_delay: 0.0", "vent_delay: [0, 1]", "vent_delay: .* each of 3 chambers, got 2"),
         ("lag_rate: 10.94", "lag_rate: []", "lag_rate: .* each of 3 chambers, got 0"),
-        ("lag_rate: 10.94", "lag_rate: null", "lag_rate: expected one value"),
+        ("lag_rate: 10.94", "lag_rate: null", "lag_rate: expected a finite number"),
         ("format_version: 3", "format_version: 4", "upgrade"),
     ],
 )
