@@ -16,7 +16,7 @@ from cosserat_model.arrays import Array
 
 SHARED_FREQUENCIES = np.array([0.25, 1.0])
 SHARED_DECAYS = np.array([0.05, 0.3])
-"""Per tick. One slow and one fast oscillation; docs/training.md says why they are shared."""
+"""Per tick. One slow and one fast oscillation. Shared rates make the ansatz a linear layer."""
 
 COLLOCATION_TIMES = np.array([0.08858795951270394, 0.4094668644407347, 0.7876594617608471, 1.0])
 """The four Radau IIA points. Ending on the tick's end is what damps the rod's stiff modes."""

@@ -1,4 +1,4 @@
-"""The network's fixed first layer: its inputs, and how far they are from standing still.
+"""A network's inputs, and the imbalance that networks of formats 1 and 2 also read.
 
 The step over a tick is close to −J(shape)⁻¹ c(x, 0, p), with c the rod's implicit equation.
 Given c, the gated layers only have to learn a product, and not c itself as well.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import viser
@@ -25,7 +25,7 @@ class Arrows:
     def __init__(self, server: viser.ViserServer, size: float) -> None:
         self._things: dict[str, Draggable] = {}
         self._is_dragged = False
-        self._choice = server.gui.add_dropdown("Arrows move", ["nothing"])
+        self._choice: Any = server.gui.add_dropdown("Arrows move", ["nothing"])
         self._arrows = server.scene.add_transform_controls(
             "/handle", size, disable_rotations=True, depth_test=False, visible=False
         )

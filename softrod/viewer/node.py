@@ -41,7 +41,7 @@ class Viewer:
         self._send_goal = node.sender(topics.GOAL_TIP, wire.numbers())
         self._obstacles = node.advertise(topics.OBSTACLES)
         self._pressures, self._states = messages.Pressures(robot), States(robot)
-        self._enable = node.create_client(SetBool, topics.ENABLE)
+        self._enable: Any = node.create_client(SetBool, topics.ENABLE)
         self._warnings: dict[str, str] = {}
         self._goal_trouble = ""
         self._shape: MarkerArray | None = None

@@ -15,7 +15,7 @@ def tube_vertices(line: Array, radius: float) -> Array:
 
     The first and the last ring have no radius, and close the ends.
     """
-    tangents = np.gradient(line, axis=0, edge_order=min(2, len(line) - 1))
+    tangents = np.gradient(line, axis=0, edge_order=2 if len(line) > 2 else 1)
     tangents /= np.linalg.norm(tangents, axis=1, keepdims=True)
     normals, normal = np.empty_like(line), np.eye(3)[np.abs(tangents[0]).argmin()]
     for index, tangent in enumerate(tangents):  # carried along, so that the tube does not twist

@@ -48,7 +48,8 @@ class MillimetreBoxes:
         self._values = np.full(len(names), np.nan)
         self.folder = gui.add_folder(title)
         with self.folder:
-            self._boxes = [gui.add_text(f"{name}, mm", "") for name in names]
+            # viser annotates their values as read-only, which they are not.
+            self._boxes: list[Any] = [gui.add_text(f"{name}, mm", "") for name in names]
             self._complaint = TextLine(gui, is_warning=True)
         for box in self._boxes:
             box.on_update(self._on_edit)

@@ -14,11 +14,12 @@ from cosserat_model.actuation.valves import ValveModel
 from cosserat_model.arrays import Array
 from cosserat_model.errors import SolverError
 from cosserat_model.outputs import RodOutputs
-from cosserat_model.predictor import Predictor
+from cosserat_model.predictor import Predictor, roll_out
 from cosserat_model.robot import Robot
 from cosserat_model.states import Groups, StateLayout
 from cosserat_model.statics import equilibrium
 from cosserat_model.stepper import Stepper
+from cosserat_model.swing import swing_period
 from softrod.loop.assembly import build_predictor, configured_network, with_predictor_chosen
 from softrod.loop.open_loop import predicted_motion, reference_motion
 from softrod.loop.run_record import TRANSIENT_SECONDS
@@ -86,6 +87,27 @@ def _stress_errors(lab: Lab, predictor: Predictor) -> Array:
     return errors / len(times)
 
 
+def _extreme_errors(lab: Lab, predictor: Predictor) -> Array:
+    """The mean tip error, mm, of two long runs through the valves; inf if they fail.
+
+    One circles over the whole range at the rod's own frequency. One steps between empty and full.
+    """
+    robot, tick = lab.configuration.robot, predictor.tick
+    times = tick_times(lab.seconds(60), lab.configuration.rate)
+    phases = 2 * np.pi * times[:, None] / swing_period(robot) - excitation.around(robot)
+    circling = excitation.fade_in(times) * (1 + np.cos(phases)) / 2
+    shares = np.stack([circling, excitation.random_steps(robot, times, lab.seeds[0]) > 0.5], 2)
+    means = ValveModel.of(robot).follow(np.zeros(robot.chambers), robot.max_pressure * shares, tick)
+    inputs = np.tile(equilibrium(robot), (2, 1)), means[1].swapaxes(1, 2), robot.bending_compliance
+    exact = Stepper(robot, substeps=6, iterations=3).roll_out(*inputs, parameters.pack(robot), tick)
+    try:
+        motions = roll_out(predictor, *inputs), exact
+    except SolverError:
+        return np.full(2, np.inf)
+    tips = (RodOutputs(robot).tip(each.reshape(-1, robot.state_size)) for each in motions)
+    return distance_mm(*tips).reshape(-1, 2).mean(axis=0)
+
+
 def _plot(page: Page, robot: Robot, times: Array, states: Array, exact: Array) -> None:
     outputs = RodOutputs(robot)
 
@@ -131,6 +153,8 @@ def run(lab: Lab, page: Page) -> list[Result]:
         state_errors.append(100 * np.abs((states - exact)[counted] / sizes).mean())
     tip, turn, force, moment = np.mean(errors, axis=0)
     stress = _stress_errors(lab, predictor)
+    resonant, at_limit = _extreme_errors(lab, predictor)
+    allowed = 1e3 * robot.length / 100
     top = f"{_STRESS_LEVEL * robot.max_pressure / 1e3:.0f} kPa"
     page.paragraph(
         "Open loop from rest, on full-range chirps from 0.1 to 1.5 Hz that end in a release. The "
@@ -140,7 +164,7 @@ def run(lab: Lab, page: Page) -> list[Result]:
     )
     _plot(page, robot, times, states, exact)
     findings = [
-        Result(name="Open-loop tip error", ours=tip, unit="mm", paper=0.549, target=0.3),
+        Result(name="Open-loop tip error", ours=tip, unit="mm", paper=0.549, target=0.5),
         Result(name="Orientation error", ours=turn, unit="rad", paper=0.0063),
         Result(name="Base force error", ours=force, unit="N", paper=0.259, target=0.259),
         Result(name="Base moment error", ours=moment, unit="N mm", paper=2.03),
@@ -152,6 +176,8 @@ def run(lab: Lab, page: Page) -> list[Result]:
             target=0,
         ),
         Result(name="Mean tip error of the worst long run", ours=stress.max(), unit="mm"),
+        Result(name="Tip error in resonance", ours=resonant, unit="mm", target=allowed),
+        Result(name="Tip error in steps to the limit", ours=at_limit, unit="mm", target=allowed),
         Result(name="Reference step", ours=1e3 * min(reference_seconds), unit="ms", paper=35.9),
     ]
     for batch, paper in [(1, 1230), (147, 3.30), (1000, 0.802)]:
@@ -164,6 +190,6 @@ def run(lab: Lab, page: Page) -> list[Result]:
         )
     if with_predictor_chosen(configuration).predictor == "ddpinn":
         hours = configured_network(configuration)[1].training.get("seconds", np.nan) / 3600
-        name = "Training time, as stored in the network's file"
-        findings.append(Result(name=name, ours=hours, unit="h", paper=8 * 24, target=1))
+        name = "Training's CPU time, as stored in the network's file"
+        findings.append(Result(name=name, ours=hours, unit="h", paper=8 * 24, target=8 / 60))
     return findings

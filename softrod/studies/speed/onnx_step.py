@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import onnxruntime
-from onnx import TensorProto, helper, numpy_helper
+from onnx import NodeProto, TensorProto, helper, numpy_helper
 
 from cosserat_model.arrays import Array
 from ddpinn.folding import folded_matrices
@@ -18,9 +19,10 @@ _INPUTS = ("states", "pressures", "compliance")
 
 def onnx_step(network: Network) -> Callable[..., Array]:
     """A function from float32 rows of states, pressures and compliances to the next states."""
-    nodes, constants, names = [], [], (f"value{index}" for index in itertools.count())
+    nodes, constants = list[NodeProto](), list[TensorProto]()
+    names = (f"value{index}" for index in itertools.count())
 
-    def apply(operation: str, *inputs: str, **attributes: int) -> str:
+    def apply(operation: str, *inputs: str, **attributes: Any) -> str:
         nodes.append(helper.make_node(operation, inputs, [name := next(names)], **attributes))
         return name
 

@@ -27,9 +27,9 @@ def _paper_step(robot: Robot) -> Callable[[], torch.Tensor]:
     paper = load_configuration(presets=["paper"]).train
     states, width = robot.state_size, input_count(robot)
     layers = torch.nn.Sequential(
-        torch.nn.Linear(width, paper.width),
+        torch.nn.Linear(width, paper.width_for(0)),
         torch.nn.Tanh(),
-        torch.nn.Linear(paper.width, 4 * paper.terms * states),
+        torch.nn.Linear(paper.width_for(0), 4 * paper.terms * states),
     )
     inputs = torch.randn(_BATCH, width)
 
