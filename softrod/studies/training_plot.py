@@ -27,7 +27,7 @@ def write_plot(exact: Array, tips: Array, rate: float, budget: float, path: Path
         error_axes.plot(times, 1e3 * errors, color=GREY, alpha=0.3, lw=0.6)
         error_axes.plot(times, 1e3 * errors.mean(axis=1), color=BLUE, label="mean of the sweeps")
         error_axes.axhline(1e3 * budget, color=ORANGE, label="budget for the mean over time")
-        error_axes.set(title="Open-loop tip error", xlabel="time, s", ylabel="mm", ylim=(0, None))
+        error_axes.set(title="Tip error", xlabel="time, s", ylabel="mm", ylim=(0, None))
         for axes in (path_axes, error_axes):
-            axes.legend(loc="upper left", ncol=3)
+            axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=3, borderaxespad=0)
         figure.savefig(path, dpi=110)

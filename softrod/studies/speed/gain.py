@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from cosserat_model.arrays import Array
 from cosserat_model.estimate import Estimate
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.predictor import Predictor
@@ -27,20 +28,25 @@ from softrod.loop.configuration import Configuration, load_configuration
 from softrod.studies.speed.timing import SpeedFigure, cpu_seconds, median_seconds
 
 _ROUNDS = 20
+_HELD_SHARE = 0.4
+"""Of the pressure range. At its ends the search is bounded, and takes longer."""
 _WORTHWHILE = 0.85
 """Training is advised if a network's tick takes less than this share of the physics'."""
+
+
+def _held_state(robot: Robot) -> Array:
+    return equilibrium(robot, np.full(robot.chambers, _HELD_SHARE * robot.max_pressure))
 
 
 def resting_tick(configuration: Configuration, predictor: Predictor) -> Callable[[], object]:
     """A function that steps the filter and the controller once, with the arm at its goal."""
     robot, ticks = configuration.robot, itertools.count()
-    tip, vented = RodOutputs(robot).tip(equilibrium(robot)), np.zeros(robot.chambers)
+    held = np.full(robot.chambers, _HELD_SHARE * robot.max_pressure)
+    tip = RodOutputs(robot).tip(_held_state(robot))
     tracked = configuration.replace(ukf={"sensors": ["tip_position"]}, controller="nempc")
     estimator, controller = build_filter(tracked, predictor), build_controller(tracked, predictor)
     controller.set_goal(Goal.from_tips(0, tip))
-    return lambda: controller.step(
-        estimator.step(next(ticks) * predictor.tick, vented, tip), vented
-    )
+    return lambda: controller.step(estimator.step(next(ticks) * predictor.tick, held, tip), held)
 
 
 def _predictors(configuration: Configuration, network: Network) -> dict[str, Predictor]:
@@ -64,7 +70,7 @@ def untrained_network(configuration: Configuration) -> Network:
     robot, settings = configuration.robot, configuration.train
     modes = min(20 + 4 * len(robot.sections), robot.state_size)
     sizes = modes, settings.width_for(modes), settings.layers
-    return standing_network(robot, configuration.rate, equilibrium(robot), *sizes)
+    return standing_network(robot, configuration.rate, _held_state(robot), *sizes)
 
 
 def training_advice(configuration: Configuration, tick: float) -> str:
