@@ -22,7 +22,7 @@ from softrod.runs.outputs import save
 
 _LONGEST_POSE_GAP = 0.1  # s
 _LEAST_POSE_RATE = 15.0
-"""Per second. Motive is asked for the loop's rate, which it can always give."""
+"""Per second: half a webcam's. The filter predicts between poses."""
 _START_TIME = 3.0  # s
 _REST_SHARE = 0.1  # of robot.length
 
@@ -49,7 +49,7 @@ def check_tracker(
                 image = tracker.picture()
     except InputError as error:
         poses, problem = [], str(error)
-    needed = configuration.rate if is_motive else min(configuration.rate, _LEAST_POSE_RATE)
+    needed = min(configuration.rate, _LEAST_POSE_RATE)
     yield judge_pose_rate(poses, problem, seconds, needed)
     if picture and image:
         place = save(picture, lambda path: path.write_bytes(image))
