@@ -12,6 +12,7 @@ from cosserat_model.identification.problem import Problem
 from cosserat_model.identification.recording import Recording, is_pressurised
 from cosserat_model.identification.selection import parts_over
 from cosserat_model.identification.stages import Fit
+from cosserat_model.robot import Robot
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,13 +40,15 @@ class Assessment:
         }
 
 
-def assess(fit: Fit, tip_delay: float, recording: Recording, log: int) -> Assessment:
-    """Open loop from the pressures, or at rest in each row of a table. `log` is its place."""
+def assess(fit: Fit, stored: Robot | None, recording: Recording, log: int) -> Assessment:
+    """Open loop from the pressures, or at rest in each row of a table. `log` is its place.
+
+    With a `stored` robot the delays are its own, so the errors are what its file gives.
+    """
     unknowns, point = fit.solution.problem.unknowns, fit.solution.point.copy()
-    index = unknowns.index["tip_delay"]
-    point[index] = unknowns.all[index].coordinate(tip_delay)
-    index = unknowns.index["command_delay"]
-    point[index] = max(point[index], unknowns.all[index].coordinate(0))
+    for name in ("command_delay", "hose_time", "tip_delay") if stored else ():
+        index = unknowns.index[name]
+        point[index] = unknowns.all[index].coordinate(np.mean(getattr(stored, name)))
     parts = parts_over(recording, log, fit.robot, np.arange(len(recording.time)))
     errors = Problem(Experiment(parts), unknowns).errors(point[None])
     return Assessment(recording, recording.measured + errors.reshape(recording.measured.shape))

@@ -17,6 +17,8 @@ from cosserat_model.identification.uncertainty import deviations, estimates_of
 
 _PRICES = {"usual": 0.01, "unlikely": 0.1, "implausible": 0.2, "spread": 0.02}
 """The share of the error that an option must save, and likewise each factor of e in a spread."""
+_NEGLIGIBLE = 0.002
+"""The share of the signals' range that an implausible value must save besides."""
 _MAP_SPREADS = list(itertools.product(np.geomspace(0.01, 1, 11), (1, 3, 10)))
 """Of the terms that bend, and the factor on that for those that stretch, which moves less."""
 _ROUNDS = 3
@@ -32,40 +34,39 @@ def fit_what_pays(
     named: Collection[str] = (),
     progress: Callable[[str], None] = lambda stage: None,
 ) -> Solution:
-    """Alternate between choosing among the `offered` unknowns and a step of the descent.
+    """The fit of those `offered` unknowns that pay. `named` groups need only be determined.
 
-    After the first rounds the choice stays, so that the fit converges. Values that then turn out
-    implausible face the choice again, at a higher price. The groups that the user has `named` are
-    fitted wherever the data fixes them.
+    Implausible values must pay more, and in a fit of their own, since a linearised one does not
+    hold that far from the start.
     """
-
-    def error(solution: Solution) -> float:
-        return problem.mean_distances(solution.errors)[0]
-
-    def converged(solution: Solution, change: float) -> Solution:
-        for _ in range(_ROUNDS):
-            if change < _SETTLED:
-                break
-            solution, change = stepped(solution.relinearised())
-            progress(f"descent, {1e3 * error(solution):.2f} mm off")
+    unknowns = problem.unknowns
+    solution = _fit(linearised(problem, point, offered), named, progress)
+    estimates, _ = judged(estimates_of(solution), unknowns.start, unknowns.rod(solution.point))
+    suspects = [unknowns.index[each.name] for each in estimates if each.status == "implausible"]
+    suspects = [index for index in suspects if unknowns.all[index].group not in named]
+    if not suspects:
         return solution
+    again = linearised(problem, solution.point, offered)
+    held = _fit(again.with_free(~np.isin(offered, suspects)), named, progress)
+    before, after = problem.mean_distances(np.array([solution.errors, held.errors]))
+    price = _PRICES["implausible"] * before + _NEGLIGIBLE * problem.ranges
+    return held if (after <= before + price).all() else solution
 
-    for _ in range(_ROUNDS):
-        solution = _shrunk(_eliminated(_shrunk(linearised(problem, point, offered)), named))
+
+def _fit(solution: Solution, named: Collection[str], progress: Callable[[str], None]) -> Solution:
+    """Choose among the free unknowns before each of the first steps, and then only converge."""
+    problem, allowed = solution.problem, solution.free
+    for count in range(1, 2 * _ROUNDS + 1):
+        if count <= _ROUNDS:
+            solution = _shrunk(_eliminated(_shrunk(solution.with_free(allowed)), named))
         solution, change = stepped(solution)
-        point = solution.point
-        progress(f"choice of parameters, {1e3 * error(solution):.2f} mm off")
-        if change < _SETTLED:
+        error = problem.mean_distances(solution.errors)[0]
+        progress(f"round {count} of at most {2 * _ROUNDS}, {1e3 * error:.2f} mm off")
+        if change < _SETTLED or count == 2 * _ROUNDS:
             break
-    solution = converged(solution, change)
-    estimates, _ = judged(
-        estimates_of(solution), problem.unknowns.start, problem.unknowns.rod(solution.point)
-    )
-    suspect = [each.name for each in estimates if each.status == "implausible"]
-    if suspect and (fewer := _eliminated(solution, named, suspect)) is not solution:
-        # The choice is linearised, which may not hold that far from the start.
-        fewer = converged(stepped(fewer)[0], math.inf)
-        return fewer if error(fewer) < (1 + _PRICES["implausible"]) * error(solution) else solution
+        # Once the choice stays, the terms that it left out need no more derivatives.
+        is_term = problem.unknowns.each("is_term")[solution.offered]
+        solution = solution.relinearised(solution.free | ~is_term | (count < _ROUNDS))
     return solution
 
 
@@ -76,11 +77,9 @@ def _shrunk(solution: Solution) -> Solution:
     if not terms or not solution.free[is_map].any():
         return solution
 
-    stretches = np.array(terms.stretches)[solution.offered[is_map] - len(unknowns.all)]
-
     def applied(bending: float, stretching: float) -> Solution:
         spreads = solution.spreads.copy()
-        spreads[is_map] = bending * np.where(stretches, stretching, 1)
+        spreads[is_map] = bending * np.where(terms.stretches, stretching, 1)
         return solution.with_free(solution.free, spreads)
 
     def score(spread: tuple[float, float]) -> float:
@@ -90,9 +89,7 @@ def _shrunk(solution: Solution) -> Solution:
     return applied(*min(_MAP_SPREADS, key=score))
 
 
-def _eliminated(
-    solution: Solution, named: Collection[str], suspect: Collection[str] = ()
-) -> Solution:
+def _eliminated(solution: Solution, named: Collection[str]) -> Solution:
     """Backward elimination: the option that saves least goes, until each saves its price."""
     offered = [solution.problem.unknowns.all[index] for index in solution.offered]
     options, prices = np.array([each.option for each in offered]), dict[str, float]()
@@ -101,9 +98,11 @@ def _eliminated(
         offered, deviations(solution, is_wanted) <= UNDETERMINED, strict=True
     ):
         price = -math.inf if is_fixed else _PRICES["unlikely" if each.is_unlikely else "usual"]
-        if each.name in suspect and each.group not in named:
-            price = _PRICES["implausible"]
         prices[each.option] = max(prices.get(each.option, price), price)
+
+    # Shrinkage has judged the map already. It can go only if that has left next to nothing of it.
+    if (solution.spreads[options == "map"] > _MAP_SPREADS[0][0]).all():
+        prices["map"] = -math.inf
 
     def without(option: str) -> Solution:
         return solution.with_free(solution.free & (options != option))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -28,8 +29,12 @@ def with_delays(robot: Robot, estimates: Iterable[FittedValue], notes: list[str]
     fitted = {each.name: each.value for each in estimates if each.is_fitted}
     delays = {"command_delay": robot.per_chamber("command_delay")}
     delays["tip_delay"] = np.array([fitted.get("tip_delay", robot.tip_delay)])
-    early = {name: min(fitted.get(name, 0.0), 0.0) for name in delays}
-    stored = {}
+    # A short hose and an early tip cancel.
+    cancelled = np.clip(-delays["tip_delay"][0], 0, fitted.get("hose_time", 0.0))
+    delays["tip_delay"] += cancelled
+    early = {"command_delay": fitted.get("command_delay", 0.0), "tip_delay": delays["tip_delay"][0]}
+    early = {name: min(delay, 0.0) for name, delay in early.items()}
+    stored: dict[str, Any] = {"hose_time": max(robot.hose_time - cancelled, 0.0)}
     for (name, delay), limit in zip(
         delays.items(), (LONGEST_DEAD_TIME, LONGEST_DELAY), strict=True
     ):

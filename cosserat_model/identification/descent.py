@@ -75,9 +75,8 @@ class Solution:
             other.__dict__[name] = getattr(self, name)
         return other
 
-    def relinearised(self) -> Solution:
-        """With new derivatives at its point. Terms that are not fitted are offered no more."""
-        kept = self.free | ~self.problem.unknowns.each("is_term")[self.offered]
+    def relinearised(self, kept: Array) -> Solution:
+        """With new derivatives at its point, by the offered unknowns that are `kept`."""
         solution = linearised(self.problem, self.point, self.offered[kept])
         return solution.with_free(self.free[kept], self.spreads[kept])
 

@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from cosserat_model.arrays import Array
 from cosserat_model.identification.experiments import BLOCKS, Experiment, Motion, Part, Poses
-from cosserat_model.identification.recording import SLOWEST_MOTION, Recording
+from cosserat_model.identification.recording import SLOWEST_MOTION, Recording, is_pressurised
 from cosserat_model.predictor import RATE
 from cosserat_model.robot import LONGEST_DELAY, Robot
 from cosserat_model.swing import swing_period
@@ -130,8 +130,9 @@ def _usable(recording: Recording, robot: Robot) -> Array:
     """The rows that a fit may see, less the first ones if the rod was moving when they began."""
     time, tip, swing = recording.time, recording.measured[:, :3], swing_period(robot)
     usable = recording.is_fitted
-    opening = np.ptp(tip[time <= max(time[0] + swing / 10, time[1])], axis=0).max()
-    if not recording.is_motion or opening <= 0.02 * np.ptp(tip[usable], axis=0).max():
+    opening = np.ptp(tip[time <= time[0] + swing / 4], axis=0).max()
+    is_vented = not is_pressurised(recording.pressures_at(time))[0]
+    if is_vented or not recording.is_motion or opening <= 0.02 * np.ptp(tip[usable], axis=0).max():
         return usable
     later = usable & (time >= time[0] + min(_SWINGS_TO_FORGET * swing, np.ptp(time) / 4))
     return later if later.sum() > usable.sum() / 2 else usable

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
@@ -13,7 +14,7 @@ from cosserat_model.identification import selection
 from cosserat_model.identification.choice import cross_validated, fit_what_pays
 from cosserat_model.identification.descent import Solution
 from cosserat_model.identification.estimates import FittedValue
-from cosserat_model.identification.map_terms import KINDS, MapTerms
+from cosserat_model.identification.map_terms import MapTerms
 from cosserat_model.identification.problem import Problem
 from cosserat_model.identification.recording import Recording
 from cosserat_model.identification.ringing import ringing_alike
@@ -38,9 +39,10 @@ class Fit:
     @property
     def map_kinds(self) -> list[str]:
         """The kinds of terms that were fitted in the pressure map."""
-        solution = self.solution
-        options = solution.problem.unknowns.each("option")[solution.offered[solution.free]]
-        return [kind for kind in KINDS if kind in options]
+        unknowns = self.solution.problem.unknowns
+        values = self.solution.point[unknowns.of(["pressure_map"])]
+        kinds = itertools.compress(unknowns.terms.kinds, values) if unknowns.terms else ()
+        return list(dict.fromkeys(kinds))
 
 
 def identify(

@@ -118,7 +118,7 @@ class Unknowns:
     def __post_init__(self) -> None:
         own: dict[str, Any] = {"group": "pressure_map", "scale": 1, "is_term": True}
         kinds = self.terms.kinds if self.terms else []
-        terms = [Unknown(key=f"term_{i}", option=kind, **own) for i, kind in enumerate(kinds)]
+        terms = [Unknown(key=f"term_{i}", option="map", **own) for i in range(len(kinds))]
         listed = [*self._valves(), *self._dynamic(), *self._static(), *terms]
         object.__setattr__(self, "all", listed)
         object.__setattr__(self, "index", {each.name: i for i, each in enumerate(listed)})
@@ -280,7 +280,8 @@ class Unknowns:
         basic = "hose_time" if start.tip_delay else "tip_delay"
         for key, shortest in (("hose_time", 0), ("tip_delay", -LONGEST_DELAY)):
             value, limits = getattr(start, key), (shortest, LONGEST_DELAY)
-            flags = {"is_basic": key == basic and not value, "is_unlikely": bool(value)}
+            is_basic = key == basic and not value
+            flags = {"is_basic": is_basic, "is_unlikely": not is_basic}
             yield _bounded(key, "s", value, limits, 2, _DELAY_SCALE, "damping_time", **flags)
         yield _factor("creep_time", "s", creep.creep_time, 20, 1, group="creep", option="creep")
         for key in ("shear_compliance", "torsion_compliance"):
@@ -290,7 +291,7 @@ class Unknowns:
         yield _bounded("tip_mass", "kg", start.tip_mass, masses, 1.5, mass, is_basic=True)
         yield _factor("damping_time", "s", start.sections[0].damping_time, 100, 1.5, is_basic=True)
         yield _bounded("creep", "", creep.creep, (0, 2), 0.6, 0.5)
-        yield _bounded("hysteresis", "", creep.hysteresis, (0, 0.8), 1, 0.2, is_unlikely=True)
+        yield _bounded("hysteresis", "", creep.hysteresis, (0, 0.8), 1, 0.2)
         span, most = creep.hysteresis_span, start.max_pressure
         own = {"group": "hysteresis", "option": "hysteresis"}
         yield _bounded("hysteresis_span", "Pa", span, (most / 20, 0.8 * most), 1, **own)

@@ -149,9 +149,10 @@ def identify_from_logs(
 
     lag = valve_fit.estimates if valve_fit else _unknown_valves(start) if fits_valves else []
     estimates = sorted({each.name: each for each in lag + fit.estimates}.values(), key=_place)
-    fitted_delay = fit.solution.problem.unknowns.value("tip_delay", fit.solution.point)
     if any(offsets):
-        rest = fitted_delay - start.tip_delay
+        rest = (
+            fit.solution.problem.unknowns.value("tip_delay", fit.solution.point) - start.tip_delay
+        )
         notes += [_on_clocks(each, at + rest) for each, at in zip(logs, offsets, strict=True) if at]
         unknown = FittedValue.undetermined("tip_delay", "s", start.tip_delay)
         estimates = [unknown if each.name == "tip_delay" else each for each in estimates]
@@ -159,8 +160,8 @@ def identify_from_logs(
 
     progress("errors on every row, and those of a polynomial")
     # Late gauges are made up for in the valves' dead time, and another clock is this log's alone.
-    delay = fitted_delay if valve_fit or any(offsets) else robot.tip_delay
-    assessments = [assess(fit, delay, each, index) for index, each in enumerate(recordings)]
+    stored = None if valve_fit or any(offsets) else robot
+    assessments = [assess(fit, stored, each, index) for index, each in enumerate(recordings)]
     polynomial = fit_polynomial(recordings, fit.solution.problem.experiment)
     estimates, doubts = judged(estimates, start, robot)
     errors = fit.unseen_distances.mean(), polynomial.unseen_distances.mean()
