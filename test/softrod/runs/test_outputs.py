@@ -43,14 +43,14 @@ def test_two_runs_never_share_a_folder(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("out", [[], ["--out=a/b/c"], ["--out=mine"]])
 @pytest.mark.parametrize(("error", "status"), [(SolverError, 1), (KeyboardInterrupt, 130)])
-def test_a_failed_run_removes_the_folders_it_made(
+def test_a_run_that_never_starts_removes_the_folders_it_made(
     softrod, tmp_path, monkeypatch, out, error, status
 ):
     def fail(*_, **__):
         raise error
 
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sim, "simulate", fail)
+    monkeypatch.setattr(sim, "Loop", fail)
     (tmp_path / "mine").mkdir()
     softrod("sim", "--duration=0.1", *out, status=status)
     assert list(tmp_path.rglob("*")) == [tmp_path / "mine"]
