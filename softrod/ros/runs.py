@@ -255,7 +255,7 @@ def _plan_replay(request: RunRequest, configuration: Configuration, _: object) -
     log = playback.load().in_base_frame(configuration.robot)
     configuration = with_sensors_of(log, configuration)
     pressures = driving_pressures(log, configuration)
-    sensor_series(log, configuration, tell=True)
+    sensor_series(log, configuration)
     if _uses_poses(configuration):
         log.require("tip")
     check_pace(pressures, as_motion=True)
