@@ -28,6 +28,7 @@ import softrod
 from benchmarks import senses
 from cosserat_model import excitation
 from cosserat_model.arrays import Array
+from cosserat_model.frames import BaseFrame
 from cosserat_model.robot import Robot, format_robot
 from cosserat_model.states import tip_noise
 from hardware_bridge.plant.plant import true_robot
@@ -74,7 +75,9 @@ def recorded(commands: Array, sensors: str = "tip_position", **plant: Any) -> di
         rows: dict[str, Any] = {}
         for tick, command in enumerate(commands):
             read = device.sense()
-            row = {m.sensor: np.append(m.captured, m.values) for m in read.measurements}
+            row: dict[str, Any] = {
+                m.sensor: np.append(m.captured, m.values) for m in read.measurements
+            }
             row |= {"time": device.time, "pressures": read.pressures}
             for name, values in (row | {"tip": device.tip, "force": device.tip_force}).items():
                 shape = (len(commands), *np.shape(values))
@@ -126,7 +129,9 @@ def filtered(log: dict[str, Array], robot: Robot = DEFAULT.robot, **ukf: Any) ->
     ]
     states = np.array([each.state for each in estimates])
     tips = softrod.RodOutputs(robot).tip(states, [each.bending_compliance for each in estimates])
-    errors = 1e3 * np.linalg.norm(tips - log["tip"], axis=1)
+    errors = 1e3 * np.linalg.norm(
+        tips - BaseFrame(robot).from_tracker(log["tip"], np.empty((0, 4)))[0], axis=1
+    )
     return Filtered(estimates, errors, estimator.health.divergences)
 
 
@@ -212,7 +217,7 @@ def noisy_tracker() -> Figures:
 def webcam() -> Figures:
     """The error counts from the start, while the noise is still unknown."""
     camera = {"sensor_rates": [30], "tip_noise": [4e-4, 1.5e-3, 4e-4], "tip_jitter": 0.008}
-    log = recorded(moving(5, 0.5), tip_delay=0.08, **camera)
+    log = recorded(moving(5, 0.5), "tip_position", tip_delay=0.08, **camera)
     run = filtered(log, DEFAULT.robot.replace(tip_delay=0.08))
     return {"mm": run.errors.mean(), "peak mm": run.errors.max()}
 
@@ -288,7 +293,7 @@ def _pushed_loop(sensors: list[str], motion: str, size: float, seed: int) -> Fig
     except softrod.SolverError:
         return {"N": np.inf}
     counted = record.time >= senses.PUSH_START + senses.SETTLING_SECONDS
-    missed = np.subtract(record.vectors(FORCE), record.vectors(TRUE_FORCE))[counted]
+    missed = (np.asarray(record.vectors(FORCE)) - record.vectors(TRUE_FORCE))[counted]
     pushes = sensed(record, DEFAULT.robot)["pushes"]
     mm = 1e3 * np.linalg.norm(record.tip - record.goal, axis=1)[counted].mean()
     return {
@@ -419,7 +424,7 @@ def _on_preset(name: str) -> Figures:
 def seconds_to_vent(
     configuration: Configuration, scenario: str, reason: str, frozen: str = "", dead: int = 0
 ) -> float:
-    plant, robot, last = build_plant(configuration), configuration.robot, {}
+    plant, robot, last = build_plant(configuration), configuration.robot, dict[str, Array]()
     loop, setpoints = softrod.Loop(configuration), np.zeros(robot.chambers)
     signal = load_scenario(scenario).replace(duration=5, frequency=0.5)
     loop.set_goal(signal.make_goal(robot, RATE, configuration.seed))

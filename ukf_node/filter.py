@@ -105,11 +105,11 @@ class ShapeFilter:
         measured = np.asarray(pressures, dtype=float)
         if measured.shape != (chambers,) or not math.isfinite(time):
             raise InputError(
-                f"expected a finite time and {chambers} pressures, got {time} and {pressures}"
+                f"expected a finite time and {chambers} pressures, got {time} and {measured}"
             )
         sent = None if setpoints is None else np.asarray(setpoints, dtype=float)
         if sent is not None and sent.shape != (chambers,):
-            raise InputError(f"expected {chambers} setpoints, got {setpoints}")
+            raise InputError(f"expected {chambers} setpoints, got {sent}")
         if reading is not None:
             stamp = time if captured is None else captured
             measurements = [Measurement("tip_position", np.asarray(reading), stamp), *measurements]
