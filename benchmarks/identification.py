@@ -10,6 +10,7 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import os
+import resource
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -44,7 +45,7 @@ Rows = Iterator[Sequence[str]]
 
 
 def _open_loop_mm(robot: Robot, log: Log) -> float:
-    """What `softrod predict --model physics` prints."""
+    """What `softrod predict` prints."""
     log = log.in_base_frame(robot)
     if log.pressures is not None and log.tip is not None and log.pressures.period >= 1:
         at_rest = RodOutputs(robot).tip(equilibrium(robot, log.pressures.values))
@@ -164,6 +165,15 @@ def real(data: Path) -> Rows:
         errors, test = fit.tip_errors_mm(), _open_loop_mm(fit.robot, read_log(folder / "test.csv"))
         figures = test, errors["cross_validated"], errors["polynomial"]
         yield folder.name, *(f"{mm:.2f}" for mm in figures), fit.verdict.grade
+    folder = data / "itv_arm"
+    fit = identify_from_logs(load_robot(folder / "start.yaml"), read_log(folder / "fit.csv"))
+    errors, test_log = fit.tip_errors_mm(), read_log(folder / "test.csv")
+    for name, log in (
+        ("gauges", test_log),
+        ("commands", dataclasses.replace(test_log, pressures=None)),
+    ):
+        figures = _open_loop_mm(fit.robot, log), errors["cross_validated"], errors["polynomial"]
+        yield f"itv_arm from {name}", *(f"{mm:.2f}" for mm in figures), fit.verdict.grade
     yield "--hold-out", "All rows", "Pressurised", "Pressurised, held out", "Verdict"
     log = read_log(data / "stiff_flop" / "no_load.csv")
     for windows in ([], [(25.0, 37.0)], [(37.0, 55.0)]):
@@ -198,7 +208,7 @@ def _valve_ranges(robot: Robot) -> list[str]:
 
 
 def _recovered(robot: Robot | PlantSettings, creep: float) -> str:
-    delays = robot.command_delay or 0, (robot.hose_time or 0) + (robot.tip_delay or 0)
+    delays = np.mean(robot.command_delay or 0), (robot.hose_time or 0) + (robot.tip_delay or 0)
     damping = np.ravel(robot.damping_time or load_robot().damping_time)[0]
     return " / ".join(f"{1e3 * each:.1f}" for each in (damping, *delays)) + f" / {creep:.2f}"
 
@@ -239,12 +249,13 @@ def sections(data: Path) -> Rows:
 def speed(data: Path) -> Rows:
     """Random steps of the default robot, with a typical bench's flaws."""
     robot, plant = load_robot(), load_configuration(presets=["typical_bench"]).plant
-    yield "Log, s", "CPU time, s"
+    yield "Log, s", "CPU time, s", "Peak memory so far, MB"
     for seconds in (30, 120, 480):
         log = _steps(robot, plant.replace(engine="rod"), seconds)
         started = time.process_time()
         identify_from_logs(robot, log)
-        yield str(seconds), f"{time.process_time() - started:.1f}"
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        yield str(seconds), f"{time.process_time() - started:.1f}", f"{peak:.0f}"
 
 
 def main() -> None:

@@ -15,7 +15,7 @@ from cosserat_model.identification.plausibility import judged
 from cosserat_model.identification.problem import Problem
 from cosserat_model.identification.uncertainty import deviations, estimates_of
 
-_PRICES = {"usual": 0.01, "unlikely": 0.1, "implausible": 0.2, "spread": 0.02}
+_PRICES = {"usual": 0.01, "unlikely": 0.1, "origin": 0.4, "implausible": 0.2, "spread": 0.02}
 """The share of the error that an option must save, and likewise each factor of e in a spread."""
 _NEGLIGIBLE = 0.002
 """The share of the signals' range that an implausible value must save besides."""
@@ -97,7 +97,7 @@ def _eliminated(solution: Solution, named: Collection[str]) -> Solution:
     for each, is_fixed in zip(
         offered, deviations(solution, is_wanted) <= UNDETERMINED, strict=True
     ):
-        price = -math.inf if is_fixed else _PRICES["unlikely" if each.is_unlikely else "usual"]
+        price = -math.inf if is_fixed else _PRICES[each.price]
         prices[each.option] = max(prices.get(each.option, price), price)
 
     # Shrinkage has judged the map already. It can go only if that has left next to nothing of it.

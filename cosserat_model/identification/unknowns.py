@@ -61,8 +61,8 @@ class Unknown:
     """The unknowns of one option are fitted together, or else all keep their start."""
     is_basic: bool = False
     """Fitted wherever the data determines it. Any other must reduce the cross-validated error."""
-    is_unlikely: bool = False
-    """Its start is seldom wrong, or it mimics others well, so it must reduce that error by more."""
+    price: str = "usual"
+    """By how much. It is "unlikely" if its start is seldom wrong, or if it mimics others well."""
     is_term: bool = False
     """One of a set that is shrunk together, and not reported alone."""
     prefix: str = ""
@@ -269,7 +269,7 @@ class Unknowns:
             is_basic = key.endswith(("rate", "gain")) or key == "command_delay"
             yield _bounded(key, unit, value, limits[key], spread, scale, "lag", is_basic=is_basic)
             own: dict[str, Any] = {"group": "lag", "option": f"{key} by chamber", "spread": between}
-            own["is_unlikely"] = not self.is_gauged
+            own["price"] = "usual" if self.is_gauged else "unlikely"
             yield from (
                 Unknown(key=f"{key}_{n}", is_term=True, **own) for n in range(1, start.chambers)
             )
@@ -281,12 +281,12 @@ class Unknowns:
         for key, shortest in (("hose_time", 0), ("tip_delay", -LONGEST_DELAY)):
             value, limits = getattr(start, key), (shortest, LONGEST_DELAY)
             is_basic = key == basic and not value
-            flags = {"is_basic": is_basic, "is_unlikely": not is_basic}
+            flags = {"is_basic": is_basic, "price": "usual" if is_basic else "unlikely"}
             yield _bounded(key, "s", value, limits, 2, _DELAY_SCALE, "damping_time", **flags)
         yield _factor("creep_time", "s", creep.creep_time, 20, 1, group="creep", option="creep")
         for key in ("shear_compliance", "torsion_compliance"):
-            yield _factor(key, "× assumed", 1, 20, 1, is_unlikely=True)
-        yield _factor("density", "kg/m³", start.sections[0].density, 5, 0.4, is_unlikely=True)
+            yield _factor(key, "× assumed", 1, 20, 1, price="unlikely")
+        yield _factor("density", "kg/m³", start.sections[0].density, 5, 0.4, price="unlikely")
         masses = 0, start.tip_mass + 20 * mass
         yield _bounded("tip_mass", "kg", start.tip_mass, masses, 1.5, mass, is_basic=True)
         yield _factor("damping_time", "s", start.sections[0].damping_time, 100, 1.5, is_basic=True)
@@ -308,18 +308,19 @@ class Unknowns:
         turn = angle | {"group": "base_orientation", "option": "base_orientation"}
         yield from vector("base_turn", "z", **turn | {"option": "twist"}, is_basic=True)
         spread = Unknown.spread if self.is_tilted else 0.05
-        yield from vector("base_turn", "yx", **turn, spread=spread, is_unlikely=True)
+        yield from vector("base_turn", "yx", **turn, spread=spread, price="unlikely")
         for prefix, section in sections:
             for number in range(section.chambers, 1, -1):
                 limits = -120 / section.chambers, 120 / section.chambers
                 own = angle | {"group": "chamber_spacing", "prefix": prefix, "is_basic": True}
                 yield _bounded(f"chamber_{number}_turn", start=0, limits=limits, spread=0.3, **own)
         for prefix, section in sections:
-            own = {"prefix": prefix, "option": "length", "is_unlikely": True}
+            own = {"prefix": prefix, "option": "length", "price": "unlikely"}
             yield _factor("length", "m", section.length, 4, 0.1, **own)
         for axis, value in zip("zyx", start.tip_offset[::-1], strict=True):
             key, limits = f"tip_offset_{axis}", (value - 2 * half, value + 2 * half)
-            yield _bounded(key, "m", value, limits, 0.3, half, "tip_offset", option="tip_offset")
+            own = {"group": "tip_offset", "option": "tip_offset", "is_basic": True}
+            yield _bounded(key, "m", value, limits, 0.3, half, **own)
         for prefix, section in sections:
             own = {"prefix": prefix, "is_basic": True}
             yield _factor("axial_compliance", "1/N", section.axial_compliance, 100, 2, **own)
@@ -335,9 +336,10 @@ class Unknowns:
                 key = f"tare_{index}"
                 yield Unknown(key=key, group="tare", scale=scale, option="tare", prefix=prefix)
             if log < self.logs:
-                own = {"prefix": prefix, "option": f"moved_{log}", "is_unlikely": True}
+                own = {"prefix": prefix, "option": f"moved_{log}", "price": "unlikely"}
                 yield from vector("base_moved", "zyx", **place, **own)
-        yield from vector("base_shift", "zyx", **place, option="base_position")
+        # A shift of the base and the opposite one of the marker mend the tip, but spoil its angle.
+        yield from vector("base_shift", "zyx", **place, option="base_position", price="origin")
 
 
 @functools.lru_cache(maxsize=256)

@@ -16,7 +16,13 @@ from cosserat_model.identification.stages import Fit
 from cosserat_model.robot import Robot
 
 Remedy = Literal[
-    "check_set_up", "more_poses", "each_chamber", "higher_pressures", "steps", "commands"
+    "check_set_up",
+    "more_poses",
+    "each_chamber",
+    "higher_pressures",
+    "steps",
+    "commands",
+    "positive_pressures",
 ]
 REMEDIES: dict[Remedy, str] = {
     "check_set_up": "Check the starting robot and the log's units, then fit again.",
@@ -25,6 +31,7 @@ REMEDIES: dict[Remedy, str] = {
     "each_chamber": "Record each chamber alone at three levels, and then all together.",
     "higher_pressures": "Record up to the pressure that you will use, or lower max_pressure.",
     "steps": "Record sudden steps that make the arm ring, at 50 Hz or more.",
+    "positive_pressures": "To control this arm, record it at pressures above ambient.",
     "commands": "Record commands and measured pressures together, during steps.",
 }
 
@@ -142,7 +149,7 @@ def _coverage(robot: Robot, pressures: Array) -> Iterator[Finding]:
         yield Finding(
             f"The log goes down to {lowest / 1e3:.3g} kPa. The model fits a vacuum and can predict "
             "it, but control does not command a vacuum: its commands go from 0 to max_pressure.",
-            "higher_pressures",
+            "positive_pressures",
             is_grave=True,
         )
     elif peak < 0.8 * robot.max_pressure:

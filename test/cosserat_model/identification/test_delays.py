@@ -22,6 +22,15 @@ def test_a_delay_that_the_log_does_not_show_stays(robot):
     assert stored(robot.replace(command_delay=0.02), tip_delay=-0.01)[0] == (0.02, 0)
 
 
+def test_a_short_hose_and_an_early_tip_cancel(robot):
+    fitted = [
+        FittedValue(name, "s", 0, value, 1e-4, "fitted")
+        for name, value in (("hose_time", 0.008), ("tip_delay", -0.005))
+    ]
+    robot = with_delays(robot.replace(hose_time=0.008), fitted, notes := [])
+    assert (robot.hose_time, robot.tip_delay, notes) == (pytest.approx(0.003), 0, [])
+
+
 def test_a_delay_past_the_limit_is_named(robot):
     delays, notes = stored(robot, command_delay=1.2)
     assert delays == (1.0, 0)

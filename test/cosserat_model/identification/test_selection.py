@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from cosserat_model.identification.recording import Recording
 from cosserat_model.identification.selection import fitted_rows, liveliest_motion, search_poses
@@ -24,6 +25,15 @@ def test_no_stage_sees_a_held_out_row(robot):
     data[0].measured[data[0].held_out] = np.nan
     for rows in (search_poses(data, 30), liveliest_motion(data, robot), fitted_rows(data, robot)):
         assert np.isfinite(rows.measured).all()
+
+
+@pytest.mark.parametrize(("before", "after"), [(0, 100), (1000, 0), (60, 60)])
+def test_a_rest_adds_only_its_edges(robot, before, after):
+    time = np.arange(-before, 12 + after, 0.02)
+    pressures = steps(np.clip(time, 0, 12)) * ((time >= 0) & (time < 12))[:, None]
+    data = [recording(time, pressures + np.random.default_rng(1).normal(0, 300, pressures.shape))]
+    for rows in (search_poses(data, 30), liveliest_motion(data, robot), fitted_rows(data, robot)):
+        assert -1 < rows.time.min() < 4 < 8 < rows.time.max() < 15
 
 
 def test_a_sweep_is_the_liveliest_stretch(robot):

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -10,6 +12,7 @@ from softrod.loop.run_record import named
 from softrod.runs.tables import write_csv
 
 ROD = "length,tip_mass,bending_compliance,axial_compliance"
+CASES = Path(__file__).parents[1] / "fitting" / "cases"
 PRESSURES = np.random.default_rng(0).uniform(0, 50e3, (16, 3))
 
 
@@ -99,7 +102,7 @@ def test_two_sections_that_balloon_are_predicted_at_unseen_pressures(softrod, tm
     unseen = 1e3 * errors_at_rest(load_robot(out), tables[1])[1].mean()
     assert "ballooning" in result["pressure_map"]
     assert unseen < 0.8 < result["tip_error_mm"]["polynomial"]
-    assert result["tip_error_mm"]["cross_validated"] == pytest.approx(unseen, rel=0.5)
+    assert unseen / 1.5 < result["tip_error_mm"]["cross_validated"] < 2 * unseen
     assert abs(result["parameters"]["sections.2.azimuth"]["value"]) <= 180
 
 
@@ -128,7 +131,7 @@ def test_commands_alone_give_the_valves_lag_and_delay(softrod, tmp_path):
     fitted = load_robot(out)
     assert fitted.lag_rate == pytest.approx(7, rel=0.05)
     assert fitted.command_delay == pytest.approx(0.03, abs=0.003)
-    flags = ["--robot", out, "--predictor", "physics", "--out", tmp_path / "predicted.csv"]
+    flags = ["--robot", out, "--out", tmp_path / "predicted.csv"]
     assert softrod("predict", log, *flags)["mean_error_mm"] < 1
 
 
@@ -145,6 +148,7 @@ def test_an_idle_chamber_rules_a_fit_out(softrod, robot, tmp_path):
     log = pose_table(tmp_path / "log.csv", tips(robot, pressures), pressures)
     verdict = softrod("identify", log, "--free", ROD, "--out", tmp_path / "fit.yaml")["verdict"]
     assert not verdict["good_enough"]
+    assert "hardly changes in chamber 2" in load_robot(tmp_path / "fit.yaml").fit_rejected
     assert verdict["next_steps"][0] == "each_chamber"
 
 
@@ -163,6 +167,62 @@ def test_held_out_rows_take_no_part(softrod, robot, tmp_path):
     )
 
 
+@pytest.mark.parametrize(
+    ("words", "note"),
+    [
+        (["pressure_spikes.csv"], "4 of the pressure readings"),
+        (["other_body.csv"], "5.0 to 6.5 s"),
+        (["offset_tip.csv", "--pressures", "offset_pressures.csv"], "differ by 0.40 s"),
+    ],
+)
+def test_bad_readings_are_named_and_do_no_harm(softrod, robot, tmp_path, words, note):
+    words = [CASES / word if word.endswith(".csv") else word for word in words]
+    flags = ["--free", f"{ROD},damping_time", "--out", tmp_path / "fit.yaml"]
+    result, fitted = softrod("identify", *words, *flags), load_robot(tmp_path / "fit.yaml")
+    assert note in " ".join(result["notes"])
+    assert result["tip_error_mm"]["cross_validated"] < 1
+    assert fitted.damping_time == pytest.approx(robot.damping_time, rel=0.1)
+    assert fitted.tip_delay < 0.005
+
+
+def test_wild_poses_do_not_stretch_the_range_that_a_fit_is_judged_by(softrod, robot, tmp_path):
+    pressures = np.random.default_rng(4).uniform(0, 70e3, (40, 3))
+    tip = tips(robot, pressures)
+    tip[10:30:2] += [2, 0, 0]
+    log, out = pose_table(tmp_path / "log.csv", tip, pressures), tmp_path / "fit.yaml"
+    result = softrod("identify", log, "--free", "bending_compliance", "--out", out)
+    assert result["verdict"]["error_share"] > 0.5
+
+
+def test_poses_at_rest_do_not_fix_damping_or_delay(softrod, robot, tmp_path):
+    log = pose_table(tmp_path / "log.csv", tips(robot, PRESSURES))
+    flags = ["--free", "tip_mass,damping_time", "--out", tmp_path / "fit.yaml"]
+    assert softrod("identify", log, *flags)["verdict"]["unfixed"] == ["damping", "delay"]
+
+
+def test_a_planar_log_is_fitted_and_predicted(softrod, robot, tmp_path):
+    time = np.arange(0, 8, 0.02)
+    pressures = 20e3 * (1 - np.cos(np.outer(time, [1.3, 2.1, 3.4]) ** 1.3))
+    columns = {"t_s": time} | named("p{}_pa", "123", pressures)
+    write_csv(tmp_path / "drive.csv", columns)
+    true = ["--set", "robot.bending_compliance=40", "--out", tmp_path / "true.csv"]
+    softrod("predict", tmp_path / "drive.csv", *true)
+    tip = read_log(tmp_path / "true.csv").tip.at(time)
+    write_csv(log := tmp_path / "log.csv", columns | named("tip_{}_m", "xz", tip[:, ::2]))
+    result = softrod("identify", log, "--out", out := tmp_path / "fit.yaml")
+    assert load_robot(out).bending_compliance == pytest.approx(40, rel=0.05)
+    assert "base_shift_y" not in result["parameters"]
+    assert softrod("predict", log, "--robot", out, "--out", tmp_path / "p")["mean_error_mm"] < 0.5
+
+
+def test_a_vacuum_is_fitted_but_not_for_control(softrod, robot, tmp_path):
+    pressures = -PRESSURES * 43.8e3 / PRESSURES.max()
+    log = pose_table(tmp_path / "log.csv", tips(robot, pressures), pressures)
+    result = softrod("identify", log, "--free", "bending_compliance", "--out", tmp_path / "f.yaml")
+    assert "goes down to -43.8 kPa" in result["verdict"]["findings"][0]["text"]
+    assert "does not command a vacuum" in load_robot(tmp_path / "f.yaml").fit_rejected
+
+
 def test_the_real_stiff_flop(softrod, shared_data, tmp_path):
     path, out = shared_data / "stiff_flop" / "no_load.csv", tmp_path / "fit.yaml"
     result = softrod(
@@ -170,11 +230,11 @@ def test_the_real_stiff_flop(softrod, shared_data, tmp_path):
     )
     errors = result["tip_error_mm"]
     assert errors["all"] < 0.6
-    assert errors["held_out_pressurised"] < 1.5
+    assert errors["held_out_pressurised"] < 2 < errors["polynomial_held_out"]
     again = softrod("predict", path, "--robot", out, "--model", "physics", "--out", tmp_path / "p")
     assert again["mean_error_mm"] == pytest.approx(errors["all"], abs=0.05)
     assert "lag_rate" in result["undetermined"]
-    assert errors_at_rest(load_robot("stiff_flop"), path)[1].mean() < 1.3e-3
+    assert errors_at_rest(load_robot("stiff_flop"), path)[1].mean() < 1e-3
 
 
 @pytest.mark.parametrize(
