@@ -17,7 +17,7 @@ from hardware_bridge.bridge_settings import ValveSettings
 from hardware_bridge.burst_check import valve_faults
 from hardware_bridge.limits import PressureLimits
 from hardware_bridge.plant.air import Air
-from hardware_bridge.plant.gauges import Gauges
+from hardware_bridge.plant.gauges import PlantGauges
 from hardware_bridge.plant.plant import true_robot
 from hardware_bridge.plant.settings import PlantSettings
 
@@ -33,7 +33,7 @@ def _faults(robot: Robot, time: Array, commands: Array, pressures: Array) -> lis
 
 def _readings(plant: PlantSettings, time: Array, commands: Array, seed: int) -> Array:
     actual, random = true_robot(ROBOT, plant), np.random.default_rng(seed)
-    air, gauges, rows = Air(actual, plant, 1 / RATE, 1), Gauges(actual, plant, seed), []
+    air, gauges, rows = Air(actual, plant, 1 / RATE, 1), PlantGauges(actual, plant, seed), []
     for now, command in zip(time, commands, strict=True):
         rows.append(gauges.read(now, air.pressures, random.standard_normal(len(command))))
         air.follow(command)

@@ -20,6 +20,7 @@ _HOMES = {
     "cosserat_model.predictor": ["Predictor"],
     "cosserat_model.robot": ["Robot", "load_robot"],
     "cosserat_model.statics": ["equilibrium"],
+    "hardware_bridge.camera.settings": ["CameraSettings"],
     "hardware_bridge.devices": [
         "Health",
         "PoseSource",

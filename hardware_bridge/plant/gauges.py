@@ -14,7 +14,7 @@ _RELATIVE_NOISE = 1e-3
 """Of a good gauge, as a share of `max_pressure`."""
 
 
-class Gauges:
+class PlantGauges:
     """Spikes have a random stream of their own, so adding them changes no other noise."""
 
     def __init__(self, robot: Robot, settings: PlantSettings, seed: int) -> None:

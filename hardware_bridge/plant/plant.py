@@ -23,7 +23,7 @@ from hardware_bridge.plant.air import Air
 from hardware_bridge.plant.chambers import own_valves
 from hardware_bridge.plant.contacts import Contacts
 from hardware_bridge.plant.engine import Engine
-from hardware_bridge.plant.gauges import Gauges
+from hardware_bridge.plant.gauges import PlantGauges
 from hardware_bridge.plant.rod_engine import RodEngine
 from hardware_bridge.plant.sensors import FurtherSensors, LatePictures, pose_stream
 from hardware_bridge.plant.settings import PlantSettings
@@ -113,7 +113,7 @@ class Plant:
         self._contacts = Contacts(self.robot, settings, 1 / rate, substeps)
         self._most = max(robot.max_pressure, actual.max_pressure)
         self._air = Air(self.robot, settings, 1 / rate, substeps)
-        self._gauges = Gauges(self.robot, settings, seed) if self._has_gauges else None
+        self._gauges = PlantGauges(self.robot, settings, seed) if self._has_gauges else None
         self._engine = engine_class(settings)(
             self.robot, settings, 1 / rate, substeps, self._air.load_at_start
         )

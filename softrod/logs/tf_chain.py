@@ -17,7 +17,7 @@ from softrod.logs.stamps import with_like_signs
 
 
 @dataclasses.dataclass(frozen=True)
-class Track:
+class BodyTrack:
     """One body's samples on one topic."""
 
     rows: Array
@@ -33,7 +33,7 @@ class Track:
         return "".join(self.frames)
 
 
-def through_chain(links: Mapping[str, Track], tip: str) -> Track:
+def through_chain(links: Mapping[str, BodyTrack], tip: str) -> BodyTrack:
     """Seen from above the topmost link that is not on /tf_static, or from our own base frame."""
     names = [tip]
     while (parent := links[names[-1]].frame) in links and parent not in (*names, BASE_FRAME_ID):
@@ -55,10 +55,10 @@ def through_chain(links: Mapping[str, Track], tip: str) -> Track:
     for link in poses[:, is_known]:
         rotation = Rotation.from_quat(link[:, 3:])
         position, turn = rotation.apply(position) + link[:, :3], rotation * turn
-    return Track(np.hstack([stamps[is_known], position, turn.as_quat()]), chain[-1].frames)
+    return BodyTrack(np.hstack([stamps[is_known], position, turn.as_quat()]), chain[-1].frames)
 
 
-def _at(link: Track, stamps: Array) -> Array:
+def _at(link: BodyTrack, stamps: Array) -> Array:
     """The link's poses at these stamps. NaN where it was not published."""
     rows = link.rows
     if link.is_static or (rows[:, 2:] == rows[0, 2:]).all():

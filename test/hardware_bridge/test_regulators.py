@@ -8,7 +8,7 @@ from hardware_bridge.bridge_settings import ValveSettings
 from hardware_bridge.burst_check import valve_faults
 from hardware_bridge.limits import PressureLimits
 from hardware_bridge.plant.air import Air
-from hardware_bridge.plant.gauges import Gauges
+from hardware_bridge.plant.gauges import PlantGauges
 from hardware_bridge.plant.plant import true_robot
 from hardware_bridge.plant.settings import PlantSettings
 from hardware_bridge.regulators import Regulators
@@ -23,7 +23,7 @@ class Rig:
     def __init__(self, robot, seed=0, fitted=False, gauges=True, **flaws):
         settings = PlantSettings(**flaws)
         actual = true_robot(robot, settings)
-        self.air, self.gauges = Air(actual, settings, TICK, 1), Gauges(actual, settings, seed)
+        self.air, self.gauges = Air(actual, settings, TICK, 1), PlantGauges(actual, settings, seed)
         self.time, self.random, self.sent = 100.0, np.random.default_rng(seed), np.zeros(3)
         known = actual.replace(vent_rate=actual.vent_rate or actual.lag_rate) if fitted else robot
         limits = PressureLimits.of(known, ValveSettings(gauges=gauges))

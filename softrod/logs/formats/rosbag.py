@@ -22,7 +22,7 @@ from softrod.logs.questions import OpenQuestion, choose_body, some_of
 from softrod.logs.series import MAX_SAMPLES, Series
 from softrod.logs.source import Source
 from softrod.logs.stamps import blank_hidden_poses, clean_series, common_clock, side_by_side
-from softrod.logs.tf_chain import Track, through_chain
+from softrod.logs.tf_chain import BodyTrack, through_chain
 from softrod.logs.units import ABSOLUTE, UNITS, to_gauge
 
 _READABLE = {kind for kinds in TYPES.values() for kind in kinds}
@@ -144,7 +144,7 @@ def _pressure_unit(topic: BagTopic, options: LogOptions) -> str:
 
 def _tracks(
     source: Source, decoder: Decoder, topics: list[BagTopic], chosen: Choice
-) -> dict[str, Track]:
+) -> dict[str, BodyTrack]:
     """For each chosen topic its samples. Of several bodies, the tip's."""
     wanted = {topic.name: topic for group in chosen.values() for topic in group}
     trees = [topic.name for topic in chosen.get("tip", []) if topic.kind == TREE]
@@ -175,7 +175,7 @@ def _tracks(
 
 def _read_topics(
     source: Source, decoder: Decoder, topics: dict[str, BagTopic]
-) -> dict[str, dict[str, Track]]:
+) -> dict[str, dict[str, BodyTrack]]:
     """By topic and body."""
     numbers = collections.defaultdict[tuple[str, str], "array.array[float]"](
         lambda: array.array("d")
@@ -198,8 +198,10 @@ def _read_topics(
                 frames[topic.name, body].add(getattr(header, "frame_id", "").lstrip("/"))
     for name, count in (+unread).items():
         source.notes.append(f"{name}: {count} messages are damaged or of another length.")
-    tracks: dict[str, dict[str, Track]] = {name: {} for name in topics}
+    tracks: dict[str, dict[str, BodyTrack]] = {name: {} for name in topics}
     for (name, body), values in numbers.items():
         rows = np.frombuffer(values).reshape(-1, 2 + topics[name].width)
-        tracks[name][body] = Track(rows, frozenset(frames[name, body]), name.endswith("_static"))
+        tracks[name][body] = BodyTrack(
+            rows, frozenset(frames[name, body]), name.endswith("_static")
+        )
     return tracks

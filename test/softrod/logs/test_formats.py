@@ -207,7 +207,7 @@ def test_each_format_is_told_by_its_content_and_needs_no_flags(written, tmp_path
 def test_a_damaged_file_is_read_or_refused_by_name(written, name):
     path, random = written(name), np.random.default_rng(list(name.encode()))
     whole, refused = path.read_bytes(), 0
-    for trial in range(4 if name.endswith(".mat") else 40):
+    for trial in range(4 if name.endswith((".mat", ".c3d")) else 40):  # those start a process each
         data = bytearray(whole)
         place = int(len(data) * random.random() ** 2)
         if trial % 4:
