@@ -81,7 +81,9 @@ class DisturbedRod:
         ratio = np.minimum(np.maximum(mass_ratio, lightest.max(0)), heaviest.min(0))
         pressures = pressures + (self._bending_part @ pressures) * (1 / ratio - 1)
         scale = np.where(self._is_moment, ratio.astype(np.float32), np.float32(1))
-        factor = np.exp(self._slowing * (self._damping_time - np.atleast_1d(damping_time)))
+        # As in an implicit step. The exponential would blow up on a heavily damped arm.
+        other = np.maximum(np.atleast_1d(damping_time), 0)
+        factor = (1 + self._slowing * self._damping_time) / (1 + self._slowing * other)
         loaded = compliance * ratio
         inputs = start / scale, pressures.astype(np.float32), loaded, factor
         if tip_force is not None:
