@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -29,8 +30,9 @@ class Gauges(Part):
     def of(cls, log: int, commands: Commands, time: Array, readings: Array, rows: Array) -> Gauges:
         """The `rows` of a log, less those that only repeat the last."""
         first, rows = readings[0], rows & is_new(readings).any(axis=1)
-        own = {"time": time[rows], "pressures": readings[rows], "measured": readings[rows]}
-        return cls(log=log, commands=commands, first=first, blocks=blocks_of(readings[rows]), **own)
+        time, seen, blocks = time[rows], readings[rows], blocks_of(readings[rows])
+        own: dict[str, Any] = {"time": time, "pressures": seen, "measured": seen, "blocks": blocks}
+        return cls(log=log, commands=commands, first=first, **own)
 
     @functools.cached_property
     def _response(self) -> ValveResponse:

@@ -27,7 +27,7 @@ def search(
     start: Robot, poses: Experiment, free: Collection[str], seed: int, notes: list[str]
 ) -> Solution:
     """The best fit of the static unknowns to the poses. A tie goes to the start's set-up."""
-    logs, by_order = poses.parts[-1].log + 1, []
+    logs, by_order = poses.parts[-1].log + 1, list[Solution]()
     for robot, azimuths in arrangements(start, poses, free):
         given, candidates = Problem(poses, Unknowns(robot, logs)), []
         groups = {*ROD, *SET_UP, "chamber_spacing"} & set(free)

@@ -254,7 +254,7 @@ class Unknowns:
         start, limits, most = self.start, _valve_limits(self.start), self.start.max_pressure
         limits["command_delay"] = (-LONGEST_DELAY, LONGEST_DEAD_TIME)
         # The unit, the scale, the spread of the mean, and that between chambers.
-        kinds = {
+        kinds: dict[str, tuple[str, float | None, float, float]] = {
             "lag_rate": ("1/s", None, 2, 0.3),
             "vent_rate": ("1/s", None, 2, 0.3),
             "command_delay": ("s", _DELAY_SCALE, 20, 2),
@@ -281,7 +281,10 @@ class Unknowns:
         for key, shortest in (("hose_time", 0), ("tip_delay", -LONGEST_DELAY)):
             value, limits = getattr(start, key), (shortest, LONGEST_DELAY)
             is_basic = key == basic and not value
-            flags = {"is_basic": is_basic, "price": "usual" if is_basic else "unlikely"}
+            flags: dict[str, Any] = {
+                "is_basic": is_basic,
+                "price": "usual" if is_basic else "unlikely",
+            }
             yield _bounded(key, "s", value, limits, 2, _DELAY_SCALE, "damping_time", **flags)
         yield _factor("creep_time", "s", creep.creep_time, 20, 1, group="creep", option="creep")
         for key in ("shear_compliance", "torsion_compliance"):
@@ -293,13 +296,14 @@ class Unknowns:
         yield _bounded("creep", "", creep.creep, (0, 2), 0.6, 0.5)
         yield _bounded("hysteresis", "", creep.hysteresis, (0, 0.8), 1, 0.2)
         span, most = creep.hysteresis_span, start.max_pressure
-        own = {"group": "hysteresis", "option": "hysteresis"}
+        own: dict[str, Any] = {"group": "hysteresis", "option": "hysteresis"}
         yield _bounded("hysteresis_span", "Pa", span, (most / 20, 0.8 * most), 1, **own)
 
     def _static(self) -> Iterator[Unknown]:
         start, half, sizes = self.start, self.half_length, typical_sizes(self.start)
         sections = [(prefix, start.sections[n - 1]) for n, prefix in self._prefixes()[::-1]]
         angle: dict[str, Any] = {"unit": "°", "scale": math.degrees(1)}
+        own: dict[str, Any]
         place: dict[str, Any] = {"unit": "m", "scale": half, "group": "base_position"}
 
         def vector(key: str, axes: str, **more: Any) -> list[Unknown]:

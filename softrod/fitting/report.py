@@ -52,8 +52,8 @@ def fit_page(identified: Identified) -> Page:
     page.paragraph(
         "σ comes from the scatter of the residuals, and takes the parameters that were not fitted "
         "as exact. An undetermined parameter keeps its starting value since the data cannot tell, "
-        "and a kept one since fitting it did not pay. Azimuth, base turn and base shift are "
-        "changes from the starting robot."
+        "and a kept one since fitting it did not reduce the error enough. Azimuth, base turn "
+        "and base shift are changes from the starting robot."
     )
     page.paragraph(identified.map_in_words())
     for assessment in identified.assessments:
@@ -74,7 +74,7 @@ def _draw_log(page: Page, assessment: Assessment) -> None:
     how = "simulated open loop from" if recording.is_motion else "at rest under"
     drive = "commands" if recording.commanded else "measured pressures"
     caption = f"The tip in the starting base frame. The model is {how} the {drive}."
-    shown = np.flatnonzero(recording.axes)
+    shown = np.flatnonzero(recording.axes).tolist()
     with page.figure(caption, len(shown) + 2, wide=True, height=7.5) as (
         *positions,
         error,

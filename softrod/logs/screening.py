@@ -45,7 +45,7 @@ def _without_pressure_spikes(log: Log, pressures: Series) -> Log:
     worst = pressures.values[spikes][np.abs(pressures.values[spikes]).argmax()]
     note = (
         f"Left out {spikes.sum()} of the pressure readings in {log.path.name} as spikes, of up to "
-        f"{worst / 1e3:.5g} kPa: {_moments(time, spikes.any(axis=1))}."
+        f"{worst / 1e3:.5g} kPa: {_moments(time, spikes.sum(axis=1) > 0)}."
     )
     return log.with_signals({"pressures": Series(time, values)}, notes=(*log.notes, note))
 
