@@ -138,3 +138,20 @@ def test_run_folder_with_sections_senses_and_obstacles():
     # The bag begins before the valves are enabled, and goes on after they vent.
     assert np.linalg.norm(bag.tip.values - run.tip[-1], axis=1).min() < 5e-4
     assert "imu" in bag.further
+
+
+def test_robot_with_valves_of_its_own():
+    robot = softrod.load_robot(THIRD / "robot.yaml")
+    assert (robot.lag_rate, robot.vent_rate, robot.command_delay) == ((3, 2.5, 3.5), 1.3, 0.25)
+    assert (robot.dead_band, robot.pressure_floor, robot.vent_delay) == (1200, 3000, (0, 0.2, 0.1))
+    assert (robot.gauge_offset, robot.gauge_noise) == ((4000, -2500, 0), 1500)
+    assert (robot.pressure_map.hysteresis, robot.fit_rejected) == (0.2, "it is only a sample")
+
+
+def test_run_folder_with_a_fault_and_estimated_pressures():
+    run = softrod.read_run(THIRD / "run")[0]
+    summary = json.loads((THIRD / "run" / "summary.json").read_text())
+    assert "no current pose" in run.fault
+    assert (summary["faults"], summary["fault_times_s"]) == ([run.fault], [run.fault_time])
+    assert run.columns["est_p1_pa"] == pytest.approx(run.pressures[:, 0], abs=500)
+    assert softrod.read_log(THIRD / "run").commands.values[1:5] == pytest.approx(run.commands[:4])

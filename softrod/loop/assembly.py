@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from cosserat_model.arrays import Array
 from cosserat_model.errors import InputError
 from cosserat_model.extras import import_extra
-from cosserat_model.measurement import check_sensors, sees_whole_arm
+from cosserat_model.measurement import FROM_POSE, check_sensors, sees_whole_arm
 from cosserat_model.predictor import Predictor
 from cosserat_model.progress import note_once
 from cosserat_model.robot import Robot
@@ -48,6 +48,9 @@ def with_predictor_chosen(configuration: Configuration) -> Configuration:
     """`auto` replaced by what it means here. A `network` that was named must fit the robot."""
     if configuration.predictor != "auto":
         return configuration
+    if not configuration.network and set(configuration.ukf.sensors) - set(FROM_POSE):
+        note_once("A network is trained for the tip, so with further sensors the physics predicts.")
+        return configuration.replace(predictor="physics")
     try:
         configured_network(configuration)
     except InputError:

@@ -7,7 +7,8 @@ import signal
 
 import pytest
 
-from softrod import read_run
+from softrod import load_configuration, read_run
+from softrod.loop.assembly import with_predictor_chosen
 from softrod.loop.loop import Loop
 from softrod.runs import run_folder
 
@@ -75,6 +76,13 @@ def test_up_refuses_a_nearly_full_disk(softrod, tmp_path, monkeypatch):
 def test_report_names_a_folder_that_holds_no_run(softrod, tmp_path):
     assert "states.npz is missing" in softrod("report", tmp_path / "nothing", status=2)
     assert not (tmp_path / "nothing").exists()
+
+
+@pytest.mark.parametrize(
+    ("changes", "chosen"), [([], "ddpinn"), (["ukf.sensors=tip_position,base_wrench"], "physics")]
+)
+def test_auto_takes_a_network_for_the_sensors_that_it_serves(changes, chosen):
+    assert with_predictor_chosen(load_configuration(changes=changes)).predictor == chosen
 
 
 def test_a_robot_without_a_network_runs_on_the_physics_and_a_rejected_fit_is_named(
