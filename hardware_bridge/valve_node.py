@@ -84,7 +84,7 @@ class ValveInterface:
         self._supervisor = parts.guard(self._valves)
         self._supervisor.longest_stall = LONGEST_STALL * session.open_loop
         if session.autostart and session.sim_plans:  # a simulated plant is healthy from its start
-            self._autostart = False
+            self._autostart, self._first_armed = False, math.inf
             self._supervisor.start_armed()
         self._commands, self._plans = messages.Pressures(robot), messages.Plans(robot, rate, 1)
         self._send_measured = node.sender(topics.MEASURED, self._commands.encode)
@@ -164,6 +164,8 @@ class ValveInterface:
         supervisor, self._time = self._supervisor, time
         if math.isnan(self._first_tick):
             self._first_tick = time
+            if self._first_armed == math.inf:  # it started armed, even if a fault came at once
+                self._first_armed = time
         for orders in self._orders:
             if self._node.publishers_of(orders) > 1:
                 supervisor.report(f"{orders.topic_name} has a second publisher.")

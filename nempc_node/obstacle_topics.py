@@ -55,7 +55,7 @@ class LiveObstacles:
     def update(self, time: float, is_armed: bool) -> None:
         """Hand the controller a tick's obstacles. Given ones move from the first armed tick on."""
         for data, _ in self._arrived():
-            self._on_markers(deserialize_message(data, topics.OBSTACLES.type))
+            self._on_markers(deserialize_message(data, topics.OBSTACLES.type), time)
         if is_armed and math.isnan(self._start):
             self._start, self._is_outdated = time, bool(self._given) or self._is_outdated
         for key in [key for key, track in self._tracks.items() if time > track.expires]:
@@ -82,7 +82,7 @@ class LiveObstacles:
             self._publisher.publish(as_picture(time, now))
             self._is_unshown = False
 
-    def _on_markers(self, message: Any) -> None:
+    def _on_markers(self, message: Any, now: float) -> None:
         for marker in message.markers:
             key = marker.ns, marker.id
             self._refusals.pop(key, None)
@@ -94,19 +94,19 @@ class LiveObstacles:
                 self._tracks.pop(key, None)
             else:
                 try:
-                    self._add(key, marker)
+                    self._add(key, marker, now)
                 except InputError as flaw:
                     self._refuse(key, flaw)
         self._is_outdated = True
 
-    def _add(self, key: tuple[str, int], marker: Any) -> None:
+    def _add(self, key: tuple[str, int], marker: Any, now: float) -> None:
         obstacle = read_marker(marker)
         check_base([obstacle], self._robot)
         if not self._controller.avoids_obstacles:
             raise InputError(ONLY_NEMPC)
         if key not in self._tracks and len(self._tracks) + len(self._given) >= MOST_OBSTACLES:
             raise InputError(f"there are {MOST_OBSTACLES} obstacles already")
-        now, stamp = self._node.now(), seconds(marker.header.stamp)
+        stamp = seconds(marker.header.stamp)
         seen = stamp if abs(now - stamp) < _TRUSTED_AGE else now
         expires = now + (seconds(marker.lifetime) or math.inf)
         self._tracks.setdefault(key, Track()).see(seen, obstacle, expires)
