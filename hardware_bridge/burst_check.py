@@ -103,6 +103,8 @@ class _Chamber:
 
     def aim(self, time: float, setpoint: float) -> None:
         target = max(self._valve["lag_gain"] * setpoint, self._valve["pressure_floor"])
+        # A valve that is faster than its model must not pass for a gauge's offset.
+        self._is_unused &= target < self._valve["pressure_floor"] + 0.01 * self._limits.full
         self._strict.aim(time, target)
         self._wide.aim(time, target)
 
@@ -149,8 +151,7 @@ class _Chamber:
         modelled, least = gauge.readings[0] - surprises[0], min(map(abs, surprises))
         self._agreement.add(time - self._judged_at, modelled, least, gauge.noise)
         self._judged_at = time
-        self._is_unused &= modelled < self._valve["pressure_floor"] + 0.01 * full
-        if self._is_unused:
+        if self._is_unused or not self._zero_readings:  # the very first reading is at rest
             self._zero_readings = min(self._zero_readings + 1, _ZERO_READINGS)
             bounded = min(max(surprises[0], -_LARGEST_OFFSET * full), _LARGEST_OFFSET * full)
             self._zero += (bounded - self._zero) / self._zero_readings

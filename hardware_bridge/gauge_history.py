@@ -5,7 +5,6 @@ from __future__ import annotations
 import collections
 import itertools
 import math
-import statistics
 
 from hardware_bridge.limits import PressureLimits
 
@@ -65,7 +64,8 @@ class GaugeHistory:
         return True
 
     def _longest_repeat(self) -> float:
-        return min(1.5 * statistics.median(self._intervals), _LONGEST_REPEAT)
+        """The shortest interval is the gauge's period. Longer ones may be a steady pressure."""
+        return min(1.5 * min(self._intervals), _LONGEST_REPEAT)
 
     def _newest(self, values: collections.deque[float]) -> list[float]:
         older = len(values) - self._needed
