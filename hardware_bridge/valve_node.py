@@ -26,7 +26,7 @@ from ros_common.loop_node import LoopNode
 from ros_common.topics import Topic
 
 _WARM_UP = 0.1
-"""Seconds of ticks before `autostart` first tries on a bench."""
+"""Seconds of ticks before `autostart` first tries."""
 _AUTOSTART_PATIENCE = 5.0
 """Under `end_on_fault`, s. Someone who goes to mend the cause must not set the arm moving."""
 
@@ -83,7 +83,8 @@ class ValveInterface:
         node.on_end(self._close)
         self._supervisor = parts.guard(self._valves)
         self._supervisor.longest_stall = LONGEST_STALL * session.open_loop
-        if session.autostart and session.sim_plans:  # a simulated plant is healthy from its start
+        # In lockstep the first tick waits for every node, so a simulation starts as `Loop` does.
+        if session.autostart and session.sim_plans and node.simulated_time:
             self._autostart, self._first_armed = False, math.inf
             self._supervisor.start_armed()
         self._commands, self._plans = messages.Pressures(robot), messages.Plans(robot, rate, 1)

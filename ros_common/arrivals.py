@@ -11,6 +11,8 @@ from collections.abc import Callable, Mapping
 from ros_common import topics, wire
 from ros_common.loop_node import LoopNode
 
+PATIENCE = 10.0
+"""Real seconds to wait for an announced reading, which may pass a node that is still starting."""
 _SAME_TICK = 1e-5  # s
 
 

@@ -17,7 +17,7 @@ from cosserat_model.outputs import RodOutputs
 from cosserat_model.robot import Robot
 from cosserat_model.statics import equilibrium
 from ros_common import markers, messages, senses, topics, wire
-from ros_common.arrivals import Arrivals
+from ros_common.arrivals import PATIENCE, Arrivals
 from ros_common.diagnostics import Diagnosis, Rhythm
 from ros_common.loop_node import LoopNode, Throttle
 from ros_common.states import States
@@ -58,6 +58,7 @@ class FilterNode:
         self._alarm = self._gap_alarm = node.alarm(0.5 / rate, self._give_up_waiting)
         if node.simulated_time:
             self._alarm = node.alarm(_SIMULATED_PATIENCE, self._give_up_waiting)
+        self._long_alarm = node.alarm(PATIENCE, self._give_up_waiting)
         self._arrivals = Arrivals(node, self._after_news)
         self._senses = senses.Listener(node, robot, stage.estimator.sensors, self._on_readings)
         self._senses.listen_to_poses()
@@ -90,7 +91,8 @@ class FilterNode:
         while self._ticks and self._is_settled(self._ticks[0][0]):
             self._step()
         if self._ticks:
-            (self._gap_alarm if self._is_in_gap else self._alarm).start()
+            usual = self._long_alarm if self._arrivals.are_announced else self._alarm
+            (self._gap_alarm if self._is_in_gap else usual).start()
 
     def _is_settled(self, stamp: float) -> bool:
         if not self._arrivals.are_announced:
@@ -105,8 +107,8 @@ class FilterNode:
             self._step()
 
     def _step(self) -> None:
-        self._alarm.cancel()
-        self._gap_alarm.cancel()
+        for alarm in (self._alarm, self._gap_alarm, self._long_alarm):
+            alarm.cancel()
         (stamp, pressures, setpoints), started = self._ticks.popleft(), time.perf_counter()
         estimate = self._stage.step(stamp, pressures, setpoints or self._vented)
         if problem := self._stage.problem:

@@ -11,15 +11,13 @@ from cosserat_model.errors import InputError
 from cosserat_model.robot import Robot
 from hardware_bridge.supervisor import LONGEST_STALL
 from ros_common import messages, topics, wire
-from ros_common.arrivals import Arrivals
+from ros_common.arrivals import PATIENCE, Arrivals
 from ros_common.loop_node import LoopNode
 from ros_common.orders import Orders
 from ros_common.topics import Topic
 
 _LOOK_AHEAD = LONGEST_STALL + 0.1
 """The length of each plan, s."""
-_SIMULATED_PATIENCE = 0.5
-"""Seconds of real time that a tick waits for its pose under simulated time."""
 
 
 class OpenLoopNode:
@@ -39,7 +37,7 @@ class OpenLoopNode:
         self._due: tuple[float, Array | None] | None = None
         self._newest_pose = -math.inf
         self._arrivals = Arrivals(node, self._send_if_settled)
-        self._alarm = node.alarm(_SIMULATED_PATIENCE, self._send)
+        self._alarm = node.alarm(PATIENCE, self._send)
         if node.simulated_time:
             node.listen(topics.POSE, self._on_pose, raw=True)
 

@@ -53,10 +53,7 @@ def test_a_hidden_marker_is_ridden_through_and_the_last_sensor_vents(tmp_path):
     (fault,) = up(flags, load_configuration(changes=changes)).values["faults"]
     assert "tip_position or imu" in fault
     record = read_run(tmp_path)[0]
-    armed_from = 0.1
-    assert armed_from + record.time[np.isfinite(record.goal[:, 0])][-1] == pytest.approx(
-        1.7, abs=0.02
-    )
+    assert record.fault_time == pytest.approx(1.715, abs=0.02)
     forces = [
         deserialize_message(bytes(each.data), topics.FORCE.type).wrench.force.x
         for each in bag_messages(tmp_path / "bag")
