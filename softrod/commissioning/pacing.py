@@ -82,4 +82,5 @@ def within_view(sent: Series, robot: Robot, moves: Array, camera: CameraSettings
     bends, bend = sent.values - shared, np.zeros(robot.chambers)
     for row, wanted in enumerate(bends):
         bends[row] = bend = bend + limited(limited(wanted, farthest) - bend, stride)
-    return Series(sent.time, np.minimum(shared, least(sent.values.max() - bends)) + bends)
+    commands = np.minimum(shared, least(sent.values.max() - bends)) + bends
+    return Series(sent.time, np.maximum(commands, 0))  # rounding may go just below

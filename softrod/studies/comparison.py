@@ -99,7 +99,7 @@ def compare(
         )
     trials = [(each, tasks[seed], seed, seed == seeds[0]) for each in field for seed in seeds]
     results = iter(map_on_cores(_trial, trials, "running", jobs))
-    standings = {}
+    standings = dict[str, Standing]()
     for each in field:
         runs, records = zip(*(next(results) for _ in seeds), strict=True)
         configuration = each.configuration.replace(seed=seeds[0])

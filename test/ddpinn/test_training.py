@@ -123,7 +123,8 @@ def test_the_papers_method_converges_at_a_small_size(softrod, tmp_path):
 def test_a_fresh_network_is_found_unless_it_is_poor(softrod, short_rod, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     poor = softrod("train", *OPTIONS)
-    assert not poor["within_budget"] and poor["validation_error_mm"] > poor["error_budget_mm"]
+    error = poor["validation_error_mm"] or np.inf  # JSON has no number for one that diverges
+    assert not poor["within_budget"] and error > poor["error_budget_mm"]
     with pytest.raises(InputError, match=r"default\.npz: (its open-loop tip error|it diverges)"):
         find_network(short_rod, 70)
     network = load_network(Path(poor["network"]))

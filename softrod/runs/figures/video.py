@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import matplotlib
 import numpy as np
@@ -102,7 +102,7 @@ class _Scene:
         body = [line for moment in moments[::5] for line, _, _ in self._tubes(moment)]
         points = np.vstack([*body, first.goal @ self._turn.T, first.tip @ self._turn.T])
         low, high = np.nanmin(points, 0) - self._radius, np.nanmax(points, 0) + self._radius
-        self._axes: Any = figure.add_axes((0, -0.08, 0.55, 1.16), projection="3d")
+        self._axes = cast(Any, figure.add_axes((0, -0.08, 0.55, 1.16), projection="3d"))
         self._axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]))
         self._axes.set_box_aspect(high - low)
         self._axes.view_init(elev=24, azim=-60)

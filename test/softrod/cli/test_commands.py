@@ -152,5 +152,5 @@ def test_benchmark_measures_both_sides(softrod):
         row["value"]
         for row in softrod("benchmark", "steps", "filter", "--rounds", 1)["measurements"]
     ]
-    assert len(values) == 9
+    assert len(values) == 11
     assert all(0 < value < np.inf for value in values)
