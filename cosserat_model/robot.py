@@ -36,7 +36,7 @@ VALVE_KEYS = (
     "gauge_offset",
     "gauge_noise",
 )
-"""The keys that take one number, or one for each chamber."""
+"""The keys that take one number, or one for each chamber. valves.c relies on their order."""
 
 _NODES_OF_SEVERAL = 3
 """Sections are short and their caps are exact, so each needs fewer nodes than a single rod."""

@@ -19,17 +19,9 @@ import numpy as np
 
 from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.native.compiler import build
-from cosserat_model.robot import Robot
+from cosserat_model.robot import VALVE_KEYS, Robot
 
-KEYS = (
-    "lag_rate",
-    "vent_rate",
-    "lag_gain",
-    "command_delay",
-    "vent_delay",
-    "dead_band",
-    "pressure_floor",
-)
+KEYS = tuple(key for key in VALVE_KEYS if not key.startswith("gauge"))
 """The robot's keys that describe a valve, in the order of valves.c."""
 _LOG_STEP = 0.005
 """The step in which a log is simulated, s."""
