@@ -44,7 +44,7 @@ def test_only_sudden_and_brief_misses_are_outliers(distances, rejected):
 
 def test_a_tip_that_stays_far_off_is_divergence():
     gate = ValidationGate(8)
-    for miss in [0.2] * 6 + [0.1] + [0.2] * 6:
+    for miss in [0.2] * 3 + [0.1] + [0.9, 0.6, 0.4, 0.25] + [0.2] * 2:
         gate.admits(1, 1, miss)
     with pytest.raises(SolverError):
         gate.admits(1, 1, 0.2)
