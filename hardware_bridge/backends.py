@@ -25,9 +25,6 @@ from hardware_bridge.supervisor import command_timeout, shortest_timeout
 
 TOPIC = "topic"
 """The name of a driver behind ROS topics. Only a node can connect to it."""
-VALVE_SECTIONS = ("valves", "ethercat", "serial")
-TRACKER_SECTIONS = ("mocap", "natnet", "camera")
-"""The settings that `open_valves` and `open_tracker` read, beside `robot` and `rate`."""
 
 _LOCKSTEP_PATIENCE = 5.0
 """On simulated time, a plug-in's call is blocked once it has lasted this long, s."""
