@@ -3,7 +3,8 @@
 
 #define ROWS 6
 #define SPAN (REGISTERS / 8) /* ROWS * SPAN sums stay in registers */
-#define VECTORS ((BATCH + SPAN * LANES - 1) / (SPAN * LANES) * SPAN)
+#define CHUNK 256 /* points at once, so that all their values stay in cache */
+#define VECTORS (CHUNK / LANES)
 #define UNROLLED _Pragma("GCC unroll 6")
 
 /* One number for each point. The odd length keeps rows from sharing their sets of the cache. */
@@ -46,7 +47,7 @@ static inline float total(V values) {
     return (sum[0] + sum[2]) + (sum[1] + sum[3]);
 }
 
-/* to[i * down + k] = sum over the points of left[i] * right[k]. */
+/* to[i * down + k] += sum over the points of left[i] * right[k]. */
 static void correlate(float *to, long down, Row *left, long rows, Row *right, long columns) {
     for (long column = 0; column < columns; column += SPAN)
         for (long row = 0; row < rows; row += ROWS) {
@@ -59,7 +60,7 @@ static void correlate(float *to, long down, Row *left, long rows, Row *right, lo
             UNROLLED for (int i = 0; i < ROWS; i++)
                 UNROLLED for (int j = 0; j < SPAN; j++)
                     if (row + i < rows && column + j < columns)
-                        to[(row + i) * down + column + j] = total(sums[i][j]);
+                        to[(row + i) * down + column + j] += total(sums[i][j]);
         }
 }
 
@@ -85,8 +86,9 @@ static void forward(Memory *m, float *const *layers) {
     product(m->by_output, MODES, 0, w + 1 + INPUTS, down, 1, m->hidden[LAYERS - 1], WIDTH);
 }
 
-/* The mean norm of scale * outputs - steps. The outputs become its derivative by them. */
-static double mean_error(Memory *m, const float *scale) {
+/* The first `count` points' share of the mean norm of scale * outputs - steps. The outputs become
+ * its derivative by them. */
+static double mean_error(Memory *m, const float *scale, long count) {
     double sum = 0;
     for (long v = 0; v < VECTORS; v++) {
         V square = SPLAT(1e-30), share = {0};
@@ -94,7 +96,7 @@ static double mean_error(Memory *m, const float *scale) {
             V error = m->by_output[k][v] = scale[k] * m->by_output[k][v] - m->data[INPUTS + k][v];
             square += error * error;
         }
-        for (long lane = 0; lane < LANES && v * LANES + lane < BATCH; lane++) {
+        for (long lane = 0; lane < LANES && v * LANES + lane < count; lane++) {
             float norm = __builtin_sqrtf(square[lane]);
             sum += norm;
             share[lane] = 1 / (BATCH * norm);
@@ -123,21 +125,26 @@ static void backward(Memory *m, float *const *layers, float *const *gradients) {
     }
 }
 
-/* The loss on the `chosen` of the `points`, which are rows of inputs and then steps. */
+/* The loss on the `chosen` of the `points`, which are rows of inputs and then steps. Its gradient
+ * is added to `gradients`. */
 double loss_and_gradient(char *memory, const float *points, const long *chosen, const float *scale,
                          float *const *layers, float *const *gradients) {
     Memory *m = (Memory *)(memory + -(size_t)memory % sizeof(V));
+    double loss = 0;
     FLUSH_DENORMALS;
     for (long v = 0; v < VECTORS; v++) m->ones[v] = SPLAT(1);
-    for (long index = 0; index < BATCH; index++) {
-        const float *ahead = points + chosen[MIN(index + 8, BATCH - 1)] * (INPUTS + MODES);
-        for (int k = 0; k < INPUTS + MODES; k += 16) __builtin_prefetch(ahead + k);
-        for (int k = 0; k < INPUTS + MODES; k++)
-            ((float *)m->data[k])[index] = points[chosen[index] * (INPUTS + MODES) + k];
+    for (long first = 0; first < BATCH; first += CHUNK) {
+        long count = MIN(CHUNK, BATCH - first);
+        for (long index = first; index < first + count; index++) {
+            const float *ahead = points + chosen[MIN(index + 8, BATCH - 1)] * (INPUTS + MODES);
+            for (int k = 0; k < INPUTS + MODES; k += 16) __builtin_prefetch(ahead + k);
+            for (int k = 0; k < INPUTS + MODES; k++)
+                ((float *)m->data[k])[index - first] = points[chosen[index] * (INPUTS + MODES) + k];
+        }
+        forward(m, layers);
+        loss += mean_error(m, scale, count);
+        backward(m, layers, gradients);
     }
-    forward(m, layers);
-    double loss = mean_error(m, scale);
-    backward(m, layers, gradients);
     RESTORE_DENORMALS;
     return loss;
 }

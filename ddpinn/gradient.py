@@ -33,7 +33,7 @@ class RegressionGradient:
         """The loss on a random batch, and its gradient by each layer's matrix [bias | weights]."""
         chosen = random.integers(len(self._points), size=self._batch)
         layers = [np.ascontiguousarray(layer, np.float32) for layer in layers]
-        gradients = [np.empty_like(layer) for layer in layers]
+        gradients = [np.zeros_like(layer) for layer in layers]
         tables = [np.array([a.ctypes.data for a in part], np.uintp) for part in (layers, gradients)]
         arrays = self._memory, self._points, chosen, self._scale, *tables
         return self._function(*(ctypes.c_void_p(a.ctypes.data) for a in arrays)), gradients

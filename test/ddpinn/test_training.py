@@ -147,7 +147,7 @@ def test_a_smaller_budget_takes_more_modes_and_an_impossible_one_says_so(short_r
         fewest_modes(domain, modes, 1e-7)
 
 
-@pytest.mark.parametrize(("width", "layers", "batch"), [(7, 3, 37), (12, 1, 128)])
+@pytest.mark.parametrize(("width", "layers", "batch"), [(7, 3, 37), (12, 1, 600)])
 def test_the_compiled_gradient_is_torchs(width, layers, batch):
     random, (inputs, modes) = np.random.default_rng(width), (9, 5)
     shapes = {f"hidden{i}": (2 * width, 1 + (width if i else inputs)) for i in range(layers)}
