@@ -80,12 +80,14 @@ class Mix(NamedTuple):
     """Rare small kicks teach the network to damp what the filter's sigma points excite."""
     kept: tuple[float, float] = (0.0, 0.9997)
     """The quantiles of violence between which points are kept. The worst would rule the loss."""
+    roundness: tuple[float, float] = (1.0, 1.0)
+    """The range of a circling drive's minor over its major axis. At 0 it swings in one plane."""
     is_resonant: bool = False
     """Whether the waves go up to the rod's own frequency, and some are square."""
 
 
 BROAD = Mix(0.25, 0.25, 0.5, 0.1, (-0.2, 1.2))
-_RESONANT = Mix(0.15, 0.4, 0.3, 0.0, (-0.2, 2.0), 0.05, 0.1, (0.5, 0.9995), is_resonant=True)
+_RESONANT = Mix(0.15, 0.4, 0.3, 0.0, (-0.2, 2.0), 0.05, 0.1, (0.5, 0.9995), (0, 1), is_resonant=True)
 """In resonance a rod whirls far beyond its usual states. A network that has not seen those, and
 the hard kicks that its own errors there amount to, diverges."""
 
@@ -115,7 +117,10 @@ def _random_commands(
     middle = 0.5 + (0.65 - swing) * random.uniform(-1, 1, (rods, chambers))
     if mix.is_resonant:
         swing *= np.where(random.random((rods, 1)) < 0.3, 3, 1)
-    waves = middle + swing * np.cos(2 * np.pi * frequency * times + phase)
+    turn = 2 * np.pi * frequency * times
+    roundness = np.where(circling, random.uniform(*mix.roundness, (rods, 1)), 1)
+    waves = np.cos(turn) * np.cos(phase) - roundness * np.sin(turn) * np.sin(phase)
+    waves = middle + swing * waves
 
     commands = np.where(random.random((rods, 1)) < mix.step_share, steps, waves)
     commands = commands * (times < times.max() * random.uniform(0.4, 3, (rods, 1)))  # releases

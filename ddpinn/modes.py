@@ -41,7 +41,10 @@ def balanced_modes(domain: Domain, inputs: Array, random: np.random.Generator) -
     probed = random.choice(len(inputs), _PROBED_STATES, replace=False)
     effects = np.vstack([_tip_effects(domain, inputs[i], scale / factors[:, i]) for i in probed])
     metric = effects.T @ effects
-    root = np.linalg.cholesky(metric / np.diag(metric).mean() + _STATE_WEIGHT * np.eye(len(scale)))
+    # The base's axial force hardly moves the tip, but a sensor reads it as finely as the shear.
+    own = np.ones(len(scale))
+    own[-4] = (scale[-4] / scale[-5]) ** 2
+    root = np.linalg.cholesky(metric / np.diag(metric).mean() + _STATE_WEIGHT * np.diag(own))
     weighted = root.T / scale
     axes = np.linalg.eigh(weighted @ np.cov(strains) @ weighted.T)[1][:, ::-1]
     return {
@@ -52,16 +55,29 @@ def balanced_modes(domain: Domain, inputs: Array, random: np.random.Generator) -
     }
 
 
-def fewest_modes(domain: Domain, modes: dict[str, Array], budget: float) -> dict[str, Array]:
-    """Those modes whose truncation alone takes no more than its share of the `budget`, m."""
+def fewest_modes(
+    domain: Domain, modes: dict[str, Array], budget: float, most: int
+) -> tuple[dict[str, Array], str]:
+    """Those modes whose truncation alone takes no more than its share of the `budget`, m.
+
+    If that is more than the `most` that the network can step, it is those, and a warning.
+    """
     validation, size = Validation(domain), domain.robot.state_size
-    for count in [*range(_FEWEST_MODES, size, _MODES_STEP), size]:
-        error = validation.tip_error(TruncatedPhysics(domain, truncated(modes, count)))
-        if error <= _TRUNCATION_SHARE * budget:
-            return truncated(modes, count)
+    errors = {}
+    for count in sorted({*range(_FEWEST_MODES, size, _MODES_STEP), min(most, size), size}):
+        errors[count] = validation.tip_error(TruncatedPhysics(domain, truncated(modes, count)))
+        if errors[count] > _TRUNCATION_SHARE * budget:
+            continue
+        if count <= most:
+            return truncated(modes, count), ""
+        return truncated(modes, most), (
+            f"This arm needs {count} modes for {1e3 * budget:.2g} mm. The network can step {most}, "
+            f"which alone lose {1e3 * errors[most]:.2g} mm. Raise train.error_budget, or "
+            f"train.width to {2 * count}; so wide a network may be slower than the physics."
+        )
     raise InputError(
         f"no network can keep within {1e3 * budget:.2g} mm: the solved steps that it would learn "
-        f"from are {1e3 * error:.2g} mm off. Raise train.error_budget or the rate."
+        f"from are {1e3 * errors[size]:.2g} mm off. Raise train.error_budget or the rate."
     )
 
 

@@ -11,7 +11,7 @@ from cosserat_model.settings import Settings, setting
 
 Method = Literal["fast", "paper"]
 
-_USUAL_BUDGET, _USUAL_EPOCHS, _EPOCHS_RANGE = 0.004, 130, (30, 1000)
+_USUAL_BUDGET, _USUAL_EPOCHS, _EPOCHS_RANGE = 0.004, 100, (30, 1000)
 _WIDTHS = (48, 96)
 
 
@@ -31,10 +31,12 @@ class TrainSettings(Settings):
         at_least=1,
         at_most=2048,
     )
-    layers: int = setting(2, "Hidden layers", at_least=1, at_most=8)
+    layers: int | None = setting(
+        None, "Hidden layers; unset: 2, and 3 for a smaller error budget", at_least=1, at_most=8
+    )
     terms: int = setting(23, "Oscillations per state (paper method only)", at_least=1, at_most=200)
     epochs: int | None = setting(
-        None, "Unset: 130, and up to 1000 for a smaller error budget", at_least=1
+        None, "Unset: 100, and up to 1000 for a smaller error budget", at_least=1
     )
     epoch_steps: int = setting(
         1000, "Steps from one checkpoint and validation to the next", at_least=1
@@ -63,7 +65,17 @@ class TrainSettings(Settings):
         return self.width or min(max(12 * math.ceil(modes / 4), _WIDTHS[0]), _WIDTHS[1])
 
     @property
+    def most_modes(self) -> int:
+        """With fewer than two neurons a mode, a network diverges."""
+        return max(self.width or 0, _WIDTHS[1]) // 2
+
+    @property
+    def planned_layers(self) -> int:
+        """Below the usual budget, a third layer gains more than further epochs do."""
+        return self.layers or 2 + (self.error_budget < _USUAL_BUDGET)
+
+    @property
     def planned_epochs(self) -> int:
-        """The error falls with about the square root of the epochs."""
-        needed = round(_USUAL_EPOCHS * (_USUAL_BUDGET / self.error_budget) ** 2)
+        """In inverse proportion to the budget."""
+        needed = round(_USUAL_EPOCHS * _USUAL_BUDGET / self.error_budget)
         return self.epochs or min(max(needed, _EPOCHS_RANGE[0]), _EPOCHS_RANGE[1])

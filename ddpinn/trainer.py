@@ -50,11 +50,14 @@ class Trainer:
         random = np.random.default_rng([seed, 5])
         self.epochs = settings.planned_epochs
         self._design: Design = "modal" if settings.method == "fast" else "paper"
+        self.warning = ""
+        """Why the budget is likely to be missed, where that is known at the start."""
         self._stage: Stage
         if self._design == "modal":
             points = collocation_points(domain, min(settings.samples, _RESIDUAL_POINTS), random)
             modes = balanced_modes(domain, points, random)
-            modes = fewest_modes(domain, modes, settings.budget_for(robot))
+            limits = settings.budget_for(robot), settings.most_modes
+            modes, self.warning = fewest_modes(domain, modes, *limits)
             self._stage = ResidualStage(domain, settings, modes, points, self._device)
             self._stage_epochs = range(math.ceil(_RESIDUAL_SHARE * self.epochs))
         else:
@@ -195,7 +198,7 @@ def _initial_layers(
     settings: TrainSettings, robot: Robot, modes: int, random: np.random.Generator
 ) -> dict[str, Any]:
     """Small random hidden layers, and outputs near zero: the untrained rod stands still."""
-    sizes = settings.width_for(modes), settings.layers, settings.terms
+    sizes = settings.width_for(modes), settings.planned_layers, settings.terms
     shapes = weight_shapes("modal" if modes else "paper", robot, *sizes, modes)
     layers = {}
     for name in (key.removesuffix("_weight") for key in shapes if key.endswith("_weight")):

@@ -141,10 +141,12 @@ def test_a_smaller_budget_takes_more_modes_and_an_impossible_one_says_so(short_r
     domain, random = Domain.around(short_rod, TrainSettings(), 70), np.random.default_rng(0)
     modes = balanced_modes(domain, collocation_points(domain, 5000, random), random)
     assert modes["encoder"] @ modes["decoder"] == pytest.approx(np.eye(36), abs=1e-8)
-    loose, tight = (len(fewest_modes(domain, modes, b)["encoder"]) for b in (5e-3, 1e-4))
+    loose, tight = (len(fewest_modes(domain, modes, b, 48)[0]["encoder"]) for b in (5e-3, 1e-4))
     assert loose < tight
+    kept, warning = fewest_modes(domain, modes, 1e-4, loose)
+    assert len(kept["encoder"]) == loose and f"train.width to {2 * tight};" in warning
     with pytest.raises(InputError, match=r"Raise train\.error_budget"):
-        fewest_modes(domain, modes, 1e-7)
+        fewest_modes(domain, modes, 1e-7, 48)
 
 
 @pytest.mark.parametrize(("width", "layers", "batch"), [(7, 3, 37), (12, 1, 600)])

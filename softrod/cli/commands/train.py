@@ -40,6 +40,8 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     trainer = trainer_module.Trainer(
         robot, settings, configuration.rate, configuration.seed, configuration.device
     )
+    if trainer.warning:
+        print(trainer.warning, flush=True)
     if checkpoint.exists():
         trainer.load_checkpoint(checkpoint)
         print(f"Resuming after epoch {len(trainer.losses)}, from {checkpoint}")
@@ -58,7 +60,7 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
         "plot": _plot(trainer, budget, path.with_suffix(".png")),
         **_speeds(configuration, network),
     }
-    return Outcome(values, "\n".join(_account(values, network, path)))
+    return Outcome(values, "\n".join(_account(values, network, path, trainer.warning)))
 
 
 def _train(trainer: Any, checkpoint: Path) -> None:
@@ -97,7 +99,7 @@ def _speeds(configuration: Configuration, network: Network) -> dict[str, float]:
     return {"physics_tick_ms": 1e3 * physics, "network_tick_ms": 1e3 * ours}
 
 
-def _account(values: dict[str, Any], network: Network, path: Path) -> Iterator[str]:
+def _account(values: dict[str, Any], network: Network, path: Path, warning: str) -> Iterator[str]:
     modes = f"{network.modes} modes, " if network.modes else ""
     yield f"Wrote {path}: {modes}width {network.width}, in {values['seconds'] / 60:.1f} CPU min."
     yield (
@@ -111,8 +113,9 @@ def _account(values: dict[str, Any], network: Network, path: Path) -> Iterator[s
             f"{physics:.3g} ms on the physics: {physics / ours:.2f} times the speed."
         )
     if not values["within_budget"]:
-        yield (
-            f"The network MISSES its budget. Raise train.epochs (now {len(values['losses'])}) and "
+        yield "The network MISSES its budget. " + (
+            warning
+            or f"Raise train.epochs (now {len(values['losses'])}) and "
             f"train.width (now {network.width}), or train.error_budget if this error will do."
         )
     if network.flaw:
