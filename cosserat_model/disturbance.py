@@ -22,6 +22,7 @@ import math
 import numpy as np
 
 from cosserat_model.arrays import Array, ArrayLike
+from cosserat_model.motion import Motion
 from cosserat_model.predictor import Predictor, completed
 from cosserat_model.robot import Robot
 from cosserat_model.states import StateLayout
@@ -55,6 +56,7 @@ class DisturbedRod:
             self._spare = self._physics(np.float64)
         self.loaded_range = np.reshape((self._spare or predictor).compliance_range, (2, -1))
         """Of the compliance times the mass ratio."""
+        self.modes = self._predictor.modes
         self._bending_part = bending_part(robot)
         frequency = 2 * math.pi / swing_period(robot.replace(gravity=(0, 0, 0)))
         self._damping_time = np.mean(robot.damping_time)
@@ -68,13 +70,14 @@ class DisturbedRod:
         mass_ratio: ArrayLike,
         damping_time: ArrayLike,
         tip_force: Array | None = None,
-    ) -> Array:
-        """The states (ticks + 1, states, batch) from `start` (states, batch) on.
+        is_compact: bool = False,
+    ) -> Motion:
+        """The motion from `start` (states, batch) on, with that start as its first tick.
 
         `pressures` (ticks, chambers, batch) include the offsets. The compliance is
         (sections, batch), and the last two are (batch,) or numbers. Any batch axis may be 1. The
         mass ratio gives way where c μ would leave `loaded_range`.
-        `tip_force` is (batch, 3), N.
+        `tip_force` is (batch, 3), N. It `is_compact` only for one compliance and mass ratio.
         """
         compliance = np.minimum(np.maximum(compliance, self._low), self._high)
         lightest, heaviest = self.loaded_range[..., None] / compliance
@@ -87,10 +90,11 @@ class DisturbedRod:
         loaded = compliance * ratio
         inputs = start / scale, pressures.astype(np.float32), loaded, factor
         if tip_force is not None:
-            states = self._physics().motion(*inputs, tip_force / ratio[:, None])
+            motion = Motion(self._physics().motion(*inputs, tip_force / ratio[:, None]))
         elif self._spare and ((loaded < self._low) | (loaded > self._high)).any():
-            states = self._spare.motion(*inputs).astype(np.float32)
+            motion = Motion(self._spare.motion(*inputs).astype(np.float32))
+        elif is_compact:
+            motion = self._predictor.compact_motion(*inputs)
         else:
-            states = self._predictor.motion(*inputs)
-        states *= scale[:, None]
-        return states.swapaxes(0, 1)
+            motion = Motion(self._predictor.motion(*inputs))
+        return motion.scaled(scale)

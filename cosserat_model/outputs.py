@@ -28,6 +28,8 @@ class RodOutputs:
         self._robot, self._sizes, self._dtype = robot, Sizes.of(robot), dtype
         self._rod: Array = np.asarray(parameters.pack(robot) if rod is None else rod, dtype)
         self._shift: Array | None = None
+        self.shape_states = slice(6 * len(robot.sections) * (robot.nodes - 1), -6)
+        """The states that poses and the backbone depend on: the elastic wrenches."""
 
     def shifted(self, shift: Array) -> RodOutputs:
         """The outputs of a rod whose base was moved by `shift` (3,), m."""

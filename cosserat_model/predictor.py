@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from cosserat_model.arrays import Array, ArrayLike
+from cosserat_model.motion import Motion
 from cosserat_model.robot import Robot
 from cosserat_model.states import StateLayout
 
@@ -40,6 +41,9 @@ class RolloutPredictor(abc.ABC):
 
     is_surrogate = False
     """Whether it imitates the robot's physics, which may so take over beyond its range."""
+    modes: tuple[Array, Array] | None = None
+    """If it moves in a few directions only: those (states, modes), and the map from a change of
+    the states to the modes' (modes, states)."""
 
     def __init__(self, robot: Robot, tick: float, compliance_range: tuple[Any, Any]) -> None:
         self.tick, self.compliance_range = tick, compliance_range
@@ -47,7 +51,8 @@ class RolloutPredictor(abc.ABC):
 
     def __init_subclass__(cls) -> None:
         """A class that replaces `step` must not inherit rollouts that go around it."""
-        for name in {"roll_out", "motion"} - vars(cls).keys() if "step" in vars(cls) else ():
+        rollouts = {"roll_out", "motion", "compact_motion"}
+        for name in rollouts - vars(cls).keys() if "step" in vars(cls) else ():
             setattr(cls, name, getattr(RolloutPredictor, name))
 
     @abc.abstractmethod
@@ -61,6 +66,10 @@ class RolloutPredictor(abc.ABC):
     def motion(self, start: Array, pressures: Array, compliance: Array, factor: Array) -> Array:
         """See `stepwise_motion`."""
         return stepwise_motion(self, self._velocities, start, pressures, compliance, factor)
+
+    def compact_motion(self, *inputs: Array) -> Motion:
+        """The `motion` of rods that share one compliance, in the modes if there are any."""
+        return Motion(self.motion(*inputs))
 
 
 class _Completed(RolloutPredictor):

@@ -1,7 +1,7 @@
 """A network as the plain matrices that its compiled rollout, or any other runtime, multiplies by.
 
 Each is [bias | weights]. The normalisation, the ansatz at the tick's end and all scales are folded
-into them.
+into them. A hidden layer's rows are each neuron's gate and value in turn.
 """
 
 from __future__ import annotations
@@ -22,8 +22,8 @@ def _layers(network: Network, weights: dict[str, Array], scale: Array) -> list[A
     padding, layers = -width % PANEL, []
     for index, (weight, bias) in enumerate(hidden_layers(weights)):
         weight = np.pad(weight, [(0, 0), (0, padding)]) if index else weight @ whitening
-        halves = np.column_stack([bias, weight]).reshape(2, width, -1)
-        layers.append(np.vstack([np.pad(half, [(0, padding), (0, 0)]) for half in halves]))
+        neurons = np.column_stack([bias, weight]).reshape(2, width, -1).swapaxes(0, 1)
+        layers.append(np.pad(neurons.reshape(2 * width, -1), [(0, 2 * padding), (0, 0)]))
     direct, hidden = np.hsplit(weights["output_weight"], [-width])
     hidden = np.pad(hidden, [(0, 0), (0, padding)])
     output = np.column_stack([weights["output_bias"], direct @ whitening, hidden])
@@ -46,8 +46,8 @@ def folded_matrices(network: Network) -> list[Array]:
         np.column_stack([softening.sum(1) == 0, softening]),
         np.column_stack([-encoder @ rest, encoder]),
         *layers,
-        decoder,
         encoder[:, velocities] @ decoder[velocities],
+        decoder,
     ]
 
 

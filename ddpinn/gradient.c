@@ -5,7 +5,6 @@
 #define SPAN (REGISTERS / 8) /* ROWS * SPAN sums stay in registers */
 #define CHUNK 256 /* points at once, so that all their values stay in cache */
 #define VECTORS (CHUNK / LANES)
-#define UNROLLED _Pragma("GCC unroll 6")
 
 /* One number for each point. The odd length keeps rows from sharing their sets of the cache. */
 typedef V Row[VECTORS + 1];

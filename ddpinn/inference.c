@@ -4,57 +4,63 @@
 #define PANEL 12
 #define TILE (REGISTERS * 3 / 8) /* with two vectors of rods, 3/4 of the registers accumulate */
 
-typedef V Row[STATES + FEATURES + 2 * WIDTH + PANEL]; /* one of these for each vector of rods */
+#define EACH(k, count) for (long k = 0; k < (count); k++) for (int v = 0; v < vectors; v++)
 
-/* to = bias + weights * from. A panel is PANEL biases, then PANEL weights for each input. */
-INLINE const float *affine(const float *weights, Row *from, long start, long inputs, Row *to,
-                           long outputs, const int vectors) {
+/* Values for one or two vectors of rods. Side by side, they take the fewest lines of the cache. */
+typedef V Pair[2];
+#define PADDED(count) (((count) + PANEL - 1) / PANEL * PANEL)
+
+/* What becomes of a layer's sums. A gated layer's rows are each neuron's gate and value in turn. */
+typedef enum { PLAIN, GATED, GATED_AND_ADDED } Ending;
+
+/* to = ending(bias + weights * from), where the sums never leave the registers. A panel of weights
+ * is PANEL biases, then PANEL weights for each input. Returns the next layer's weights. */
+INLINE const float *layer(const float *weights, Pair *from, long inputs, Pair *to, long rows,
+                          const Ending ending, const int vectors) {
     const int tile = vectors == 1 ? PANEL : TILE;
-    outputs = (outputs + PANEL - 1) / PANEL * PANEL;
-    for (long first = 0; first < outputs; first += tile) {
+    for (long first = 0; first < rows; first += tile) {
         const float *w = weights + first / PANEL * PANEL * (inputs + 1) + first % PANEL;
-        V left[PANEL], right[PANEL];
-#pragma GCC unroll 12
-        for (int j = 0; j < tile; j++) left[j] = right[j] = SPLAT(w[j]);
+        Pair sums[PANEL];
+        UNROLLED for (int j = 0; j < tile; j++) sums[j][0] = sums[j][1] = SPLAT(w[j]);
         for (long k = 0; k < inputs; k++) {
             w += PANEL;
-#pragma GCC unroll 12
-            for (int j = 0; j < tile; j++) {
-                left[j] += w[j] * from[0][start + k];
-                if (vectors == 2) right[j] += w[j] * from[1][start + k];
+            UNROLLED for (int j = 0; j < tile; j++)
+                UNROLLED for (int v = 0; v < vectors; v++) sums[j][v] += w[j] * from[k][v];
+        }
+        UNROLLED for (int j = 0; j < tile; j += ending == PLAIN ? 1 : 2)
+            UNROLLED for (int v = 0; v < vectors; v++) {
+                if (ending == PLAIN) {
+                    to[first + j][v] = sums[j][v];
+                    continue;
+                }
+                long neuron = (first + j) / 2;
+                V gated = sums[j][v] * sums[j + 1][v] / inverse_sigmoid(sums[j][v]);
+                to[neuron][v] = ending == GATED ? gated : from[neuron][v] + gated;
             }
-        }
-#pragma GCC unroll 12
-        for (int j = 0; j < tile; j++) {
-            to[0][first + j] = left[j];
-            if (vectors == 2) to[1][first + j] = right[j];
-        }
     }
-    return weights + outputs * (inputs + 1);
+    return weights + PADDED(rows) * (inputs + 1);
 }
 
-/* The output layer's values, in `sums`. `values` holds the features, and then the hidden layer. */
-INLINE const float *network(const float *weights, Row *values, Row *sums, long outputs,
+/* The output layer's values. `values` holds the features, and has room for the hidden layer. */
+INLINE const float *network(const float *weights, Pair *values, Pair *outputs, long rows,
                             const int vectors) {
-    weights = affine(weights, values, 0, FEATURES, sums, 2 * WIDTH, vectors);
-    for (int v = 0; v < vectors; v++)
-        for (int k = 0; k < WIDTH; k++)
-            values[v][FEATURES + k] = sums[v][k] / inverse_sigmoid(sums[v][k]) * sums[v][WIDTH + k];
-    for (int layer = 1; layer < LAYERS; layer++) {
-        weights = affine(weights, values, FEATURES, WIDTH, sums, 2 * WIDTH, vectors);
-        for (int v = 0; v < vectors; v++)
-            for (int k = 0; k < WIDTH; k++)
-                values[v][FEATURES + k] +=
-                    sums[v][k] / inverse_sigmoid(sums[v][k]) * sums[v][WIDTH + k];
-    }
-    return affine(weights, values, 0, FEATURES + WIDTH, sums, outputs, vectors);
+    Pair spare[WIDTH], *hidden[] = {spare, values + FEATURES};
+    weights = layer(weights, values, FEATURES, hidden[LAYERS % 2], 2 * WIDTH, GATED, vectors);
+    for (int left = LAYERS - 1; left > 0; left--)
+        weights = layer(weights, hidden[~left & 1], WIDTH, hidden[left & 1], 2 * WIDTH,
+                        GATED_AND_ADDED, vectors);
+    return layer(weights, values, FEATURES + WIDTH, outputs, rows, PLAIN, vectors);
 }
 
-/* Arrays: states, each tick's pressures, bending compliances, and the factor on the velocities
- * after each tick; then each state after each tick, and if `has_start` at the start before that. */
+/* What a call returns: each tick's states, or a motion in the states or in the modes. A motion
+ * begins with its start, and its velocities are scaled after each tick. */
+typedef enum { STEPS, MOTION, MODAL_MOTION } Result;
+
+/* Arrays: states, each tick's pressures, bending compliances, the velocities' factor; the result. */
 typedef struct {
     const Matrix *arrays;
-    long batch, ticks, has_start;
+    long batch, ticks;
+    Result result;
     const float *weights;
     long next, failed;
 } Job;
@@ -62,16 +68,42 @@ typedef struct {
 /* Rolls out one or two vectors of rods. Returns how many of them end up not finite. */
 INLINE long roll_out(const Job *job, long first, const int vectors);
 
-static long count_not_finite(const V *values, long count, long first, long batch) {
-    V zero_if_finite = {0};
-    for (long k = 0; k < count; k++) zero_if_finite += values[k] * 0;
-    return count_failed(zero_if_finite, 0, first, batch);
+INLINE void read_rods(const Job *job, Pair *to, Matrix from, long width, long first,
+                      const int vectors) {
+    if (from.row == 1 && first + vectors * LANES <= job->batch) {
+        for (long k = 0; k < width; k++)
+            memcpy(to[k], from.data + first + k * from.column, vectors * sizeof(V));
+        return;
+    }
+    for (int v = 0; v < vectors; v++) {
+        V values[STATES + CHAMBERS];
+        load(values, from, width, first + v * LANES, job->batch);
+        for (long k = 0; k < width; k++) to[k][v] = values[k];
+    }
 }
 
-static void store_states(const Job *job, long tick, const V *states, long first) {
-    Matrix out = columns_from(job->arrays[4], tick + job->has_start);
-    out.column *= job->ticks + job->has_start;
-    store(out, states, STATES, first, job->batch);
+/* The result after `tick`, which is -1 for the start. */
+INLINE void write_rods(const Job *job, long tick, Pair *from, long width, long first,
+                       const int vectors) {
+    long has_start = job->result != STEPS;
+    Matrix to = columns_from(job->arrays[4], tick + has_start);
+    to.column *= job->ticks + has_start;
+    for (long k = 0, left = job->batch - first; k < width; k++) {
+        float *column = to.data + first + k * to.column;
+        if (left >= vectors * LANES) memcpy(column, from[k], vectors * sizeof(V));
+        else memcpy(column, from[k], left * sizeof(float));
+    }
+}
+
+INLINE long count_not_finite(const Job *job, Pair *values, long width, long first,
+                             const int vectors) {
+    long failed = 0;
+    for (int v = 0; v < vectors; v++) {
+        V zero_if_finite = {0};
+        for (long k = 0; k < width; k++) zero_if_finite += values[k][v] * 0;
+        failed += count_failed(zero_if_finite, 0, first + v * LANES, job->batch);
+    }
+    return failed;
 }
 
 /* Takes rods until none are left, so a thread that starts late only does fewer. */
@@ -90,9 +122,9 @@ static void *work(void *shared) {
 #define STEPS_OF_A_THREAD 2000 /* fewer take less time than starting it */
 
 /* Returns the number of rods that end up not finite. */
-long motion(const Matrix *arrays, long batch, long ticks, long has_start, long threads,
+long motion(const Matrix *arrays, long batch, long ticks, long result, long threads,
             const float *weights) {
-    Job job = {arrays, batch, ticks, has_start, weights, 0, 0};
+    Job job = {arrays, batch, ticks, result, weights, 0, 0};
     long wanted = MIN(threads, batch * ticks / STEPS_OF_A_THREAD), started = 0;
     pthread_t others[wanted + 1];
     while (started + 1 < wanted && !pthread_create(others + started, 0, work, &job)) started++;

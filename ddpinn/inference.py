@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import enum
 import functools
 import os
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.errors import SolverError
+from cosserat_model.motion import Motion
 from cosserat_model.native.compiler import Kernel
 from cosserat_model.native.emit import emit
 from cosserat_model.predictor import RolloutPredictor
@@ -18,7 +20,7 @@ from cosserat_model.states import StateLayout
 from ddpinn.features import imbalance
 from ddpinn.folding import PANEL, folded_matrices, in_panels
 from ddpinn.layers import build_layers
-from ddpinn.network import NUMPY, Network, hidden_layers, next_states
+from ddpinn.network import NUMPY, Network, hidden_layers, next_states, strain_factors
 
 _CORES_OF_THE_LOOP, _MOST_THREADS = 3, 4
 """The filter, the valves and the tracker or plant each keep a core to themselves."""
@@ -39,6 +41,12 @@ def spare_threads() -> int:
     """How many threads a large batch may take on this computer."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(max((cores or 1) - _CORES_OF_THE_LOOP, 1), _MOST_THREADS)
+
+
+class _Result(enum.IntEnum):
+    """As in inference.c."""
+
+    STEPS, MOTION, MODAL_MOTION = range(3)
 
 
 class _CompiledMotion:
@@ -62,17 +70,18 @@ class _CompiledMotion:
         self._library = build_layers(["inference.c", rollout], sizes, functions)
         self._weights = np.concatenate(parts).astype(np.float32)
         self._constants = ctypes.c_long(threads), ctypes.c_void_p(self._weights.ctypes.data)
+        self._modes = network.modes
         self._kernel = functools.cache(self._new_kernel)
 
-    def __call__(self, ticks: int, has_start: bool, *inputs: ArrayLike) -> Array:
-        """(batch, states × ticks), from the arrays that inference.c describes."""
-        extent = ctypes.c_long(ticks), ctypes.c_long(has_start)
-        (rows,), failed = self._kernel(ticks, has_start)(inputs, *extent, *self._constants)
+    def __call__(self, ticks: int, result: _Result, *inputs: ArrayLike) -> Array:
+        """(batch, states or modes × ticks), from the arrays that inference.c describes."""
+        extent = ctypes.c_long(ticks), ctypes.c_long(result)
+        (rows,), failed = self._kernel(ticks, result)(inputs, *extent, *self._constants)
         if failed:
             raise SolverError(NOT_FINITE)
         return rows
 
-    def _new_kernel(self, ticks: int, has_start: bool) -> Kernel:
+    def _new_kernel(self, ticks: int, result: _Result) -> Kernel:
         states, chambers, sections = self._sizes
         widths = {
             "states": states,
@@ -80,7 +89,9 @@ class _CompiledMotion:
             "bending_compliance": sections,
             "velocity_factor": 1,
         }
-        return Kernel(self._library.motion, np.float32, widths, [(ticks + has_start) * states])
+        width = self._modes + 1 if result is _Result.MODAL_MOTION else states
+        rows = ticks + (result is not _Result.STEPS)
+        return Kernel(self._library.motion, np.float32, widths, [rows * width])
 
 
 class NetworkPredictor(RolloutPredictor):
@@ -94,11 +105,15 @@ class NetworkPredictor(RolloutPredictor):
         self._network, self._compiled = network, None
         if network.method != "paper":
             self._compiled = _CompiledMotion(network, threads or spare_threads())
+        if network.modes:
+            weights = network.weights
+            self.modes = weights["decoder"], weights["encoder"]
+            self._decoder = np.column_stack([weights["decoder"], weights["state_centre"]])
 
     def step(self, states: Array, pressures: ArrayLike, bending_compliance: ArrayLike) -> Array:
         """See `Predictor.step`."""
         if self._compiled:
-            return self._compiled(1, False, states, pressures, bending_compliance, 1.0)
+            return self._compiled(1, _Result.STEPS, states, pressures, bending_compliance, 1.0)
         sections = len(self._network.robot.sections)
         inputs = input_columns(states, pressures, bending_compliance, sections)
         with np.errstate(all="ignore"):
@@ -113,7 +128,7 @@ class NetworkPredictor(RolloutPredictor):
         if not (self._compiled and ticks):
             return super().roll_out(start, pressures, bending_compliance)
         by_rod = np.moveaxis(pressures, 0, -2).reshape(-1, ticks * pressures.shape[-1])
-        rows = self._compiled(ticks, False, start, by_rod, bending_compliance, 1.0)
+        rows = self._compiled(ticks, _Result.STEPS, start, by_rod, bending_compliance, 1.0)
         stepped = rows.T.reshape(-1, ticks, len(rows)).transpose(1, 2, 0)
         return np.concatenate([start[None], stepped.reshape(ticks, *start.shape)], dtype=float)
 
@@ -121,12 +136,26 @@ class NetworkPredictor(RolloutPredictor):
         """Likewise, what `predictor.stepwise_motion` gives."""
         if not self._compiled:
             return super().motion(start, pressures, compliance, factor)
+        return self._moved(_Result.MOTION, start, pressures, compliance, factor)
+
+    def compact_motion(self, *inputs: Array) -> Motion:
+        """See `RolloutPredictor.compact_motion`. Its start is what the modes keep of it."""
+        if self.modes is None:
+            return super().compact_motion(*inputs)
+        factors = strain_factors(self._network.weights["softening"], inputs[2].astype(np.float32))
+        return Motion(self._moved(_Result.MODAL_MOTION, *inputs), self._decoder / factors)
+
+    def _moved(self, result: _Result, *inputs: Array) -> Array:
+        assert self._compiled
+        start, pressures, compliance, factor = inputs
         ticks, by_rod = len(pressures), pressures.reshape(-1, pressures.shape[2]).T
-        rows = self._compiled(ticks, True, start.T, by_rod, compliance.T, factor)
+        rows = self._compiled(ticks, result, start.T, by_rod, compliance.T, factor)
         return rows.T.reshape(-1, ticks + 1, len(rows))
 
 
 def multiply_adds(network: Network) -> int:
     """The multiply-adds of one compiled step, to the modes and back included."""
     matrices = folded_matrices(network)
-    return sum(matrix[:, 1:].size for matrix in (matrices[:-1] if network.modes else matrices))
+    if network.modes:
+        del matrices[-2]  # only a motion scales the velocities
+    return sum(matrix[:, 1:].size for matrix in matrices)

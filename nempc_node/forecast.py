@@ -17,7 +17,7 @@ from cosserat_model.predictor import Predictor, as_argument
 from cosserat_model.robot import Robot
 from nempc_node.goals import Goal
 from nempc_node.known_valves import KnownValves
-from nempc_node.rollout import Rollout
+from nempc_node.rollout import LazyRollout, Rollout
 
 _LEAST_BAND = 1e-3
 """A probe reaches across a dead band below this share of the range by itself."""
@@ -101,9 +101,14 @@ class Forecast:
             ends, means = follow(model, start, rows, self._tick, past) + surplus
             felt = chambers.foresee(ends, means, self._hose_time) + offsets
             commands = rows[past - 1 : past + 1 + horizon].astype(np.float32)
-            states = self._rod.motion(estimate.state[:, None], felt, *rod)
-            return Rollout(
-                goal, times, commands, states[lead:], as_argument(compliance)[()], outputs
+            motion = self._rod.motion(estimate.state[:, None], felt, *rod, is_compact=True)
+            return LazyRollout(
+                goal=goal,
+                times=times,
+                commands=commands,
+                motion=motion.at(slice(lead, None)),
+                bending_compliance=as_argument(compliance)[()],
+                outputs=outputs,
             )
 
         return roll_out

@@ -67,8 +67,8 @@ class Limits:
 
     def excesses(self, rollout: Rollout) -> Array:
         """Of the active limits, (limits, batch)."""
-        parts = [limit(rollout).reshape(-1, rollout.states.shape[-1]) for limit in self.active]
-        return np.concatenate(parts) if parts else rollout.states[0, :0]
+        parts = [limit(rollout).reshape(-1, rollout.batch) for limit in self.active]
+        return np.concatenate(parts) if parts else rollout.commands[0, :0]
 
     def outlook(self, rollout: Rollout) -> Array:
         """The cost (batch,) of staying where each plan ends. A way round pays off only then."""

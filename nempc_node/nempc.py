@@ -186,13 +186,12 @@ class Nempc(Controller):
         ranking = np.argsort(costs)[: max(kept, 1)]
         self._parents = plans[ranking]
         self._control_error = math.sqrt(costs[ranking[0]] / self._horizon)
-        self.plan = rollout.tips[..., ranking[0]].astype(float)
+        self.plan = rollout.path(ranking[0])
 
     def _errors(self, rollout: Rollout) -> list[Array]:
         """Each term's weighted errors, (errors, batch)."""
-        batch = rollout.states.shape[-1]
         errors = [term(rollout) for term in self._goal_terms]
         if self._limits.pull < 1:
             errors = [self._limits.pull * part for part in errors]
         errors += [np.asarray(term(rollout)) for term in self._other_terms]
-        return [part.reshape(-1, batch) for part in errors if part.size]
+        return [part.reshape(-1, rollout.batch) for part in errors if part.size]

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+from typing import Any
 
 from cosserat_model.arrays import Array
+from cosserat_model.motion import Motion
 from cosserat_model.outputs import RodOutputs
 from nempc_node.goals import Goal, pointing
 
@@ -23,6 +25,21 @@ class Rollout:
     """(horizon + 1, states, batch) at `times`."""
     bending_compliance: float | Array
     outputs: RodOutputs
+
+    @property
+    def batch(self) -> int:
+        """The number of plans."""
+        return self.commands.shape[-1]
+
+    @functools.cached_property
+    def motion(self) -> Motion:
+        """The states, or the modes that stand for them."""
+        return Motion(self.states.swapaxes(0, 1))
+
+    def path(self, plan: int) -> Array:
+        """One plan's tips (horizon + 1, 3), which need not wait for those of all."""
+        states = self.motion.at(slice(None), slice(plan, plan + 1)).states()
+        return self.outputs.tip(states[..., 0].T, self.bending_compliance).astype(float)
 
     @property
     def tips(self) -> Array:
@@ -43,9 +60,21 @@ class Rollout:
     def _poses(self) -> tuple[Array, Array]:
         return self.outputs.pose(self._rows, self.bending_compliance)
 
-    @property
+    @functools.cached_property
     def _rows(self) -> Array:
-        return self.states.swapaxes(0, 1).reshape(self.states.shape[1], -1).T
+        states = self.motion.states(self.outputs.shape_states)
+        return states.reshape(len(states), -1).T
 
     def _by_tick(self, rows: Array) -> Array:
-        return rows.T.reshape(rows.shape[1], len(self.states), -1).swapaxes(0, 1)
+        return rows.T.reshape(rows.shape[1], len(self.times), -1).swapaxes(0, 1)
+
+
+class LazyRollout(Rollout):
+    """Is given its `motion`, and decodes the states only for a cost term that reads them."""
+
+    def __init__(self, **fields: Any) -> None:
+        vars(self).update(fields)
+
+    @functools.cached_property
+    def states(self) -> Array:  # type: ignore[override]
+        return self.motion.states().swapaxes(0, 1)

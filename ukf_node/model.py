@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from cosserat_model.arrays import Array
 from cosserat_model.disturbance import DisturbedRod
@@ -18,11 +19,14 @@ from ukf_node.process_noise import ProcessNoise
 from ukf_node.settings import UkfSettings
 from ukf_node.unscented import UnscentedFilter
 
+_NODES = 3
+
 
 class RodModel:
     """A point is the rod's states and then the free parameters, each relative to its size.
 
-    The rod is stepped with all its nodes, but its uncertainty is interpolated from `ukf.nodes`.
+    The rod is stepped with all its nodes, but its uncertainty has fewer directions: a network's
+    modes, or else those that are interpolated from `ukf.nodes`.
     """
 
     def __init__(
@@ -38,13 +42,15 @@ class RodModel:
         named += [parameter for channel in channels for parameter in channel.parameters]
         self.parameters = Parameters(named, self._rod.loaded_range)
         self.typical, self.rod_size = layout.typical, layout.size
-        coarse, matrix = layout.coarse(settings.nodes)
-        self._basis = None
-        if coarse.size < layout.size:
-            self._basis = np.zeros(np.add(matrix.shape, self.parameters.count))
-            self._basis[: layout.size, : coarse.size] = matrix
-            self._basis[layout.size :, coarse.size :] = np.eye(self.parameters.count)
-        self.process_noise = ProcessNoise(robot, settings, coarse, self.parameters)
+        coarse, matrix = layout.coarse(settings.nodes or _NODES)
+        # With a force on the tip the physics steps the rod, in shapes that the modes lack.
+        modes = None if settings.nodes or settings.tip_force else self._rod.modes
+        span, from_coarse = [matrix] if coarse.size < layout.size else [], np.eye(coarse.size)
+        if modes:
+            span = [modes[0] / layout.typical[:, None], modes[1] * layout.typical]
+            from_coarse = span[1] @ matrix
+        self._span = [block_diag(each, np.eye(self.parameters.count)) for each in span]
+        self.process_noise = ProcessNoise(robot, settings, coarse, from_coarse, self.parameters)
         self.load = self.parameters.places(["load"])
 
     def at_rest(self, pressures: Array) -> UnscentedFilter:
@@ -53,7 +59,7 @@ class RodModel:
         rest = equilibrium(robot, np.clip(pressures, 0, robot.max_pressure))
         mean = np.append(rest / self.typical, self.parameters.start)
         spread = settings.alpha, settings.beta, settings.kappa
-        return UnscentedFilter(mean, np.diag(self.process_noise.initial), *spread, self._basis)
+        return UnscentedFilter(mean, self.process_noise.initial.copy(), *spread, *self._span)
 
     def split(self, points: Array) -> tuple[Array, dict[str, Array]]:
         """The states (batch, size) of points, and their parameters by name."""
@@ -72,11 +78,15 @@ class RodModel:
         hose_time, delay = values["hose_time"].T, values["tip_delay"].T
         unlagged, by_hose, by_delay = drives.swapaxes(0, 1)[..., None]
         pressures = unlagged + by_hose * hose_time + by_delay * (delay - delay[0, 0])
-        return self._rod.motion(
-            states.T,
-            pressures + values["pressure_offset"].T,
-            values["bending_compliance"].T,
-            values["mass_ratio"][:, 0],
-            values["damping_time"][:, 0],
-            values["load"] if self._settings.tip_force else None,
+        return (
+            self._rod.motion(
+                states.T,
+                pressures + values["pressure_offset"].T,
+                values["bending_compliance"].T,
+                values["mass_ratio"][:, 0],
+                values["damping_time"][:, 0],
+                values["load"] if self._settings.tip_force else None,
+            )
+            .states()
+            .swapaxes(0, 1)
         )

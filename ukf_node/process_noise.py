@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from cosserat_model.arrays import Array
 from cosserat_model.disturbance import bending_part
@@ -21,10 +22,18 @@ _PUSH_SWING = 0.06
 
 
 class ProcessNoise:
-    """Covariances of the `coarse` rod's states and the parameters, relative to their sizes."""
+    """Covariances of the rod's coordinates and the parameters, relative to their sizes.
+
+    The rod's noise is stated for the `coarse` states, which `from_coarse` maps to the coordinates.
+    """
 
     def __init__(
-        self, robot: Robot, settings: UkfSettings, coarse: StateLayout, parameters: Parameters
+        self,
+        robot: Robot,
+        settings: UkfSettings,
+        coarse: StateLayout,
+        from_coarse: Array,
+        parameters: Parameters,
     ) -> None:
         self._settings = settings
         rod = Groups(
@@ -36,13 +45,15 @@ class ProcessNoise:
         )
         # Noise on the rod's states absorbs a model's error too, but foretells nothing of it.
         on_rod = coarse.spread(rod) * (settings.rod_noise_share if settings.disturbance else 1)
-        self.steady = np.append(on_rod, parameters.drift) ** 2
-        self.initial = np.append(on_rod, parameters.deviation) ** 2
-        held = parameters.needing(["bend", "motion"])
-        self._ceilings = np.full(len(self.steady), np.inf)
-        self._ceilings[held] = self.initial[held]
-        modes = np.pad(_SWING_SIZES * coarse.swing_modes(), [(0, 0), (0, parameters.count)])
-        self._swing = modes.T @ modes
+        on_rod = _square(from_coarse * on_rod)
+        self.steady = block_diag(on_rod, np.diag(parameters.drift**2))
+        self.initial = block_diag(on_rod, np.diag(parameters.deviation**2))
+        self._held = parameters.needing(["bend", "motion"])
+        self._drift, self._ceilings = (
+            each[self._held, self._held] for each in (self.steady, self.initial)
+        )
+        swings = _SWING_SIZES * coarse.swing_modes() @ from_coarse.T
+        self._swing = _square(np.pad(swings.T, [(0, parameters.count), (0, 0)]))
         units = np.eye(len(self.steady))
         offsets, self._load, self._shift, delay = (
             units[:, parameters.places([name])]
@@ -53,7 +64,7 @@ class ProcessNoise:
         # With a force on the tip, offsets that bend would only repeat it.
         self._bending = _square(offsets @ bending) * (not settings.tip_force)
         self._stretching = _square(offsets @ stretching)
-        self._delay = delay.sum(axis=1) * settings.delay_deviation**2
+        self._delay = delay.sum(axis=1)[self._held] * settings.delay_deviation**2
 
     def of_tick(
         self,
@@ -75,8 +86,9 @@ class ProcessNoise:
         if sees_length:
             stretch = max(model_error, 1 if self._load.size else _STRETCH_PER_BEND)
             noise += (steady**2 + (change * stretch) ** 2) * self._stretching
-        diagonal = self.steady + first_motion * self._delay
-        noise.flat[:: len(noise) + 1] += diagonal * (covariance.diagonal() < self._ceilings)
+        held, added = (self._held, self._held), self._drift + first_motion * self._delay
+        noise += self.steady
+        noise[held] = added * (covariance[held] < self._ceilings)
         return noise
 
     def of_load(self, deviation: float, blind_axis: Array | None, sees_length: bool) -> Array:

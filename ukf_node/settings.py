@@ -74,8 +74,11 @@ class UkfSettings(Settings):
     damping_deviation: float = setting(
         0.4, "The damping's uncertainty at the start, as a share", above=0
     )
-    nodes: int = setting(
-        3, "Nodes a section from which the uncertainty is interpolated", at_least=2
+    nodes: int | None = setting(
+        None,
+        "Nodes a section from which the uncertainty is interpolated; unset: the network's modes, "
+        "or else 3",
+        at_least=2,
     )
     outlier_gate: float = setting(
         8.0, "A position this many deviations off is an outlier or a push", above=0, at_most=1000

@@ -30,7 +30,8 @@ class UnscentedFilter:
     """A mean (n,) and covariance (n, n), carried by 2n + 1 scaled sigma points.
 
     With a `basis` (n, r), the uncertainty lies along its columns only. The covariance and the
-    process noise are then in those r coordinates, and there are 2r + 1 points.
+    process noise are then in those r coordinates, and there are 2r + 1 points. The `projection`
+    (r, n) gives a deviation's coordinates; by default it is the orthogonal one.
     """
 
     def __init__(
@@ -41,11 +42,14 @@ class UnscentedFilter:
         beta: float,
         kappa: float,
         basis: Array | None = None,
+        projection: Array | None = None,
     ) -> None:
         self.mean, self.covariance = mean, covariance
         self.repairs = 0
         """How often the covariance had lost its definiteness."""
-        self._basis, self._projection = basis, None if basis is None else np.linalg.pinv(basis)
+        if basis is not None and projection is None:
+            projection = np.linalg.pinv(basis)
+        self._basis, self._projection = basis, projection
         size = len(covariance)
         self._spread = alpha**2 * (size + kappa)
         self._mean_weights = np.full(2 * size + 1, 0.5 / self._spread)

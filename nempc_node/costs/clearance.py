@@ -60,7 +60,7 @@ class ClearanceLimit:
         return self.obstacles[distances.argmin()] if distances.min() < 0 else None
 
     def __call__(self, rollout: Rollout) -> Array:
-        ticks, batch = len(rollout.times), rollout.states.shape[-1]
+        ticks, batch = len(rollout.times), rollout.batch
         times = np.repeat(rollout.times - self._goal_time, batch)
         distances = self._surface.distances(self._rows, *rollout.bodies, times, self._far)
         distances = distances.T.reshape(-1, ticks, batch)

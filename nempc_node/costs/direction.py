@@ -22,5 +22,5 @@ class DirectionCost:
     def __call__(self, rollout: Rollout) -> Array:
         wanted = rollout.goal.directions_at(rollout.times[1:]) if self._weight else None
         if wanted is None:
-            return rollout.states[:0]
+            return rollout.commands[:0]
         return self._weight * (rollout.directions[1:] - wanted[..., None].astype(np.float32))

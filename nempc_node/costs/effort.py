@@ -26,7 +26,8 @@ class EffortCost:
         ]
         if robot.chambers > 3:
             rows.append(settings.pressure_weight**0.5 * unit[2:])
-        self._matrix = np.vstack(rows).astype(np.float32)
+        # The triangular factor gives the same sum of squares from a third of the errors.
+        self._matrix = np.linalg.qr(np.vstack(rows), mode="r").astype(np.float32)
 
     def __call__(self, rollout: Rollout) -> Array:
         return self._matrix @ rollout.commands.reshape(len(rollout.commands), -1)

@@ -33,17 +33,15 @@ class ShapeCost:
         )
         # Finer rods have more states, which should not outweigh the other terms.
         factors = np.sqrt(layout.spread(weights) * 72 / layout.size) / layout.typical
-        self._factors = factors[:, None, None].astype(np.float32)
+        self._factors = factors[:, None].astype(np.float32)
         self._bending = np.array(layout.bending_moments)
         self._goal_compliance = np.reshape(robot.bending_compliance, -1)
 
     def __call__(self, rollout: Rollout) -> Array:
         if rollout.goal.states is None:
-            return rollout.states[:0]
+            return rollout.commands[:0]
         stride = max((len(rollout.times) - 1) // _SAMPLES, 1)
         goal = interpolate(rollout.goal.times, rollout.goal.states, rollout.times[stride::stride])
         goal[:, self._bending] *= (self._goal_compliance / rollout.bending_compliance)[:, None]
-        by_state = rollout.states[stride::stride].swapaxes(0, 1)  # as they lie in memory
-        errors = np.subtract(by_state, goal.T[..., None].astype(np.float32), order="C")
-        errors *= self._factors * np.float32(stride**0.5)
-        return errors
+        motion = rollout.motion.at(slice(stride, None, stride))
+        return motion.errors(goal.T.astype(np.float32), self._factors * np.float32(stride**0.5))

@@ -21,6 +21,8 @@ class TipCost:
 
     def __call__(self, rollout: Rollout) -> Array:
         share = 1.0 if rollout.goal.states is None else self._shape_share
+        if not share:
+            return rollout.commands[:0]
         errors = rollout.tips - rollout.goal.tips_at(rollout.times)[..., None].astype(np.float32)
         return np.concatenate(
             [

@@ -41,7 +41,7 @@ def measure(configuration: Configuration, rounds: int) -> list[SpeedFigure]:
     theirs = UnscentedKalmanFilter(size, 3, predictor.tick, see, move, points)
     theirs.x = np.append(equilibrium(robot), robot.bending_compliance)
     scale = np.append(StateLayout(robot).typical, robot.bending_compliance)
-    theirs.Q = np.diag(RodModel(robot, predictor, settings).process_noise.steady * scale**2)
+    theirs.Q = RodModel(robot, predictor, settings).process_noise.steady * np.outer(scale, scale)
     theirs.P, theirs.R = 25 * theirs.Q, tip_noise(robot) ** 2 * np.eye(3)
     ours = build_filter(configuration, predictor)
     our_rows, their_rows = (zip(log.time, log.pressures, log.tip, strict=True) for _ in range(2))

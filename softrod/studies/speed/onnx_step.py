@@ -31,12 +31,12 @@ def onnx_step(network: Network) -> Callable[..., Array]:
         constants.extend(numpy_helper.from_array(part, next(names)) for part in parts)
         return apply("Gemm", values, constants[-2].name, constants[-1].name)
 
-    softening, encoder, *hidden_layers, output, decoder, _ = folded_matrices(network)
+    softening, encoder, *hidden_layers, output, _, decoder = folded_matrices(network)
     factors = affine(softening, "compliance")
     modes = affine(encoder, apply("Mul", "states", factors))
     hidden = features = apply("Concat", modes, *_INPUTS[1:], axis=1)
     for index, layer in enumerate(hidden_layers):
-        gate, value = (affine(half, hidden) for half in np.vsplit(layer, 2))
+        gate, value = affine(layer[::2], hidden), affine(layer[1::2], hidden)
         gated = apply("Mul", apply("Mul", gate, apply("Sigmoid", gate)), value)
         hidden = apply("Add", hidden, gated) if index else gated
     modes = affine(output, apply("Concat", features, hidden, axis=1))
