@@ -31,6 +31,7 @@ from cosserat_model.swing import swing_period
 
 NONE = (1.0, 0.0, 0.0, 0.0)
 MASS_RATIOS = (0.5, 2.0)
+_EXTRAPOLATED = 1.1
 
 
 def bending_part(robot: Robot) -> Array:
@@ -45,7 +46,7 @@ class DisturbedRod:
 
     def __init__(self, robot: Robot, predictor: Predictor) -> None:
         layout, self._predictor = StateLayout(robot), completed(robot, predictor)
-        self._is_moment = np.isin(np.arange(layout.size), layout.carried_moments)[:, None]
+        self._is_moment = np.isin(np.arange(layout.size), layout.carried_moments).astype(int)
         self._low, self._high = np.reshape(predictor.compliance_range, (2, -1, 1))
         self._physics = functools.cache(
             functools.partial(PhysicsPredictor, robot, 1 / predictor.tick)
@@ -57,7 +58,7 @@ class DisturbedRod:
         self.loaded_range = np.reshape((self._spare or predictor).compliance_range, (2, -1))
         """Of the compliance times the mass ratio."""
         self.modes = self._predictor.modes
-        self._bending_part = bending_part(robot)
+        self._bending_part = bending_part(robot).astype(np.float32)
         frequency = 2 * math.pi / swing_period(robot.replace(gravity=(0, 0, 0)))
         self._damping_time = np.mean(robot.damping_time)
         self._slowing = frequency**2 * predictor.tick
@@ -82,19 +83,31 @@ class DisturbedRod:
         compliance = np.minimum(np.maximum(compliance, self._low), self._high)
         lightest, heaviest = self.loaded_range[..., None] / compliance
         ratio = np.minimum(np.maximum(mass_ratio, lightest.max(0)), heaviest.min(0))
-        pressures = pressures + (self._bending_part @ pressures) * (1 / ratio - 1)
-        scale = np.where(self._is_moment, ratio.astype(np.float32), np.float32(1))
+        scale = np.array([ratio / ratio, ratio], np.float32).take(self._is_moment, 0)
+        pressures = pressures.astype(np.float32)
+        pressures = pressures + (self._bending_part @ pressures) * (1 / ratio - 1).astype(
+            np.float32
+        )
         # As in an implicit step. The exponential would blow up on a heavily damped arm.
         other = np.maximum(np.atleast_1d(damping_time), 0)
         factor = (1 + self._slowing * self._damping_time) / (1 + self._slowing * other)
         loaded = compliance * ratio
-        inputs = start / scale, pressures.astype(np.float32), loaded, factor
+        inputs = start / scale, pressures, loaded, factor
         if tip_force is not None:
             motion = Motion(self._physics().motion(*inputs, tip_force / ratio[:, None]))
-        elif self._spare and ((loaded < self._low) | (loaded > self._high)).any():
+        elif self._spare and self._is_untrained(loaded):
             motion = Motion(self._spare.motion(*inputs).astype(np.float32))
         elif is_compact:
             motion = self._predictor.compact_motion(*inputs)
         else:
             motion = Motion(self._predictor.motion(*inputs))
         return motion.scaled(scale)
+
+    def _is_untrained(self, compliance: Array) -> bool:
+        """The first rod decides, unless another lies far outside.
+
+        The filter's first point is the controller's rod. If the two took different models, the
+        difference between those would be a steady error.
+        """
+        outside = np.maximum(self._low / compliance, compliance / self._high)
+        return bool(outside[:, 0].max() > 1 or outside.max() > _EXTRAPOLATED)

@@ -13,13 +13,18 @@ from cosserat_model.states import StateLayout
 from ddpinn.network import Network, hidden_layers
 
 PANEL = 12
-"""Outputs that inference.c computes together. Hidden layers are padded to whole panels."""
+"""Rows that inference.c computes together."""
+
+
+def padded_width(network: Network) -> int:
+    """The neurons that fill whole panels, each with a gate and a value."""
+    return network.width + -network.width % (PANEL // 2)
 
 
 def _layers(network: Network, weights: dict[str, Array], scale: Array) -> list[Array]:
     """The hidden layers and the step over a tick, on centred inputs in SI units."""
     width, whitening = network.width, weights["input_matrix"]
-    padding, layers = -width % PANEL, []
+    padding, layers = padded_width(network) - width, []
     for index, (weight, bias) in enumerate(hidden_layers(weights)):
         weight = np.pad(weight, [(0, 0), (0, padding)]) if index else weight @ whitening
         neurons = np.column_stack([bias, weight]).reshape(2, width, -1).swapaxes(0, 1)

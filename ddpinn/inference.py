@@ -18,7 +18,7 @@ from cosserat_model.native.emit import emit
 from cosserat_model.predictor import RolloutPredictor
 from cosserat_model.states import StateLayout
 from ddpinn.features import imbalance
-from ddpinn.folding import PANEL, folded_matrices, in_panels
+from ddpinn.folding import folded_matrices, in_panels, padded_width
 from ddpinn.layers import build_layers
 from ddpinn.network import NUMPY, Network, hidden_layers, next_states, strain_factors
 
@@ -59,7 +59,7 @@ class _CompiledMotion:
             "VELOCITIES": len(StateLayout(robot).velocities),
             "MODES": network.modes,
             "FEATURES": len(centre),
-            "WIDTH": network.width + -network.width % PANEL,
+            "WIDTH": padded_width(network),
             "LAYERS": len(hidden_layers(network.weights)),
         }
         rollout, functions = "modal_rollout.c", ""

@@ -1,7 +1,8 @@
 """The evolutionary search (Hyatt and Killpack, with the two changes of Licher et al.).
 
 A plan is (horizon, chambers) commands as shares of the pressure range. What is random about one is
-drawn at a few knots, and joined by straight lines.
+drawn at a few knots, and joined by straight lines. A generation has its batch innermost in memory,
+since NumPy is slow along an axis of three chambers.
 """
 
 from __future__ import annotations
@@ -59,9 +60,9 @@ def breed(
     strangers = round(breeding.stranger_share * population)
     count = max(0, population - len(parents) - strangers)
     children = crossover(parents, count, random)
-    children += knots @ mutations((count, *shape), control_error, breeding, random)
+    children += (knots @ mutations((count, *shape), control_error, breeding, random).T).T
     newcomers = last_command + STRANGER_DEVIATION * random.standard_normal((strangers, *shape))
-    return np.concatenate([parents, children, knots @ newcomers])
+    return np.concatenate([parents.T, children.T, knots @ newcomers.T], axis=2).T
 
 
 def careful(parents: Array, last_command: Array) -> Array:
@@ -90,8 +91,9 @@ def ways_round(
 
 def crossover(parents: Array, count: int, random: np.random.Generator) -> Array:
     """Children that take each chamber's whole course from one of two parents."""
-    first, second = parents[random.integers(len(parents), size=(2, count))]
-    return np.where(random.random((count, 1, parents.shape[2])) < 0.5, first, second)
+    first, second = random.integers(len(parents), size=(2, count, 1))
+    chosen = np.where(random.random((count, parents.shape[2])) < 0.5, first, second)
+    return np.array([each.take(rows, 1) for each, rows in zip(parents.T, chosen.T, strict=True)]).T
 
 
 def mutations(
@@ -102,5 +104,6 @@ def mutations(
 ) -> Array:
     """Gaussian noise that grows with the control error: explore when far, settle when near."""
     largest = min(STRANGER_DEVIATION, breeding.mutation_noise * control_error)
-    sizes = largest * 10 ** (-breeding.mutation_decades * random.random((shape[0], 1, 1)))
-    return sizes * random.standard_normal(shape) * (random.random(shape) < breeding.mutation_chance)
+    sizes = largest * 10 ** (-breeding.mutation_decades * random.random(shape[0]))
+    is_mutated = random.random(shape[::-1]) < breeding.mutation_chance
+    return (sizes * random.standard_normal(shape[::-1]) * is_mutated).T

@@ -21,9 +21,9 @@ _COLUMNS_AT_ONCE = 15
 
 @functools.cache
 def _differencing(count: int) -> Array:
-    """Takes the first column off the others and moves it to the end, faster than slicing does."""
-    matrix = np.roll(np.eye(count + 1, dtype=np.float32), -1, axis=1)
-    matrix[0, :-1] = -1
+    """Takes the first row off the others and moves it to the end, faster than slicing does."""
+    matrix = np.roll(np.eye(count + 1, dtype=np.float32), -1, axis=0)
+    matrix[:-1, 0] = -1
     return matrix
 
 
@@ -39,7 +39,10 @@ class GaussNewton:
         self._changes = np.kron(knots.T, np.eye(chambers)).reshape(-1, len(knots), chambers)
         self._probes = np.concatenate([0 * self._changes[:1], _DIFFERENCE * self._changes])
         self._jacobian: Array = np.empty((0, 0))
+        """Transposed, as the slopes are, and with the errors themselves as its last row."""
         self._slopes: Array = np.empty((0, 0))
+        self._products = np.empty((len(self._probes), len(self._probes)))
+        """Of those rows with each other: Hessian, gradient and cost."""
         self._next = 0
         self.is_held = False
         """Whether a limit held the last step back."""
@@ -61,36 +64,36 @@ class GaussNewton:
         """
         size, self.is_held = len(self._changes), False
         count = min(size, _COLUMNS_AT_ONCE) if self._jacobian.size else size
-        probes, columns = self._probes, []
+        probes, products = self._probes, self._products
+        renewed: slice | Array = slice(None)
         if count < size:
-            columns = [(self._next + each) % size for each in range(count)]
-            probes, self._next = probes[[0, *(each + 1 for each in columns)]], columns[-1] + 1
+            columns = (self._next + np.arange(count)) % size
+            probes, renewed = probes[np.append(0, columns + 1)], np.append(columns, size)
+            self._next += count
         errors, excesses = errors_of(plan + probes)
-        # With the errors as its last column, one product gives Hessian, gradient and cost.
-        differences = _differencing(count)
+        rows, slopes = (_differencing(count) @ each.T for each in (errors, excesses))
         if count == size:
-            self._jacobian, self._slopes = errors @ differences, excesses @ differences
-        elif (len(errors), len(excesses)) == (len(self._jacobian), len(self._slopes)):
-            renewed = [*columns, size]
-            self._jacobian[:, renewed] = errors @ differences
-            self._slopes[:, renewed] = excesses @ differences
+            self._jacobian, self._slopes = rows, slopes
+        elif (len(errors), len(excesses)) == (self._jacobian.shape[1], self._slopes.shape[1]):
+            self._jacobian[renewed], self._slopes[renewed] = rows, slopes
         else:
             self.forget()
             return self.refine(plan, errors_of, allowed)
-        products = (self._jacobian.T @ self._jacobian).astype(float)
-        hessian, gradient, cost = products[:-1, :-1], products[:-1, -1], products[-1, -1]
+        products[renewed] = products.T[renewed] = rows @ self._jacobian.T
+        cost = products[-1, -1]
         if excesses.size:
             cost += float(excess_cost(excesses[:, 0]))
+        hessian = products[:-1, :-1].copy("F")
         diagonal = np.einsum("ii->i", hessian)
         diagonal[:] = (1 + 1e-5) * diagonal + 1e-12
-        root, step, failed = dposv(hessian, -_DIFFERENCE * gradient)
+        root, step, failed = dposv(hessian, -_DIFFERENCE * products[-1, :-1], overwrite_a=True)
         if failed or not math.isfinite(cost + step @ step):
             self.forget()
             return plan, cost
         room = (allowed - plan).take(self._at_knots, 1).reshape(2, size)
         bounds = room[0], room[1]
         if excesses.size:
-            slopes, excess = self._slopes[:, :-1].astype(float), excesses[:, 0]
+            slopes, excess = self._slopes[:-1].T.astype(float), excesses[:, 0]
             # Like the Hessian, the slopes are for steps that are counted in differences.
             scaled = bounds[0] / _DIFFERENCE, bounds[1] / _DIFFERENCE
             step = limited_step(root, step / _DIFFERENCE, slopes, excess, scaled)

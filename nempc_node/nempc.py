@@ -184,7 +184,7 @@ class Nempc(Controller):
             costs += self._limits.outlook(rollout)
         kept = round(self._breeding.parent_share * self._settings.population)
         ranking = np.argsort(costs)[: max(kept, 1)]
-        self._parents = plans[ranking]
+        self._parents = plans.T.take(ranking, 2).T
         self._control_error = math.sqrt(costs[ranking[0]] / self._horizon)
         self.plan = rollout.path(ranking[0])
 

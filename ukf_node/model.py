@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Collection
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from cosserat_model.arrays import Array
 from cosserat_model.disturbance import DisturbedRod
@@ -45,11 +44,11 @@ class RodModel:
         coarse, matrix = layout.coarse(settings.nodes or _NODES)
         # With a force on the tip the physics steps the rod, in shapes that the modes lack.
         modes = None if settings.nodes or settings.tip_force else self._rod.modes
-        span, from_coarse = [matrix] if coarse.size < layout.size else [], np.eye(coarse.size)
+        self._span = [matrix] if coarse.size < layout.size else []
+        from_coarse = np.eye(coarse.size)
         if modes:
-            span = [modes[0] / layout.typical[:, None], modes[1] * layout.typical]
-            from_coarse = span[1] @ matrix
-        self._span = [block_diag(each, np.eye(self.parameters.count)) for each in span]
+            self._span = [modes[0] / layout.typical[:, None], modes[1] * layout.typical]
+            from_coarse = self._span[1] @ matrix
         self.process_noise = ProcessNoise(robot, settings, coarse, from_coarse, self.parameters)
         self.load = self.parameters.places(["load"])
 

@@ -29,9 +29,9 @@ class Comparison:
 class UnscentedFilter:
     """A mean (n,) and covariance (n, n), carried by 2n + 1 scaled sigma points.
 
-    With a `basis` (n, r), the uncertainty lies along its columns only. The covariance and the
-    process noise are then in those r coordinates, and there are 2r + 1 points. The `projection`
-    (r, n) gives a deviation's coordinates; by default it is the orthogonal one.
+    With a `basis` (m, k), the uncertainty of the first m entries lies along its columns only. The
+    covariance and the process noise then have k coordinates for those, and there are fewer points.
+    The `projection` (k, m) gives a deviation's coordinates; by default it is the orthogonal one.
     """
 
     def __init__(
@@ -66,7 +66,7 @@ class UnscentedFilter:
         """Move one step. `noise` is variances, or a matrix."""
         self.mean, deviations = self._centred(transition(self._points(self._root())))
         if self._projection is not None:
-            deviations = deviations @ self._projection.T
+            deviations = _leading(self._projection, deviations.T).T
         self.covariance = deviations.T @ (self._covariance_weights * deviations)
         self.covariance += _matrix(noise)
 
@@ -109,7 +109,7 @@ class UnscentedFilter:
         self.mean = self.mean + self._spanned(offset)
 
     def _spanned(self, offsets: Array) -> Array:
-        return offsets if self._basis is None else self._basis @ offsets
+        return offsets if self._basis is None else _leading(self._basis, offsets)
 
     def _points(self, root: Array) -> Array:
         """The sigma points as rows: the mean, and a pair around it for each column of `root`."""
@@ -134,6 +134,11 @@ class UnscentedFilter:
         root = vectors * np.sqrt(np.maximum(values, 1e-12 * np.abs(values).max()))
         self.covariance = root @ root.T
         return root
+
+
+def _leading(matrix: Array, values: Array) -> Array:
+    """The matrix applied to as many of the first rows as it takes. The others stay."""
+    return np.concatenate([matrix @ values[: matrix.shape[1]], values[matrix.shape[1] :]])
 
 
 def _matrix(noise: Array) -> Array:

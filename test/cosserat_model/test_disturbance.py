@@ -17,13 +17,48 @@ def network():
     return build_predictor(load_configuration())
 
 
-@pytest.mark.parametrize("batch", [1, 16, 37])
-def test_a_networks_compiled_motion_is_its_steps(robot, network, batch):
-    random, layout = np.random.default_rng(batch), StateLayout(robot)
+def random_inputs(robot, batch, slowest):
+    random = np.random.default_rng(batch)
     start, pressures = equilibrium(robot)[:, None], random.uniform(0, 2e4, (5, 3, batch))
-    inputs = start, pressures, COMPLIANCE, random.uniform(0.9, 1, batch)
+    return start, pressures, COMPLIANCE, random.uniform(slowest, 1, batch)
+
+
+@pytest.mark.parametrize("batch", [1, 16, 37])
+@pytest.mark.parametrize(("slowest", "tolerance"), [(1, 1e-4), (0.9, 5e-3)])
+def test_a_networks_compiled_motion_is_its_steps(robot, network, batch, slowest, tolerance):
+    """Velocities that are scaled leave the modes a little, and the compiled motion drops that."""
+    layout, inputs = StateLayout(robot), random_inputs(robot, batch, slowest)
     difference = network.motion(*inputs) - stepwise_motion(network, layout.velocities, *inputs)
-    assert np.abs(difference / layout.typical[:, None, None]).max() < 1e-4
+    assert np.abs(difference / layout.typical[:, None, None]).max() < tolerance
+
+
+@pytest.mark.parametrize("batch", [1, 37])
+def test_a_motion_in_the_modes_has_the_states_and_costs_of_the_whole_one(robot, network, batch):
+    rod, (start, pressures, *_) = DisturbedRod(robot, network), random_inputs(robot, batch, 1)
+    whole, modal = (
+        rod.motion(start, pressures, np.array([[44.0]]), 1.2, 0.01, None, each).at(slice(1, None))
+        for each in (False, True)
+    )
+    random, sizes = np.random.default_rng(0), StateLayout(robot).typical[:, None]
+    assert len(modal.coordinates) < 36
+    assert np.abs((modal.states() - whole.states()) / sizes[..., None]).max() < 1e-5
+    targets = whole.states()[..., 0] + 0.01 * sizes * random.standard_normal((72, 5))
+    for weighted in (0, 6, 72):  # weights of zero leave fewer errors than modes
+        weights = (random.permutation(72) < weighted)[:, None] / sizes
+        expected = np.square(weights[..., None] * (whole.states() - targets[..., None]))
+        costs = np.square(modal.errors(targets, weights)).sum((0, 1))
+        assert costs == pytest.approx(expected.sum((0, 1)), rel=1e-3)
+
+
+def test_points_around_a_rod_at_the_end_of_the_range_take_its_model(robot, network):
+    rod, (start, pressures, *_) = DisturbedRod(robot, network), random_inputs(robot, 1, 1)
+    edge = network.compliance_range[1] / 49.9
+    for ratio in (0.99 * edge, 1.01 * edge):
+        alone, first = (
+            rod.motion(start, pressures, COMPLIANCE, ratio * np.array(each), 0.005).states()[..., 0]
+            for each in ([1], [1, 0.97, 1.03])
+        )
+        assert first == pytest.approx(alone, abs=1e-5)
 
 
 def released(robot, predictor, mass_ratio=1.0, damping_time=0.005):
@@ -31,7 +66,7 @@ def released(robot, predictor, mass_ratio=1.0, damping_time=0.005):
     states = DisturbedRod(robot, predictor).motion(
         start, vented, COMPLIANCE, mass_ratio, damping_time
     )
-    return RodOutputs(robot).tip(states[..., 0])
+    return RodOutputs(robot).tip(states.states()[..., 0].T)
 
 
 @pytest.mark.parametrize("damping_time", [0.0015, 0.015])
