@@ -173,7 +173,7 @@ class RegressionStage(_ModalStage):
             reduced, steps = _reduced(constants, domain, inputs)
             columns = np.vstack([network.normalise(constants, reduced), steps])
             points.append(np.ascontiguousarray(columns.T, np.float32))
-        sizes = settings.width_for(len(steps)), settings.planned_layers, settings.batch
+        sizes = settings.width_for(len(steps)), settings.layers, settings.batch
         self._gradient = RegressionGradient(np.vstack(points), constants["step_scale"], *sizes)
 
     def differentiate(self, layers: Layers, random: np.random.Generator) -> float:

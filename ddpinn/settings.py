@@ -11,8 +11,8 @@ from cosserat_model.settings import Settings, setting
 
 Method = Literal["fast", "paper"]
 
-_USUAL_BUDGET, _USUAL_EPOCHS, _EPOCHS_RANGE = 0.004, 100, (30, 1000)
-_WIDTHS = (48, 96)
+_USUAL_BUDGET, _USUAL_EPOCHS, _EPOCHS_RANGE = 0.004, 130, (30, 1000)
+_WIDTHS, _NEURONS_PER_MODE = (48, 96), 2
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -27,22 +27,20 @@ class TrainSettings(Settings):
     )
     width: int | None = setting(
         None,
-        "Neurons per hidden layer; unset: three a mode, from 48 to 96",
+        "Neurons per hidden layer; unset: two a mode, more for a smaller budget, from 48 to 96",
         at_least=1,
         at_most=2048,
     )
-    layers: int | None = setting(
-        None, "Hidden layers; unset: 2, and 3 for a smaller error budget", at_least=1, at_most=8
-    )
+    layers: int = setting(3, "Hidden layers", at_least=1, at_most=8)
     terms: int = setting(23, "Oscillations per state (paper method only)", at_least=1, at_most=200)
     epochs: int | None = setting(
-        None, "Unset: 100, and up to 1000 for a smaller error budget", at_least=1
+        None, "Unset: 130, and up to 1000 for a smaller error budget", at_least=1
     )
     epoch_steps: int = setting(
         1000, "Steps from one checkpoint and validation to the next", at_least=1
     )
     batch: int = setting(1024, "Collocation points per step", at_least=16, at_most=100_000)
-    learning_rate: float = setting(5e-3, "At the start", above=0)
+    learning_rate: float = setting(3e-3, "At the start", above=0)
     samples: int = setting(
         1_000_000, "Simulated states to draw collocation points from", at_least=1000, at_most=2e7
     )
@@ -62,17 +60,13 @@ class TrainSettings(Settings):
 
     def width_for(self, modes: int) -> int:
         """The neurons per layer, in whole panels of the compiled step."""
-        return self.width or min(max(12 * math.ceil(modes / 4), _WIDTHS[0]), _WIDTHS[1])
+        wanted = _NEURONS_PER_MODE * modes * max(_USUAL_BUDGET / self.error_budget, 1) ** 0.4
+        return self.width or min(max(6 * math.ceil(wanted / 6), _WIDTHS[0]), _WIDTHS[1])
 
     @property
     def most_modes(self) -> int:
-        """With fewer than two neurons a mode, a network diverges."""
-        return max(self.width or 0, _WIDTHS[1]) // 2
-
-    @property
-    def planned_layers(self) -> int:
-        """Below the usual budget, a third layer gains more than further epochs do."""
-        return self.layers or 2 + (self.error_budget < _USUAL_BUDGET)
+        """As many as the widest network can step."""
+        return max(self.width or 0, _WIDTHS[1]) // _NEURONS_PER_MODE
 
     @property
     def planned_epochs(self) -> int:

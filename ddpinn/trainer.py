@@ -198,7 +198,7 @@ def _initial_layers(
     settings: TrainSettings, robot: Robot, modes: int, random: np.random.Generator
 ) -> dict[str, Any]:
     """Small random hidden layers, and outputs near zero: the untrained rod stands still."""
-    sizes = settings.width_for(modes), settings.planned_layers, settings.terms
+    sizes = settings.width_for(modes), settings.layers, settings.terms
     shapes = weight_shapes("modal" if modes else "paper", robot, *sizes, modes)
     layers = {}
     for name in (key.removesuffix("_weight") for key in shapes if key.endswith("_weight")):

@@ -69,7 +69,7 @@ def untrained_network(configuration: Configuration) -> Network:
     """One of the size that `train` usually chooses: the time does not depend on the weights."""
     robot, settings = configuration.robot, configuration.train
     modes = min(20 + 4 * len(robot.sections), robot.state_size)
-    sizes = modes, settings.width_for(modes), settings.planned_layers
+    sizes = modes, settings.width_for(modes), settings.layers
     return standing_network(robot, configuration.rate, _held_state(robot), *sizes)
 
 

@@ -22,7 +22,7 @@ def tune(search: Search) -> Tuned:
     def cost(trial: optuna.Trial) -> float:
         changes = {
             "width": trial.suggest_int("width", max(1, width // 2), min(2048, width * 3 // 2)),
-            "layers": trial.suggest_int("layers", 1, max(3, settings.planned_layers)),
+            "layers": trial.suggest_int("layers", 1, max(3, settings.layers)),
             "learning_rate": trial.suggest_float("learning_rate", rate / 5, rate * 5, log=True),
         }
         if settings.method == "paper":
@@ -48,7 +48,7 @@ def tune(search: Search) -> Tuned:
     study = search.study("ddpinn", pruner=halving)
     study.sampler = optuna.samplers.RandomSampler(search.sampler_seed(study))
     names = ["width", "layers", "learning_rate", *["terms"] * (settings.method == "paper")]
-    start = settings.replace(width=width, layers=settings.planned_layers)
+    start = settings.replace(width=width)
     best = search.fill(study, cost, {name: getattr(start, name) for name in names})
     assert best.value is not None
     return Tuned("train", best.params, finished(study)[0].value or FAILED_COST, best.value)
