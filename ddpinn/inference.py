@@ -22,7 +22,7 @@ from ddpinn.folding import folded_matrices, in_panels, padded_width
 from ddpinn.layers import build_layers
 from ddpinn.network import NUMPY, Network, hidden_layers, next_states, strain_factors
 
-_CORES_OF_THE_LOOP, _MOST_THREADS = 3, 4
+_CORES_OF_THE_LOOP, MOST_THREADS = 3, 4
 """The filter, the valves and the tracker or plant each keep a core to themselves."""
 
 NOT_FINITE = "the network's step is not finite: a state or pressure is far outside its training"
@@ -37,10 +37,15 @@ def input_columns(
     return np.hstack([np.broadcast_to(p, (batch, p.shape[1])) for p in parts]).T.astype(np.float32)
 
 
+def usable_cores() -> int:
+    """Those that this process may run on."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return cores or 1
+
+
 def spare_threads() -> int:
     """How many threads a large batch may take on this computer."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(max((cores or 1) - _CORES_OF_THE_LOOP, 1), _MOST_THREADS)
+    return min(max(usable_cores() - _CORES_OF_THE_LOOP, 1), MOST_THREADS)
 
 
 class _Result(enum.IntEnum):

@@ -190,14 +190,14 @@ def weight_shapes(
 def standing_network(
     robot: Robot, rate: float, state: Array, modes: int, width: int, layers: int
 ) -> Network:
-    """A modal network that always predicts `state`. It takes as long as a trained one."""
+    """A modal network that stands still at `state`. It takes as long as a trained one."""
     shapes = weight_shapes("modal", robot, width, layers, 0, modes)
     shapes |= constant_shapes("modal", robot, modes)
     weights = {name: np.zeros(shape) for name, shape in shapes.items()}
-    nominal = np.array(robot.bending_compliance)
+    nominal, picked = np.array(robot.bending_compliance), np.eye(modes, robot.state_size)
     return Network(
         method="modal",
-        weights=weights | {"state_centre": state},
+        weights=weights | {"state_centre": state, "encoder": picked, "decoder": picked.T},
         robot=robot,
         rate=rate,
         max_pressure=robot.max_pressure,

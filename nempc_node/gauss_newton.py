@@ -67,9 +67,9 @@ class GaussNewton:
         probes, products = self._probes, self._products
         renewed: slice | Array = slice(None)
         if count < size:
-            columns = (self._next + np.arange(count)) % size
-            probes, renewed = probes[np.append(0, columns + 1)], np.append(columns, size)
-            self._next += count
+            columns = [(self._next + each) % size for each in range(count)]
+            probes = probes.take([0, *(each + 1 for each in columns)], 0)
+            renewed, self._next = np.array([*columns, size]), columns[-1] + 1
         errors, excesses = errors_of(plan + probes)
         rows, slopes = (_differencing(count) @ each.T for each in (errors, excesses))
         if count == size:

@@ -44,21 +44,32 @@ def configured_network(configuration: Configuration) -> tuple[Path, Network]:
     return find_network(configuration.robot, configuration.rate, path)
 
 
+def needs_physics(configuration: Configuration) -> bool:
+    """A network is trained for the tip's pose alone, and cannot take a force on the tip."""
+    return configuration.ukf.tip_force or not set(configuration.ukf.sensors) <= set(FROM_POSE)
+
+
+def chosen_network(configuration: Configuration) -> Network | None:
+    """What `predictor` means here; None for the physics. A named `network` must fit the robot."""
+    if configuration.predictor == "physics":
+        return None
+    if configuration.predictor == "ddpinn" or configuration.network:
+        return configured_network(configuration)[1]
+    if needs_physics(configuration):
+        note_once("With further sensors or a force on the tip, the physics predicts the motion.")
+        return None
+    try:
+        return configured_network(configuration)[1]
+    except InputError:
+        note_once("No network was trained for this robot, so the physics predicts its motion.")
+        return None
+
+
 def with_predictor_chosen(configuration: Configuration) -> Configuration:
-    """`auto` replaced by what it means here. A `network` that was named must fit the robot."""
+    """`auto` replaced by what it means here."""
     if configuration.predictor != "auto":
         return configuration
-    if not configuration.network and set(configuration.ukf.sensors) - set(FROM_POSE):
-        note_once("A network is trained for the tip, so with further sensors the physics predicts.")
-        return configuration.replace(predictor="physics")
-    try:
-        configured_network(configuration)
-    except InputError:
-        if configuration.network:
-            raise
-        note_once("No network was trained for this robot, so the physics predicts its motion.")
-        return configuration.replace(predictor="physics")
-    return configuration.replace(predictor="ddpinn")
+    return configuration.replace(predictor="ddpinn" if chosen_network(configuration) else "physics")
 
 
 def build_predictor(configuration: Configuration) -> Predictor:
@@ -66,9 +77,8 @@ def build_predictor(configuration: Configuration) -> Predictor:
     from cosserat_model.stepper import PhysicsPredictor
     from ddpinn.inference import NetworkPredictor
 
-    if with_predictor_chosen(configuration).predictor == "physics":
+    if (network := chosen_network(configuration)) is None:
         return PhysicsPredictor(configuration.robot, configuration.rate)
-    network = configured_network(configuration)[1]
     if configuration.device == "cpu":
         return NetworkPredictor(network)
     on_device = import_extra("ddpinn.torch_predictor", "train")
@@ -77,8 +87,8 @@ def build_predictor(configuration: Configuration) -> Predictor:
 
 def warn_outside_training(configuration: Configuration, pressures: Array) -> None:
     """Say so if a log's pressures go beyond what the network has seen."""
-    if with_predictor_chosen(configuration).predictor == "ddpinn":
-        trained = configured_network(configuration)[1].max_pressure
+    if network := chosen_network(configuration):
+        trained = network.max_pressure
         # A sensor's offset takes a vented chamber a little below zero. Vacuum goes further.
         low, high = pressures.min(), pressures.max()
         if high > 1.02 * trained or low < -0.05 * trained:

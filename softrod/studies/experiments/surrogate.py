@@ -20,7 +20,7 @@ from cosserat_model.states import Groups, StateLayout
 from cosserat_model.statics import equilibrium
 from cosserat_model.stepper import Stepper
 from cosserat_model.swing import swing_period
-from softrod.loop.assembly import build_predictor, configured_network, with_predictor_chosen
+from softrod.loop.assembly import build_predictor, chosen_network
 from softrod.loop.open_loop import predicted_motion, reference_motion
 from softrod.loop.run_record import TRANSIENT_SECONDS
 from softrod.loop.scenarios import tick_times
@@ -88,24 +88,26 @@ def _stress_errors(lab: Lab, predictor: Predictor) -> Array:
 
 
 def _extreme_errors(lab: Lab, predictor: Predictor) -> Array:
-    """The mean tip error, mm, of two long runs through the valves; inf if they fail.
+    """The mean tip error, mm, of three long runs through the valves; inf if they fail.
 
-    One circles over the whole range at the rod's own frequency. One steps between empty and full.
+    Two go over the whole range at the rod's own frequency: in a circle, and with the first chamber
+    alone. One steps between empty and full.
     """
     robot, tick = lab.configuration.robot, predictor.tick
     times = tick_times(lab.seconds(60), lab.configuration.rate)
     phases = 2 * np.pi * times[:, None] / swing_period(robot) - excitation.around(robot)
     circling = excitation.fade_in(times) * (1 + np.cos(phases)) / 2
-    shares = np.stack([circling, excitation.random_steps(robot, times, lab.seeds[0]) > 0.5], 2)
+    steps = excitation.random_steps(robot, times, lab.seeds[0]) > 0.5
+    shares = np.stack([circling, circling * np.eye(robot.chambers)[0], steps], 2)
     means = ValveModel.of(robot).follow(np.zeros(robot.chambers), robot.max_pressure * shares, tick)
-    inputs = np.tile(equilibrium(robot), (2, 1)), means[1].swapaxes(1, 2), robot.bending_compliance
+    inputs = np.tile(equilibrium(robot), (3, 1)), means[1].swapaxes(1, 2), robot.bending_compliance
     exact = Stepper(robot, substeps=6, iterations=3).roll_out(*inputs, parameters.pack(robot), tick)
     try:
         motions = roll_out(predictor, *inputs), exact
     except SolverError:
-        return np.full(2, np.inf)
+        return np.full(3, np.inf)
     tips = (RodOutputs(robot).tip(each.reshape(-1, robot.state_size)) for each in motions)
-    return distance_mm(*tips).reshape(-1, 2).mean(axis=0)
+    return distance_mm(*tips).reshape(-1, 3).mean(axis=0)
 
 
 def _plot(page: Page, robot: Robot, times: Array, states: Array, exact: Array) -> None:
@@ -153,7 +155,7 @@ def run(lab: Lab, page: Page) -> list[Result]:
         state_errors.append(100 * np.abs((states - exact)[counted] / sizes).mean())
     tip, turn, force, moment = np.mean(errors, axis=0)
     stress = _stress_errors(lab, predictor)
-    resonant, at_limit = _extreme_errors(lab, predictor)
+    resonant, planar, at_limit = _extreme_errors(lab, predictor)
     allowed = 1e3 * robot.length / 100
     top = f"{_STRESS_LEVEL * robot.max_pressure / 1e3:.0f} kPa"
     page.paragraph(
@@ -177,6 +179,7 @@ def run(lab: Lab, page: Page) -> list[Result]:
         ),
         Result(name="Mean tip error of the worst long run", ours=stress.max(), unit="mm"),
         Result(name="Tip error in resonance", ours=resonant, unit="mm", target=allowed),
+        Result(name="The same, swinging in one plane", ours=planar, unit="mm", target=allowed),
         Result(name="Tip error in steps to the limit", ours=at_limit, unit="mm", target=allowed),
         Result(name="Reference step", ours=1e3 * min(reference_seconds), unit="ms", paper=35.9),
     ]
@@ -188,8 +191,8 @@ def run(lab: Lab, page: Page) -> list[Result]:
         findings.append(
             Result(name=f"Step per rod, batch {batch}", ours=ours, unit="µs", paper=paper)
         )
-    if with_predictor_chosen(configuration).predictor == "ddpinn":
-        hours = configured_network(configuration)[1].training.get("seconds", np.nan) / 3600
+    if network := chosen_network(configuration):
+        hours = network.training.get("seconds", np.nan) / 3600
         name = "Training's CPU time, as stored in the network's file"
         findings.append(Result(name=name, ours=hours, unit="h", paper=8 * 24, target=8 / 60))
     return findings

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -15,14 +16,15 @@ from cosserat_model.predictor import Predictor
 from cosserat_model.robot import Robot
 from cosserat_model.statics import equilibrium
 from cosserat_model.stepper import PhysicsPredictor
-from ddpinn.inference import NetworkPredictor
+from ddpinn.inference import MOST_THREADS, NetworkPredictor, usable_cores
 from ddpinn.network import Network, standing_network
 from nempc_node.goals import Goal
 from softrod.loop.assembly import (
     build_controller,
     build_filter,
+    chosen_network,
     configured_network,
-    with_predictor_chosen,
+    needs_physics,
 )
 from softrod.loop.configuration import Configuration, load_configuration
 from softrod.studies.speed.timing import SpeedFigure, cpu_seconds, median_seconds
@@ -68,7 +70,7 @@ def tick_seconds(
 def untrained_network(configuration: Configuration) -> Network:
     """One of the size that `train` usually chooses: the time does not depend on the weights."""
     robot, settings = configuration.robot, configuration.train
-    modes = min(20 + 4 * len(robot.sections), robot.state_size)
+    modes = min(24 if len(robot.sections) < 3 else 28, robot.state_size)
     sizes = modes, settings.width_for(modes), settings.layers
     return standing_network(robot, configuration.rate, _held_state(robot), *sizes)
 
@@ -76,10 +78,10 @@ def untrained_network(configuration: Configuration) -> Network:
 def training_advice(configuration: Configuration, tick: float) -> str:
     """For a loop whose tick takes `tick` s: a sentence, or nothing if training would not help.
 
-    It helps if the loop runs on the physics, and a network makes the tick clearly shorter and
-    brings it within the period.
+    It helps if the loop lacks a network and would take one, and that makes the tick clearly
+    shorter and brings it within the period.
     """
-    if with_predictor_chosen(configuration).predictor != "physics":
+    if needs_physics(configuration) or chosen_network(configuration):
         return ""
     physics, network = tick_seconds(configuration, untrained_network(configuration))
     expected = tick * network / physics
@@ -109,9 +111,9 @@ def measure(configuration: Configuration, rounds: int) -> list[SpeedFigure]:
         n: _papers_search(configuration, p) for n, p in _predictors(configuration, network).items()
     }
     physics, ours = map(np.array, cpu_seconds(calls, 4 * rounds).values())
-    longer = arm.replace(robot=Robot.from_mapping(_doubled(arm.robot.to_mapping())))
+    arm = arm.replace(robot=Robot.from_mapping(_halved(arm.robot.to_mapping())))
     one = tick_seconds(configuration, network, rounds)
-    four = tick_seconds(longer, untrained_network(longer), rounds)
+    four = tick_seconds(arm, untrained_network(arm), rounds)
     search, period = "Controller with the paper's 1000 plans", 1e3 / configuration.rate
     return [
         SpeedFigure("Tick on the network, as a share of the physics'", one[1] / one[0], "×"),
@@ -120,8 +122,25 @@ def measure(configuration: Configuration, rounds: int) -> list[SpeedFigure]:
         SpeedFigure(
             f"{search}: 99th percentile", 1e3 * np.quantile(ours, 0.99), "ms", None, period
         ),
+        *_threads(configuration, network, rounds),
     ]
 
 
-def _doubled(robot: dict[str, Any]) -> dict[str, Any]:
-    return robot | {"sections": [each for each in robot["sections"] for _ in range(2)]}
+def _threads(configuration: Configuration, network: Network, rounds: int) -> list[SpeedFigure]:
+    """By the wall clock, so the other cores must be idle."""
+    counts = sorted({1, min(usable_cores(), MOST_THREADS)})
+    calls = {str(n): _papers_search(configuration, NetworkPredictor(network, n)) for n in counts}
+    seconds = median_seconds(calls, 4 * rounds, time.perf_counter)
+    return [
+        SpeedFigure(
+            f"That controller on {n} threads, against one", seconds["1"] / seconds[str(n)], "×"
+        )
+        for n in counts[1:]
+    ]
+
+
+def _halved(robot: dict[str, Any]) -> dict[str, Any]:
+    """The same arm, with each section cut in two."""
+    sizes = "length", "cap_length", "cap_mass"
+    halves = [each | {key: each[key] / 2 for key in sizes} for each in robot["sections"]]
+    return robot | {"sections": [half for half in halves for _ in range(2)]}

@@ -26,18 +26,26 @@ class SpeedFigure:
         return None if self.at_most is None else bool(self.value <= self.at_most)
 
 
-def cpu_seconds(calls: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, list[float]]:
-    """Each call's CPU times. They take turns, each timed after a call that warms it up."""
+Calls = Mapping[str, Callable[[], object]]
+Clock = Callable[[], float]
+
+
+def cpu_seconds(
+    calls: Calls, rounds: int, clock: Clock = time.process_time
+) -> dict[str, list[float]]:
+    """Each call's times on the `clock`. They take turns, each timed after a call that warms up."""
     samples: dict[str, list[float]] = {name: [] for name in calls}
     for _ in range(rounds):
         for name, call in calls.items():
             call()
-            started = time.process_time()
+            started = clock()
             call()
-            samples[name].append(time.process_time() - started)
+            samples[name].append(clock() - started)
     return samples
 
 
-def median_seconds(calls: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+def median_seconds(calls: Calls, rounds: int, clock: Clock = time.process_time) -> dict[str, float]:
     """The median of each call's `cpu_seconds`."""
-    return {name: statistics.median(times) for name, times in cpu_seconds(calls, rounds).items()}
+    return {
+        name: statistics.median(each) for name, each in cpu_seconds(calls, rounds, clock).items()
+    }
