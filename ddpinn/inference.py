@@ -5,12 +5,12 @@ from __future__ import annotations
 import ctypes
 import enum
 import functools
-import os
 
 import casadi as ca
 import numpy as np
 
 from cosserat_model.arrays import Array, ArrayLike
+from cosserat_model.cores import usable_cores
 from cosserat_model.errors import SolverError
 from cosserat_model.motion import Motion
 from cosserat_model.native.compiler import Kernel
@@ -35,12 +35,6 @@ def input_columns(
     parts = np.atleast_2d(states), np.atleast_2d(pressures), np.reshape(compliance, (-1, sections))
     batch = max(map(len, parts))
     return np.hstack([np.broadcast_to(p, (batch, p.shape[1])) for p in parts]).T.astype(np.float32)
-
-
-def usable_cores() -> int:
-    """Those that this process may run on."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return cores or 1
 
 
 def spare_threads() -> int:

@@ -76,5 +76,5 @@ class LazyRollout(Rollout):
         vars(self).update(fields)
 
     @functools.cached_property
-    def states(self) -> Array:  # type: ignore[override]
+    def states(self) -> Array:
         return self.motion.states().swapaxes(0, 1)

@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 
 from cosserat_model.arrays import Array, ArrayLike
-from cosserat_model.native.compiler import build
+from cosserat_model.native.compiler import address, build
 from cosserat_model.robot import VALVE_KEYS, Robot
 
 KEYS = tuple(key for key in VALVE_KEYS if not key.startswith("gauge"))
@@ -81,7 +81,7 @@ class ValveModel:
             raise ValueError(f"expected {valves} valves, got {first.shape} and {rows.shape}")
         steps, batch = len(rows) - past, math.prod(rows.shape[2:])
         result = np.empty((2, steps, *rows.shape[1:]))
-        addresses = [array.ctypes.data for array in (self.table, first, rows, result)]
+        addresses = [address(array.T) for array in (self.table, first, rows, result)]
         _kernel()(*addresses, valves, batch, past, steps, step)
         return result
 

@@ -151,15 +151,15 @@ class Kernel:
                 raise ValueError(f"expected one batch size, got {batch} and {rows}")
             batch = batch if rows == 1 else rows
             alive.append(array)
-            fields += _address(array), 0 if rows == 1 else row // size, column // size
+            fields += address(array), 0 if rows == 1 else row // size, column // size
         outputs = [np.empty((batch, width), dtype, "F") for width in self._outputs]
         for array in outputs:
-            fields += _address(array), 1, batch
+            fields += address(array), 1, batch
         return outputs, self._function(self._pack(*fields), ctypes.c_long(batch), *scalars)
 
 
-def _address(array: Any) -> int:
-    """`array.ctypes.data`, in a third of the time where the array is writable and contiguous."""
+def address(array: Any) -> int:
+    """`array.ctypes.data`, in a third of the time for a writable array in Fortran order."""
     try:
         return ctypes.addressof(ctypes.c_char.from_buffer(array.T))
     except (TypeError, ValueError):

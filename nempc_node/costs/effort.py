@@ -27,7 +27,7 @@ class EffortCost:
         if robot.chambers > 3:
             rows.append(settings.pressure_weight**0.5 * unit[2:])
         # The triangular factor gives the same sum of squares from a third of the errors.
-        self._matrix = np.linalg.qr(np.vstack(rows), mode="r").astype(np.float32)
+        self._matrix = np.linalg.qr(np.vstack(rows))[1].astype(np.float32)
 
     def __call__(self, rollout: Rollout) -> Array:
         return self._matrix @ rollout.commands.reshape(len(rollout.commands), -1)

@@ -1,3 +1,4 @@
+import platform
 import subprocess
 import sys
 
@@ -62,6 +63,13 @@ def test_compiled_step_agrees_with_numpy_for_an_odd_size(robot, rows, method):
     )
     for batch in (1, 16, 17, 33, len(rows)):
         assert step(predictor, rows[:batch]) == pytest.approx(expected[:batch], rel=2e-3, abs=2e-3)
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="the flags are x86's")
+def test_the_step_is_the_same_with_the_narrowest_vectors(shipped, rows, monkeypatch):
+    expected = step(NetworkPredictor(shipped), rows)
+    monkeypatch.setenv("CC", "cc -march=x86-64")
+    assert step(NetworkPredictor(shipped), rows) == pytest.approx(expected, abs=1e-4)
 
 
 def test_threads_give_the_same_motion_and_report_a_failure(robot, shipped):

@@ -13,6 +13,7 @@ from cosserat_model.stepper import PhysicsPredictor
 from nempc_node.goals import Goal
 from nempc_node.nempc import Nempc
 from nempc_node.settings import NempcSettings
+from softrod.loop.assembly import build_predictor
 from softrod.loop.configuration import load_configuration
 from softrod.loop.scenarios import load_scenario
 from softrod.loop.simulation import simulate
@@ -127,6 +128,21 @@ def test_an_extra_cost_term_is_obeyed(robot, predictor):
     controller = Nempc(robot, predictor, costs=[spare_the_first_chamber])
     record = simulate(load_configuration(changes=["predictor=physics"]), goal, 1.5, controller)
     assert 15e3 < record.commands[-30:, 0].max() < 22e3
+
+
+def test_a_cost_term_gets_the_states_of_a_rollout_in_the_modes(robot, resting):
+    seen = []
+    costs = [lambda rollout: seen.append(rollout) or rollout.commands[:0]]
+    controller = Nempc(robot, build_predictor(load_configuration()), costs=costs)
+    controller.set_goal(Goal.from_tips(0, [0.05, 0, 0.15]))
+    controller.step(resting, np.zeros(3))
+    rollout = seen[-1]
+    assert "states" not in vars(rollout)  # the built-in terms decode none
+    assert rollout.states.shape == (len(rollout.times), 72, 32)
+    tips = RodOutputs(robot).tip(rollout.states[..., 5])
+    assert rollout.tips[..., 5] == pytest.approx(tips, abs=1e-6)
+    assert rollout.path(5) == pytest.approx(tips, abs=1e-6)
+    assert dataclasses.replace(rollout, goal=None).tips == pytest.approx(rollout.tips, abs=1e-6)
 
 
 def test_a_plan_that_breaks_the_predictor_does_not_stop_the_controller(robot, predictor, resting):

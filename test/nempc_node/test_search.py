@@ -78,3 +78,18 @@ def test_gauss_newton_solves_a_bounded_linear_problem(seed):
 def test_bad_goals_are_refused(robot, times, rows, message):
     with pytest.raises(InputError, match=message):
         Goal.from_pressures(robot, times, rows)
+
+
+def test_gauss_newton_keeps_the_columns_that_a_step_does_not_renew():
+    """With 24 unknowns a later step renews 15, and on a linear problem is still exact."""
+    random, newton = np.random.default_rng(0), gauss_newton.GaussNewton(np.eye(3), 8)
+    matrix, allowed = random.standard_normal((60, 24)), np.ones((2, 3, 8)) * [[[0]], [[1]]]
+    for _ in range(4):
+        start, best = random.uniform(0.2, 0.8, (2, 3, 8))
+
+        def errors_of(plans, best=best):
+            return matrix @ (plans - best).reshape(-1, 24).T, np.empty((0, len(plans)))
+
+        plan, cost = newton.refine(start, errors_of, allowed)
+        assert plan == pytest.approx(best, abs=1e-4)
+        assert cost == pytest.approx(np.square(matrix @ (start - best).ravel()).sum())

@@ -67,6 +67,16 @@ def test_steps_all_sigma_points_in_one_batch(robot, nominal, presets, points):
     assert [shape for shape in batches if shape[0] > 1] == [(points, 72)] * (len(nominal.time) - 1)
 
 
+def test_in_a_networks_modes_it_estimates_the_same_from_fewer_points(robot, stiffer):
+    network = build_predictor(load_configuration())
+    modal, whole = (ShapeFilter(robot, network, UkfSettings(nodes=n)) for n in (None, 6))
+    assert len(whole._core.covariance) - len(modal._core.covariance) == 72 - len(network.modes[1])
+    ours, theirs = follow(modal, stiffer), follow(whole, stiffer)
+    assert ours[-1].bending_compliance == pytest.approx(theirs[-1].bending_compliance, rel=0.01)
+    errors = [errors_mm(robot, each, stiffer.true_tip)[140:].mean() for each in (ours, theirs)]
+    assert errors[0] < 1.1 * errors[1]
+
+
 def test_a_finer_rod_is_estimated_with_no_more_sigma_points(robot):
     robot = robot.replace(nodes=16)
     log, estimator = record(robot, 4, bending_compliance=45), new_filter(robot)

@@ -16,7 +16,7 @@ from softrod.loop.configuration import Configuration
 from softrod.runs.outputs import Outcome
 from softrod.studies.speed.timing import SpeedFigure
 
-PARTS = ("steps", "gain", "elastica", "filter", "ticks")
+PARTS = ("steps", "gain", "threads", "elastica", "filter", "ticks")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,9 +49,9 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     results: list[SpeedFigure] = []
     left_out: list[str] = []
     try:
-        if cores:
-            os.sched_setaffinity(0, {max(cores)})
         for part, module in modules.items():
+            if cores:
+                os.sched_setaffinity(0, cores if part == "threads" else {max(cores)})
             print(f"Timing {part} ...", flush=True)
             try:
                 results += module.measure(configuration, args.rounds)
@@ -66,5 +66,5 @@ def run(args: argparse.Namespace, configuration: Configuration) -> Outcome:
     table = text_table(["Figure", "Value", "Unit", "Target", "Met"], map(_row, results))
     if not results:
         raise InputError("\n".join(left_out))
-    text = "\n".join([f"One core of {_processor()}", table, *left_out])
+    text = "\n".join([f"{_processor()}, on one core unless said", table, *left_out])
     return Outcome({"processor": _processor(), "measurements": values, "left_out": left_out}, text)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -16,7 +15,7 @@ from cosserat_model.predictor import Predictor
 from cosserat_model.robot import Robot
 from cosserat_model.statics import equilibrium
 from cosserat_model.stepper import PhysicsPredictor
-from ddpinn.inference import MOST_THREADS, NetworkPredictor, usable_cores
+from ddpinn.inference import NetworkPredictor
 from ddpinn.network import Network, standing_network
 from nempc_node.goals import Goal
 from softrod.loop.assembly import (
@@ -93,7 +92,7 @@ def training_advice(configuration: Configuration, tick: float) -> str:
     )
 
 
-def _papers_search(configuration: Configuration, predictor: Predictor) -> Callable[[], object]:
+def papers_search(configuration: Configuration, predictor: Predictor) -> Callable[[], object]:
     """A function that steps the controller with the paper's 1000 plans, towards a shape."""
     robot, ticks = configuration.robot, itertools.count()
     papers = configuration.replace(nempc=load_configuration(presets=["paper"]).nempc)
@@ -108,7 +107,7 @@ def measure(configuration: Configuration, rounds: int) -> list[SpeedFigure]:
     """The benchmark's part."""
     network, arm = configured_network(configuration)[1], load_configuration("two_section")
     calls = {
-        n: _papers_search(configuration, p) for n, p in _predictors(configuration, network).items()
+        n: papers_search(configuration, p) for n, p in _predictors(configuration, network).items()
     }
     physics, ours = map(np.array, cpu_seconds(calls, 4 * rounds).values())
     arm = arm.replace(robot=Robot.from_mapping(_halved(arm.robot.to_mapping())))
@@ -122,20 +121,6 @@ def measure(configuration: Configuration, rounds: int) -> list[SpeedFigure]:
         SpeedFigure(
             f"{search}: 99th percentile", 1e3 * np.quantile(ours, 0.99), "ms", None, period
         ),
-        *_threads(configuration, network, rounds),
-    ]
-
-
-def _threads(configuration: Configuration, network: Network, rounds: int) -> list[SpeedFigure]:
-    """By the wall clock, so the other cores must be idle."""
-    counts = sorted({1, min(usable_cores(), MOST_THREADS)})
-    calls = {str(n): _papers_search(configuration, NetworkPredictor(network, n)) for n in counts}
-    seconds = median_seconds(calls, 4 * rounds, time.perf_counter)
-    return [
-        SpeedFigure(
-            f"That controller on {n} threads, against one", seconds["1"] / seconds[str(n)], "×"
-        )
-        for n in counts[1:]
     ]
 
 

@@ -150,7 +150,7 @@ def test_benchmark_measures_both_sides(softrod):
     pytest.importorskip("torch")
     values = [
         row["value"]
-        for row in softrod("benchmark", "steps", "filter", "--rounds", 1)["measurements"]
+        for row in softrod("benchmark", "steps", "gain", "filter", "--rounds", 1)["measurements"]
     ]
-    assert len(values) == 11
+    assert len(values) == 15
     assert all(0 < value < np.inf for value in values)
