@@ -22,7 +22,7 @@ import math
 import numpy as np
 
 from cosserat_model.arrays import Array, ArrayLike
-from cosserat_model.motion import Motion
+from cosserat_model.motion import RodMotion
 from cosserat_model.predictor import Predictor, completed
 from cosserat_model.robot import Robot
 from cosserat_model.states import StateLayout
@@ -72,7 +72,7 @@ class DisturbedRod:
         damping_time: ArrayLike,
         tip_force: Array | None = None,
         is_compact: bool = False,
-    ) -> Motion:
+    ) -> RodMotion:
         """The motion from `start` (states, batch) on, with that start as its first tick.
 
         `pressures` (ticks, chambers, batch) include the offsets. The compliance is
@@ -94,13 +94,13 @@ class DisturbedRod:
         loaded = compliance * ratio
         inputs = start / scale, pressures, loaded, factor
         if tip_force is not None:
-            motion = Motion(self._physics().motion(*inputs, tip_force / ratio[:, None]))
+            motion = RodMotion(self._physics().motion(*inputs, tip_force / ratio[:, None]))
         elif self._spare and self._is_untrained(loaded):
-            motion = Motion(self._spare.motion(*inputs).astype(np.float32))
+            motion = RodMotion(self._spare.motion(*inputs).astype(np.float32))
         elif is_compact:
             motion = self._predictor.compact_motion(*inputs)
         else:
-            motion = Motion(self._predictor.motion(*inputs))
+            motion = RodMotion(self._predictor.motion(*inputs))
         return motion.scaled(scale)
 
     def _is_untrained(self, compliance: Array) -> bool:

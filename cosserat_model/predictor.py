@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from cosserat_model.arrays import Array, ArrayLike
-from cosserat_model.motion import Motion
+from cosserat_model.motion import RodMotion
 from cosserat_model.robot import Robot
 from cosserat_model.states import StateLayout
 
@@ -67,9 +67,9 @@ class RolloutPredictor(abc.ABC):
         """See `stepwise_motion`."""
         return stepwise_motion(self, self._velocities, start, pressures, compliance, factor)
 
-    def compact_motion(self, *inputs: Array) -> Motion:
+    def compact_motion(self, *inputs: Array) -> RodMotion:
         """The `motion` of rods that share one compliance, in the modes if there are any."""
-        return Motion(self.motion(*inputs))
+        return RodMotion(self.motion(*inputs))
 
 
 class _Completed(RolloutPredictor):

@@ -12,7 +12,7 @@ import numpy as np
 from cosserat_model.arrays import Array, ArrayLike
 from cosserat_model.cores import usable_cores
 from cosserat_model.errors import SolverError
-from cosserat_model.motion import Motion
+from cosserat_model.motion import RodMotion
 from cosserat_model.native.compiler import Kernel
 from cosserat_model.native.emit import emit
 from cosserat_model.predictor import RolloutPredictor
@@ -137,12 +137,12 @@ class NetworkPredictor(RolloutPredictor):
             return super().motion(start, pressures, compliance, factor)
         return self._moved(_Result.MOTION, start, pressures, compliance, factor)
 
-    def compact_motion(self, *inputs: Array) -> Motion:
+    def compact_motion(self, *inputs: Array) -> RodMotion:
         """See `RolloutPredictor.compact_motion`. Its start is what the modes keep of it."""
         if self.modes is None:
             return super().compact_motion(*inputs)
         factors = strain_factors(self._network.weights["softening"], inputs[2].astype(np.float32))
-        return Motion(self._moved(_Result.MODAL_MOTION, *inputs), self._decoder / factors)
+        return RodMotion(self._moved(_Result.MODAL_MOTION, *inputs), self._decoder / factors)
 
     def _moved(self, result: _Result, *inputs: Array) -> Array:
         assert self._compiled

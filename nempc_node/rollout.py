@@ -7,7 +7,7 @@ import functools
 from typing import Any
 
 from cosserat_model.arrays import Array
-from cosserat_model.motion import Motion
+from cosserat_model.motion import RodMotion
 from cosserat_model.outputs import RodOutputs
 from nempc_node.goals import Goal, pointing
 
@@ -32,9 +32,9 @@ class Rollout:
         return self.commands.shape[-1]
 
     @functools.cached_property
-    def motion(self) -> Motion:
+    def motion(self) -> RodMotion:
         """The states, or the modes that stand for them."""
-        return Motion(self.states.swapaxes(0, 1))
+        return RodMotion(self.states.swapaxes(0, 1))
 
     def path(self, plan: int) -> Array:
         """One plan's tips (horizon + 1, 3), which need not wait for those of all."""

@@ -17,7 +17,7 @@ from cosserat_model.states import reach, tip_noise, typical_sizes
 from ukf_node.imu_conventions import converted
 from ukf_node.parameters import Parameter
 from ukf_node.quaternions import IDENTITY, between, inverse, levelling, product, turn
-from ukf_node.sensors import Sensor
+from ukf_node.sensors import Sensor, by_name
 from ukf_node.settings import UkfSettings
 
 Values = Mapping[str, Array]
@@ -215,10 +215,8 @@ def channels_of(robot: Robot, settings: UkfSettings, own: Sequence[Sensor]) -> d
             channels[name] = BaseWrench(robot)
         else:
             channels[name] = Position(robot, section, settings.tip_noise)
-    for number, sensor in enumerate(own, 1):
-        name = getattr(sensor, "name", f"sensor_{number}")
-        channels[f"sensor_{number}" if name in channels else name] = OwnSensor(robot, sensor)
-    return channels
+    own_by_name = by_name(own, channels).items()
+    return channels | {name: OwnSensor(robot, sensor) for name, sensor in own_by_name}
 
 
 def _angles(name: str, count: int, deviation: float, drift: float) -> Parameter:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Sequence
 from typing import Protocol
 
 from cosserat_model.arrays import Array
@@ -23,3 +24,12 @@ class Sensor(Protocol):
 
     def expect(self, states: Array, bending_compliance: Array) -> Array:
         """The readings (batch, m) for a batch of states, each with its compliance."""
+
+
+def by_name(own: Sequence[Sensor], taken: Collection[str]) -> dict[str, Sensor]:
+    """A user's sensors. One without a name, or with one that is `taken`, goes by its number."""
+    named: dict[str, Sensor] = {}
+    for number, sensor in enumerate(own, 1):
+        name = getattr(sensor, "name", None)
+        named[f"sensor_{number}" if name in (None, *taken, *named) else str(name)] = sensor
+    return named

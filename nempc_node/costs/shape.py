@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg.lapack import sgeqrf
 
 from cosserat_model.arrays import Array
 from cosserat_model.interpolation import interpolate
+from cosserat_model.motion import RodMotion
 from cosserat_model.robot import Robot
 from cosserat_model.states import Groups, StateLayout
 from nempc_node.rollout import Rollout
@@ -13,6 +15,27 @@ from nempc_node.settings import NempcSettings
 
 _SAMPLES = 7
 """A long rollout is looked at in about this many ticks, each of which counts for those between."""
+
+
+def state_errors(motion: RodMotion, targets: Array, weights: Array) -> Array:
+    """Errors (..., batch) whose squares sum as those of `weights` × (states − `targets`) do.
+
+    The targets are (states, ticks), and the weights (states, 1). In the modes, a QR
+    decomposition leaves one error for each mode, and one for what no mode can change.
+    """
+    if motion.decoder is None:
+        errors = np.subtract(motion.coordinates, targets[..., None], order="C")
+        errors *= weights[..., None]
+        return errors
+    modes = len(motion.coordinates) - 1
+    columns = np.hstack([motion.decoder[:, :-1], motion.decoder[:, -1:] - targets])
+    root = np.triu(sgeqrf(weights * columns)[0])
+    # Fixed signs, since a Jacobian keeps some of its columns from one tick to the next.
+    root[:modes] *= np.copysign(1, root.diagonal()[:modes, None])
+    maps = np.zeros((targets.shape[1], modes + 1, modes + 1), np.float32)
+    maps[:, :-1, :-1], maps[:, :-1, -1] = root[:modes, :modes], root[:modes, modes:].T
+    maps[:, -1, -1] = np.sqrt(np.square(root[modes:, modes:]).sum(axis=0))
+    return maps @ motion.coordinates.swapaxes(0, 1)
 
 
 class ShapeCost:
@@ -44,4 +67,5 @@ class ShapeCost:
         goal = interpolate(rollout.goal.times, rollout.goal.states, rollout.times[stride::stride])
         goal[:, self._bending] *= (self._goal_compliance / rollout.bending_compliance)[:, None]
         motion = rollout.motion.at(slice(stride, None, stride))
-        return motion.errors(goal.T.astype(np.float32), self._factors * np.float32(stride**0.5))
+        weights = self._factors * np.float32(stride**0.5)
+        return state_errors(motion, goal.T.astype(np.float32), weights)

@@ -37,7 +37,7 @@ from softrod.loop.run_record import (
     unseen_column,
 )
 from softrod.loop.scenarios import tick_times
-from ukf_node.sensors import Sensor
+from ukf_node.sensors import Sensor, by_name
 
 
 def simulate(
@@ -94,10 +94,7 @@ class Simulation:
                 "sensors: yours are simulated on the plant's state, so plant.nodes must be the "
                 "robot's. Or step a Loop and the Plant yourself."
             )
-        self._own_sensors = {
-            getattr(sensor, "name", f"sensor_{number}"): sensor
-            for number, sensor in enumerate(own_sensors, 1)
-        }
+        self._own_sensors = by_name(own_sensors, configuration.ukf.sensors)
         self._random = np.random.default_rng([configuration.seed, 11])
         self._obstacles, self.fault, self._fault_time = obstacles, "", np.nan
         self._rows = collections.defaultdict[str, list[ArrayLike]](list)

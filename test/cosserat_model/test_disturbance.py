@@ -7,6 +7,7 @@ from cosserat_model.predictor import roll_out, stepwise_motion
 from cosserat_model.states import StateLayout
 from cosserat_model.statics import equilibrium
 from cosserat_model.stepper import PhysicsPredictor
+from nempc_node.costs.shape import state_errors
 from softrod import build_predictor, load_configuration
 
 COMPLIANCE = np.array([[49.9]])
@@ -46,7 +47,7 @@ def test_a_motion_in_the_modes_has_the_states_and_costs_of_the_whole_one(robot, 
     for weighted in (0, 6, 72):  # weights of zero leave fewer errors than modes
         weights = (random.permutation(72) < weighted)[:, None] / sizes
         expected = np.square(weights[..., None] * (whole.states() - targets[..., None]))
-        costs = np.square(modal.errors(targets, weights)).sum((0, 1))
+        costs = np.square(state_errors(modal, targets, weights)).sum((0, 1))
         assert costs == pytest.approx(expected.sum((0, 1)), rel=1e-3)
 
 

@@ -173,7 +173,7 @@ def test_the_compiled_gradient_is_torchs(width, layers, batch):
 def test_the_residual_alone_teaches_the_step(short_rod):
     trainer = Trainer(
         short_rod,
-        TrainSettings(**{**SMALL, "epoch_steps": 150, "batch": 512, "learning_rate": 0.03}),
+        TrainSettings(**{**SMALL, "epoch_steps": 150, "batch": 512}, layers=2, learning_rate=0.03),
     )
     trainer.run_epoch()
     domain = Domain.around(short_rod, TrainSettings(), 70)
