@@ -18,6 +18,7 @@ from __future__ import annotations
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,7 @@ from cosserat_model.swing import swing_period
 NONE = (1.0, 0.0, 0.0, 0.0)
 MASS_RATIOS = (0.5, 2.0)
 _EXTRAPOLATED = 1.1
+"""By this factor a sigma point's compliance may lie outside a network's range."""
 
 
 def bending_part(robot: Robot) -> Array:
@@ -46,7 +48,7 @@ class DisturbedRod:
 
     def __init__(self, robot: Robot, predictor: Predictor) -> None:
         layout, self._predictor = StateLayout(robot), completed(robot, predictor)
-        self._is_moment = np.isin(np.arange(layout.size), layout.carried_moments).astype(int)
+        self._is_moment = np.isin(np.arange(layout.size), layout.carried_moments)[:, None]
         self._low, self._high = np.reshape(predictor.compliance_range, (2, -1, 1))
         self._physics = functools.cache(
             functools.partial(PhysicsPredictor, robot, 1 / predictor.tick)
@@ -71,23 +73,37 @@ class DisturbedRod:
         mass_ratio: ArrayLike,
         damping_time: ArrayLike,
         tip_force: Array | None = None,
-        is_compact: bool = False,
-    ) -> RodMotion:
-        """The motion from `start` (states, batch) on, with that start as its first tick.
+    ) -> Array:
+        """The states (ticks + 1, states, batch) from `start` (states, batch) on.
 
         `pressures` (ticks, chambers, batch) include the offsets. The compliance is
         (sections, batch), and the last two are (batch,) or numbers. Any batch axis may be 1. The
         mass ratio gives way where c μ would leave `loaded_range`.
-        `tip_force` is (batch, 3), N. It `is_compact` only for one compliance and mass ratio.
+        `tip_force` is (batch, 3), N.
         """
+        inputs = start, pressures, compliance, mass_ratio, damping_time, tip_force
+        return self._moved(False, *inputs).states().swapaxes(0, 1)
+
+    def compact_motion(self, *inputs: Any) -> RodMotion:
+        """The same for one compliance and mass ratio, in the predictor's modes if it has any."""
+        return self._moved(True, *inputs)
+
+    def _moved(
+        self,
+        is_compact: bool,
+        start: Array,
+        pressures: Array,
+        compliance: Array,
+        mass_ratio: ArrayLike,
+        damping_time: ArrayLike,
+        tip_force: Array | None = None,
+    ) -> RodMotion:
         compliance = np.minimum(np.maximum(compliance, self._low), self._high)
         lightest, heaviest = self.loaded_range[..., None] / compliance
         ratio = np.minimum(np.maximum(mass_ratio, lightest.max(0)), heaviest.min(0))
-        scale = np.array([ratio / ratio, ratio], np.float32).take(self._is_moment, 0)
-        pressures = pressures.astype(np.float32)
-        pressures = pressures + (self._bending_part @ pressures) * (1 / ratio - 1).astype(
-            np.float32
-        )
+        heavier, pressures = ratio.astype(np.float32), pressures.astype(np.float32)
+        scale = np.where(self._is_moment, heavier, np.float32(1))
+        pressures = pressures + (self._bending_part @ pressures) * (1 / heavier - 1)
         # As in an implicit step. The exponential would blow up on a heavily damped arm.
         other = np.maximum(np.atleast_1d(damping_time), 0)
         factor = (1 + self._slowing * self._damping_time) / (1 + self._slowing * other)

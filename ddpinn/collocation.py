@@ -88,7 +88,16 @@ class Mix(NamedTuple):
 
 BROAD = Mix(0.25, 0.25, 0.5, 0.1, (-0.2, 1.2))
 _RESONANT = Mix(
-    0.15, 0.4, 0.3, 0.0, (-0.2, 2.0), 0.05, 0.1, (0.5, 0.9995), (0, 1), is_resonant=True
+    step_share=0.15,
+    least_swing=0.4,
+    frequency_exponent=0.3,
+    daring_share=0.0,
+    log_lag_speeds=(-0.2, 2.0),
+    kick_chance=0.05,
+    largest_kick=0.1,
+    kept=(0.5, 0.9995),
+    roundness=(0, 1),
+    is_resonant=True,
 )
 """In resonance a rod whirls far beyond its usual states. A network that has not seen those, and
 the hard kicks that its own errors there amount to, diverges."""

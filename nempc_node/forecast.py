@@ -101,7 +101,7 @@ class Forecast:
             ends, means = follow(model, start, rows, self._tick, past) + surplus
             felt = chambers.foresee(ends, means, self._hose_time) + offsets
             commands = rows[past - 1 : past + 1 + horizon].astype(np.float32)
-            motion = self._rod.motion(estimate.state[:, None], felt, *rod, is_compact=True)
+            motion = self._rod.compact_motion(estimate.state[:, None], felt, *rod)
             return LazyRollout(
                 goal=goal,
                 times=times,

@@ -46,7 +46,7 @@ class RodModel:
         modes = None if settings.nodes or settings.tip_force else self._rod.modes
         self._span = [matrix] if coarse.size < layout.size else []
         from_coarse = np.eye(coarse.size)
-        if modes:
+        if modes and len(modes[1]) < coarse.size:
             self._span = [modes[0] / layout.typical[:, None], modes[1] * layout.typical]
             from_coarse = self._span[1] @ matrix
         self.process_noise = ProcessNoise(robot, settings, coarse, from_coarse, self.parameters)
@@ -77,15 +77,11 @@ class RodModel:
         hose_time, delay = values["hose_time"].T, values["tip_delay"].T
         unlagged, by_hose, by_delay = drives.swapaxes(0, 1)[..., None]
         pressures = unlagged + by_hose * hose_time + by_delay * (delay - delay[0, 0])
-        return (
-            self._rod.motion(
-                states.T,
-                pressures + values["pressure_offset"].T,
-                values["bending_compliance"].T,
-                values["mass_ratio"][:, 0],
-                values["damping_time"][:, 0],
-                values["load"] if self._settings.tip_force else None,
-            )
-            .states()
-            .swapaxes(0, 1)
+        return self._rod.motion(
+            states.T,
+            pressures + values["pressure_offset"].T,
+            values["bending_compliance"].T,
+            values["mass_ratio"][:, 0],
+            values["damping_time"][:, 0],
+            values["load"] if self._settings.tip_force else None,
         )

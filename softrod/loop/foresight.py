@@ -55,7 +55,7 @@ def tips_foreseen(
                 filtered.damping_times[rows],
                 None if filtered.forces is None else filtered.forces[rows],
             )
-            tips[rows + horizon] = outputs.tip(moved.states()[:, -1].T, compliance)
+            tips[rows + horizon] = outputs.tip(moved[-1].T, compliance)
         except SolverError:  # halve the batch until the ticks at fault are found
             batches += np.array_split(rows, 2) if len(rows) > 1 else []
     return tips

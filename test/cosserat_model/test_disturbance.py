@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from cosserat_model.disturbance import DisturbedRod
+from cosserat_model.motion import RodMotion
 from cosserat_model.outputs import RodOutputs
 from cosserat_model.predictor import roll_out, stepwise_motion
 from cosserat_model.states import StateLayout
@@ -36,10 +37,9 @@ def test_a_networks_compiled_motion_is_its_steps(robot, network, batch, slowest,
 @pytest.mark.parametrize("batch", [1, 37])
 def test_a_motion_in_the_modes_has_the_states_and_costs_of_the_whole_one(robot, network, batch):
     rod, (start, pressures, *_) = DisturbedRod(robot, network), random_inputs(robot, batch, 1)
-    whole, modal = (
-        rod.motion(start, pressures, np.array([[44.0]]), 1.2, 0.01, None, each).at(slice(1, None))
-        for each in (False, True)
-    )
+    inputs = start, pressures, np.array([[44.0]]), 1.2, 0.01
+    whole = RodMotion(rod.motion(*inputs)[1:].swapaxes(0, 1))
+    modal = rod.compact_motion(*inputs).at(slice(1, None))
     random, sizes = np.random.default_rng(0), StateLayout(robot).typical[:, None]
     assert len(modal.coordinates) < 36
     assert np.abs((modal.states() - whole.states()) / sizes[..., None]).max() < 1e-5
@@ -56,7 +56,7 @@ def test_points_around_a_rod_at_the_end_of_the_range_take_its_model(robot, netwo
     edge = network.compliance_range[1] / 49.9
     for ratio in (0.99 * edge, 1.01 * edge):
         alone, first = (
-            rod.motion(start, pressures, COMPLIANCE, ratio * np.array(each), 0.005).states()[..., 0]
+            rod.motion(start, pressures, COMPLIANCE, ratio * np.array(each), 0.005)[..., 0]
             for each in ([1], [1, 0.97, 1.03])
         )
         assert first == pytest.approx(alone, abs=1e-5)
@@ -67,7 +67,7 @@ def released(robot, predictor, mass_ratio=1.0, damping_time=0.005):
     states = DisturbedRod(robot, predictor).motion(
         start, vented, COMPLIANCE, mass_ratio, damping_time
     )
-    return RodOutputs(robot).tip(states.states()[..., 0].T)
+    return RodOutputs(robot).tip(states[..., 0])
 
 
 @pytest.mark.parametrize("damping_time", [0.0015, 0.015])
