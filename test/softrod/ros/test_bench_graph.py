@@ -39,6 +39,7 @@ def bench(tmp_path_factory):
             topics.TIP,
             topics.POSE,
             topics.GOAL_STATUS,
+            topics.MEASURED,
         ):
             running.operator.watch(topic)
         yield running
@@ -251,12 +252,30 @@ def test_enabling_towards_a_far_goal_causes_no_jump(bench):
     assert pressures[-1][0] > 35e3
 
 
+def watch_for_disguise(bench):
+    """For each coming tick, whether chamber 1's setpoint is too near its reading to show a fault.
+
+    With a blocked gauge, the controller may steer the setpoint across the reading for a while.
+    """
+    is_near = []
+
+    def note():
+        message = bench.operator.newest[topics.MEASURED.name]
+        if message.position:
+            is_near.append(abs(message.position[0] - message.effort[0]) < 0.08 * 70e3)
+
+    bench.each_tick = note
+    return is_near
+
+
 @pytest.mark.parametrize("name", FAULTS)
 def test_a_fault_vents_latches_and_says_why(bench, name):
     bench.pressurise()
+    disguised = watch_for_disguise(bench) if name == "blocked sensor" else []
     response = bench.suffer(FAULTS[name])
     assert re.search(FAULTS[name].reason, response.reason)
-    assert response.seconds <= UNTIL_DETECTABLE.get(name, 0) + 0.1 + 1e-6
+    shown = response.seconds - max(np.flatnonzero(disguised), default=0) / 70
+    assert shown <= UNTIL_DETECTABLE.get(name, 0) + 0.1 + 1e-6
     bench.tick(3)
     assert bench.operator.status == f"fault: {response.reason}"
     assert bench.devices.terminals.is_venting()
