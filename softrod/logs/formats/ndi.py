@@ -1,4 +1,4 @@
-"""A recording by NDI BodyTrack, of an Aurora or a Polaris.
+"""A recording by NDI Track, of an Aurora or a Polaris.
 
 After 'Tools', each tool has a cell that begins with 'Port', then its frame, perhaps its time, its
 state, and its pose in mm. Its single markers may follow, and their number varies from row to row.

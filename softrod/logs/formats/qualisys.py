@@ -1,4 +1,4 @@
-"""The TSV export of Qualisys BodyTrack Manager: markers (3D), rigid bodies (6D) or analog channels.
+"""The TSV export of Qualisys Track Manager: markers (3D), rigid bodies (6D) or analog channels.
 
 Rows of a key and its values open the file. A row of column names, and the columns 'Frame' and
 'Time', are optional.
